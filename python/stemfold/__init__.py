@@ -1,0 +1,1 @@
+"""Split music recordings into their parts by non-negative factorisation."""

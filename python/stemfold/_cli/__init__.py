@@ -1,0 +1,56 @@
+"""The command line. Each command is the `command` function of the module of its name."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from stemfold._cli.console import say, show_warning
+from stemfold._errors import InputError, StemfoldError, StemfoldWarning
+
+_COMMANDS = ("separate", "align", "evaluate", "demo", "info")
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command. The exit status is 0 for success, 1 for failed work, 2 for unusable input."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StemfoldWarning)
+            warnings.showwarning = show_warning
+            _application(arguments)(arguments, prog_name="stemfold")
+    except InputError as error:
+        _fail(str(error), status=2)
+    except (StemfoldError, OSError) as error:
+        _fail(str(error), status=1)
+    except MemoryError:
+        _fail("There is not enough memory for this work.", status=1)
+    sys.exit(0)
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    application.callback()(_overview)
+    # Only the command that runs is imported, to keep the start short.
+    chosen = [name for name in arguments[:1] if name in _COMMANDS]
+    for name in chosen or _COMMANDS:
+        application.command(name)(importlib.import_module(f"stemfold._cli.{name}").command)
+    return application
+
+
+def _overview() -> None:
+    """Split music recordings into their parts."""
+
+
+def _fail(message: str, *, status: int) -> NoReturn:
+    say(f"error: {message}", error=True)
+    sys.exit(status)
