@@ -1,0 +1,168 @@
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+
+#include "bindings/arrays.hpp"
+#include "kernels/engine/stamps.hpp"
+#include "kernels/engine/sweep.hpp"
+#include "kernels/engine/update.hpp"
+
+namespace py = pybind11;
+using namespace py::literals;
+
+namespace stemfold {
+namespace {
+
+template <class T, class Value>
+Planes<Value> planes(const Sweep<T>& sweep, const Strided<T>& array, Value* values) {
+    require(has_shape(array, {sweep.channels, sweep.bins, sweep.frames}), "wrong shape of data");
+    const int fast = sweep.bins_adjacent ? 1 : 2, slow = 3 - fast;
+    const Index size = sizeof(T);
+    require(array.shape(fast) == 1 || array.strides(fast) == size, "wrong layout of data");
+    return {values, array.strides(0) / size, array.strides(slow) / size};
+}
+
+template <class T>
+std::vector<Index> factor_shape(const Sweep<T>& sweep, Factor factor, Index group) {
+    require(factor != Factor::none, "no factor is chosen");
+    const auto [components, lags] = sweep.groups.at(group);
+    if (factor == Factor::templates) return {components, lags, sweep.bins};
+    if (factor == Factor::activations) return {components, sweep.frames};
+    return {sweep.channels, components};
+}
+
+std::vector<Index> shape_of(const py::array& array) {
+    return {array.shape(), array.shape() + array.ndim()};
+}
+
+template <class T>
+void bind_sweep(py::module_& module, const char* name) {
+    const auto create = [](const std::vector<std::pair<Index, Index>>& shapes, Index channels,
+                           Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed) {
+        require(channels > 0 && bins > 0 && frames > 0, "the data is empty");
+        std::vector<GroupShape> groups;
+        for (const auto& [components, lags] : shapes) {
+            require(components >= 0 && lags > 0, "wrong shape of group");
+            groups.push_back({components, lags});
+        }
+        return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
+                                          is_signed);
+    };
+    const auto set = [](Sweep<T>& sweep, Factor factor, Index group, const Contiguous<T>& values) {
+        require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
+        const py::gil_scoped_release release;
+        if (factor == Factor::templates) sweep.set_templates(group, values.data());
+        if (factor == Factor::activations) sweep.set_activations(group, values.data());
+        if (factor == Factor::gains) sweep.set_gains(group, values.data());
+    };
+    const auto run = [](Sweep<T>& sweep, const Strided<T>& data,
+                        const std::optional<Strided<T>>& weights, T beta, T floor, Factor factor,
+                        bool wants_cost) {
+        Target<T> target{
+            planes(sweep, data, data.data()), {}, {beta, sweep.scale, floor, sweep.is_signed}};
+        if (weights) target.weights = planes(sweep, *weights, weights->data());
+        const py::gil_scoped_release release;
+        return sweep.run(target, factor, wants_cost);
+    };
+    const auto parts = [](const Sweep<T>& sweep, Index group, Contiguous<T>& out) {
+        auto shape = factor_shape(sweep, sweep.factor(), group);
+        shape.insert(shape.begin(), 2);
+        require(shape_of(out) == shape, "wrong shape of parts");
+        T* const values = out.mutable_data();
+        const py::gil_scoped_release release;
+        sweep.parts(group, values);
+    };
+    const auto rebuild = [](Sweep<T>& sweep, Strided<T>& out) {
+        const auto to = planes(sweep, out, out.mutable_data());
+        const py::gil_scoped_release release;
+        sweep.rebuild(to);
+    };
+    py::class_<Sweep<T>>(module, name)
+        .def(py::init(create), "groups"_a, "channels"_a, "bins"_a, "frames"_a, "bins_adjacent"_a,
+             "scale"_a, "is_signed"_a)
+        .def("set", set, "factor"_a, "group"_a, "values"_a.noconvert())
+        .def("run", run, "data"_a.noconvert(), "weights"_a.noconvert(), "beta"_a, "floor"_a,
+             "factor"_a, "wants_cost"_a)
+        .def("parts", parts, "group"_a, "out"_a.noconvert())
+        .def("rebuild", rebuild, "out"_a.noconvert());
+}
+
+template <class T>
+void bind_update(py::module_& module) {
+    const auto apply = [](Contiguous<T>& values, const Contiguous<T>& parts, T exponent,
+                          std::optional<Contiguous<T>> velocities, T momentum) {
+        const Index count = values.size();
+        require(parts.size() == 2 * count, "wrong shape of parts");
+        require(!velocities || velocities->size() == count, "wrong shape of velocities");
+        const Update<T> whole{count,        values.mutable_data(),
+                              parts.data(), parts.data() + count,
+                              exponent,     velocities ? velocities->mutable_data() : nullptr,
+                              momentum};
+        const py::gil_scoped_release release;
+        update(whole);
+    };
+    module.def("update", apply, "values"_a.noconvert(), "parts"_a.noconvert(), "exponent"_a,
+               "velocities"_a.noconvert(), "momentum"_a);
+}
+
+template <class T>
+void bind_stamps(py::module_& module) {
+    using Places = Contiguous<std::int32_t>;
+    const auto stamp = [](const Contiguous<T>& shapes, const Places& kinds, const Places& starts,
+                          Contiguous<T>& amplitudes, Contiguous<T>& spectra, bool pull_back) {
+        require(shapes.ndim() == 2 && amplitudes.ndim() == 3 && spectra.ndim() == 3,
+                "wrong number of axes");
+        const Stamps<T> stamps{amplitudes.shape(0), amplitudes.shape(1), amplitudes.shape(2),
+                               shapes.shape(1),     spectra.shape(2),    shapes.data(),
+                               kinds.data(),        starts.data()};
+        require(has_shape(kinds, {stamps.components, stamps.count}) &&
+                    has_shape(starts, {stamps.components, stamps.count}) &&
+                    has_shape(spectra, {stamps.components, stamps.lags, stamps.bins}),
+                "the shapes do not match");
+        require(all_below(kinds, shapes.shape(0)), "no such shape");
+        const T* const from = (pull_back ? spectra : amplitudes).data();
+        T* const to = (pull_back ? amplitudes : spectra).mutable_data();
+        const py::gil_scoped_release release;
+        pull_back ? stamps.pull_back(from, to) : stamps.render(from, to);
+    };
+    module.def("stamp", stamp, "shapes"_a.noconvert(), "kinds"_a.noconvert(),
+               "starts"_a.noconvert(), "amplitudes"_a.noconvert(), "spectra"_a.noconvert(),
+               "pull_back"_a);
+
+    const auto add = [](const Contiguous<T>& slices, const Contiguous<std::int64_t>& indices,
+                        Contiguous<T>& out) {
+        require(out.ndim() == 3 && has_shape(slices, {out.shape(0), indices.size(), out.shape(2)}),
+                "the shapes do not match");
+        require(all_below(indices, out.shape(1)), "no such slice");
+        T* const to = out.mutable_data();
+        const py::gil_scoped_release release;
+        add_slices(slices.data(), indices.data(), out.shape(0), indices.size(), out.shape(2),
+                   out.shape(1), to);
+    };
+    module.def("add_slices", add, "slices"_a.noconvert(), "indices"_a.noconvert(),
+               "out"_a.noconvert());
+}
+
+}  // namespace
+}  // namespace stemfold
+
+PYBIND11_MODULE(engine, module) {
+    using namespace stemfold;
+    py::enum_<Factor>(module, "Factor")
+        .value("none", Factor::none)
+        .value("templates", Factor::templates)
+        .value("activations", Factor::activations)
+        .value("gains", Factor::gains);
+    bind_sweep<float>(module, "Sweep32");
+    bind_sweep<double>(module, "Sweep64");
+    bind_update<float>(module);
+    bind_update<double>(module);
+    bind_stamps<float>(module);
+    bind_stamps<double>(module);
+    module.def("supported_levels", supported_levels);
+    module.def("level_name", level_name);
+    module.def("use_level", use_level, "name"_a);
+    module.def("thread_count", thread_count);
+    module.def("use_threads", use_threads, "count"_a);
+}

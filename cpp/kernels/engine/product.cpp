@@ -1,0 +1,165 @@
+#include "kernels/engine/product.hpp"
+
+#include <numeric>
+
+#include "kernels/engine/runtime.hpp"
+
+namespace stemfold {
+namespace {
+
+// This many blocks use a panel of the fast factor in turn, while it is in the cache.
+constexpr Index kBlocksInRun = 4;
+
+}  // namespace
+
+template <class T>
+Product<T>::Workspace::Workspace(Index count)
+    : rows(count),
+      gains(count),
+      slow(count),
+      fast(count),
+      parts{std::vector<T*>(count), std::vector<T*>(count)},
+      scaled(count * kTileHeight),
+      p(kTileHeight * kTileStride),
+      q(kTileHeight * kTileStride) {}
+
+template <class T>
+Product<T>::Product(Index channels, Index rows, Index height, Index width)
+    : channels(channels),
+      rows(rows),
+      slow(rows, height, kTileHeight, kTileHeight, channels),
+      fast(rows, width, kTileWidth, kTileStride, 1),
+      gains(channels * rows, T(1)),
+      live_rows_(slow.blocks()) {}
+
+// Everything that can throw happens here, before the threads start. Returns their number.
+template <class T>
+int Product<T>::prepare() {
+    for (auto& list : live_rows_) list.clear();
+    for (Index row = 0; row < rows; ++row) {
+        for (Index block = 0; block < slow.blocks(); ++block) {
+            if (slow.live(block, row)) live_rows_[block].push_back(row);
+        }
+    }
+    const int threads = thread_count();
+    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
+    return threads;
+}
+
+template <class T>
+Index Product<T>::work() const {
+    return channels * slow.blocks() * slow.extent(0) * fast.blocks() * fast.extent(0) *
+           (1 + rows / 16);
+}
+
+template <class T>
+Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
+    Tile<T> tile{};
+    for (const Index row : live_rows_[place.block]) {
+        if (!fast.live(place.panel, row)) continue;
+        workspace.rows[tile.rows] = row;
+        workspace.gains[tile.rows] = gains[place.channel * rows + row];
+        workspace.slow[tile.rows] = slow.values(place.block, row);
+        workspace.fast[tile.rows++] = fast.values(place.panel, row);
+    }
+    tile.height = slow.extent(place.block);
+    tile.width = fast.extent(place.panel);
+    tile.gains = workspace.gains.data();
+    tile.slow = workspace.slow.data();
+    tile.fast = workspace.fast.data();
+    tile.scaled = workspace.scaled.data();
+    tile.p = workspace.p.data();
+    tile.q = workspace.q.data();
+    return tile;
+}
+
+template <class T>
+double Product<T>::sweep_tile(const Target<T>& target, Axis axis, bool wants_cost, Place place,
+                              Place next) {
+    Workspace& workspace = workspaces_[thread_index()];
+    Tile<T> tile = tile_at(workspace, place);
+    if (tile.rows == 0 && !wants_cost) return 0;
+
+    const auto corner = [&](const Planes<const T>& planes, Place at) {
+        return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
+    };
+    tile.data = corner(target.data, place);
+    tile.data_stride = target.data.line_stride;
+    tile.weights = corner(target.weights, place);
+    tile.weights_stride = target.weights.line_stride;
+    if (next.block < slow.blocks() && next.panel < fast.blocks())
+        tile.next_data = corner(target.data, next);
+
+    const auto rows_of = [&](Part which) {
+        for (int n = 0; n < tile.rows; ++n) {
+            const Index row = workspace.rows[n];
+            workspace.parts[which][n] = axis == Axis::slow
+                                            ? slow.part(which, place.channel, place.block, row)
+                                            : fast.part(which, 0, place.panel, row);
+        }
+        return workspace.parts[which].data();
+    };
+    tile.axis = axis;
+    tile.wants_cost = wants_cost;
+    if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
+    if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
+    return kernels<T>().sweep(tile, target.divergence);
+}
+
+template <class T>
+double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
+    const int threads = prepare();
+    Operand<T>& operand = axis == Axis::fast ? fast : slow;
+    std::vector<Part> parts;
+    if (axis != Axis::none) parts.push_back(kNumerator);
+    if (axis != Axis::none && !target.q_is_one()) parts.push_back(kDenominator);
+    for (const Part which : parts) operand.allocate(which);
+
+    // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
+    const Index run = axis == Axis::fast ? 1 : kBlocksInRun;
+    std::vector<double> costs((operand.blocks() + run - 1) / run);
+    const auto task = [&](Index n) {
+        const Index first = n * run, last = std::min(first + run, operand.blocks());
+        for (const Part which : parts) {
+            for (Index block = first; block < last; ++block) operand.clear_part(which, block);
+        }
+        const bool owns_panel = axis == Axis::fast;
+        const Index top = owns_panel ? 0 : first, bottom = owns_panel ? slow.blocks() : last;
+        const Index left = owns_panel ? first : 0, right = owns_panel ? last : fast.blocks();
+        double cost = 0;
+        for (Index c = 0; c < channels; ++c) {
+            for (Index panel = left; panel < right; ++panel) {
+                for (Index block = top; block < bottom; ++block) {
+                    const Place next =
+                        block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
+                    cost += sweep_tile(target, axis, wants_cost, {c, block, panel}, next);
+                }
+            }
+        }
+        costs[n] = cost;
+    };
+    parallel_for(Index(costs.size()), work(), task, threads);
+    return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+template <class T>
+void Product<T>::rebuild(const Planes<T>& out) {
+    const int threads = prepare();
+    const auto task = [&](Index n) {
+        const Place place{n / fast.blocks() / slow.blocks(), n / fast.blocks() % slow.blocks(),
+                          n % fast.blocks()};
+        const Tile<T> tile = tile_at(workspaces_[thread_index()], place);
+        kernels<T>().rebuild(tile, 0);
+        for (int i = 0; i < tile.height; ++i) {
+            std::copy_n(
+                tile.p + i * kTileStride, tile.width,
+                out.at(place.channel, slow.start(place.block) + i, fast.start(place.panel)));
+        }
+    };
+    parallel_for(channels * slow.blocks() * fast.blocks(), work(), task, threads);
+}
+
+template class Product<float>;
+template class Product<double>;
+
+}  // namespace stemfold

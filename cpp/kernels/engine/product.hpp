@@ -1,0 +1,73 @@
+// The sweep over  data[c, i, j] ≈ Σ_r gains[c, r] · slow[r, i] · fast[r, j],  where j runs along
+// memory. Either factor may be the templates, so the data is read as it lies and is never copied.
+#pragma once
+
+#include <vector>
+
+#include "kernels/engine/operand.hpp"
+
+namespace stemfold {
+
+// An array (channels, lines, adjacent values) that is somebody else's.
+template <class T>
+struct Planes {
+    T* values = nullptr;
+    Index plane_stride = 0, line_stride = 0;
+
+    T* at(Index c, Index i, Index j) const {
+        return values ? values + c * plane_stride + i * line_stride + j : nullptr;
+    }
+};
+
+template <class T>
+struct Target {
+    Planes<const T> data, weights;
+    Divergence<T> divergence;
+
+    // Then the denominators follow from the rows' totals, and a third of the work goes away.
+    bool q_is_one() const {
+        return divergence.beta == 1 && !weights.values && !divergence.rectified;
+    }
+};
+
+template <class T>
+class Product {
+ public:
+    Product(Index channels, Index rows, Index height, Index width);
+
+    // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
+    // channel, without the gains, because the gains' own gradient is made from them.
+    double sweep(const Target<T>& target, Axis axis, bool wants_cost);
+
+    // Writes the model.
+    void rebuild(const Planes<T>& out);
+
+    const Index channels, rows;
+    Operand<T> slow, fast;
+    std::vector<T> gains;  // (channels, rows)
+
+ private:
+    // A thread's lists of the rows that touch its tile, and its scratch.
+    struct Workspace {
+        explicit Workspace(Index rows);
+        std::vector<Index> rows;
+        std::vector<T> gains;
+        std::vector<const T*> slow, fast;
+        std::vector<T*> parts[2];
+        Buffer<T> scaled, p, q;
+    };
+
+    struct Place {
+        Index channel, block, panel;  // blocks cut the slow axis, panels the fast one
+    };
+
+    int prepare();
+    Index work() const;
+    Tile<T> tile_at(Workspace& workspace, Place place) const;
+    double sweep_tile(const Target<T>& target, Axis axis, bool wants_cost, Place place, Place next);
+
+    std::vector<std::vector<Index>> live_rows_;  // of each block
+    std::vector<Workspace> workspaces_;
+};
+
+}  // namespace stemfold

@@ -1,0 +1,133 @@
+#include "kernels/engine/sweep.hpp"
+
+#include "kernels/engine/runtime.hpp"
+
+namespace stemfold {
+namespace {
+
+std::vector<Index> first_rows(const std::vector<GroupShape>& groups) {
+    std::vector<Index> rows{0};
+    for (const auto& group : groups) rows.push_back(rows.back() + group.components * group.lags);
+    return rows;
+}
+
+}  // namespace
+
+template <class T>
+Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Index frames,
+                bool bins_adjacent, T scale, bool is_signed)
+    : groups(std::move(shapes)),
+      channels(channels),
+      bins(bins),
+      frames(frames),
+      bins_adjacent(bins_adjacent),
+      scale(scale),
+      is_signed(is_signed),
+      templates_axis_(bins_adjacent ? Axis::fast : Axis::slow),
+      activations_axis_(bins_adjacent ? Axis::slow : Axis::fast),
+      first_rows_(first_rows(groups)),
+      product_(channels, first_rows_.back(), bins_adjacent ? frames : bins,
+               bins_adjacent ? bins : frames) {}
+
+template <class T>
+void Sweep<T>::set_templates(Index group, const T* templates) {
+    Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
+    const Index rows = groups[group].components * groups[group].lags;
+    parallel_for(rows, rows * bins, [&](Index n) {
+        operand.set_row(first_rows_[group] + n, templates + n * bins, 0, 1, is_signed);
+    });
+}
+
+template <class T>
+void Sweep<T>::set_activations(Index group, const T* activations) {
+    Operand<T>& operand = bins_adjacent ? product_.slow : product_.fast;
+    const Index lags = groups[group].lags, rows = groups[group].components * lags;
+    parallel_for(rows, rows * frames, [&](Index n) {
+        operand.set_row(first_rows_[group] + n, activations + n / lags * frames, n % lags, scale,
+                        is_signed);
+    });
+}
+
+template <class T>
+void Sweep<T>::set_gains(Index group, const T* gains) {
+    const auto [components, lags] = groups[group];
+    for (Index c = 0; c < channels; ++c) {
+        for (Index n = 0; n < components * lags; ++n) {
+            product_.gains[c * product_.rows + first_rows_[group] + n] =
+                gains[c * components + n / lags];
+        }
+    }
+}
+
+template <class T>
+double Sweep<T>::run(const Target<T>& target, Factor factor, bool wants_cost) {
+    const Axis axes[] = {Axis::none, templates_axis_, activations_axis_, Axis::slow};
+    factor_ = Factor::none;
+    const double cost = product_.sweep(target, axes[int(factor)], wants_cost);
+    factor_ = factor;
+    q_was_one_ = target.q_is_one();
+    return cost;
+}
+
+// to[n − delay] += weight · (one part of the gradient of a row of the product)[n]
+template <class T>
+void Sweep<T>::add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
+                            T* to) const {
+    const auto gain = [&](Index c) { return product_.gains[c * product_.rows + row]; };
+    if (which == kDenominator && q_was_one_) {
+        double sum = 0;
+        for (Index c = 0; c < channels; ++c) sum += gain(c);
+        const T value =
+            T(weight * sum * (axis == Axis::slow ? product_.fast : product_.slow).total(row));
+        for (Index n = 0; n < length - delay; ++n) to[n] += value;
+    } else if (axis == Axis::fast) {
+        product_.fast.add_part(which, 0, row, delay, weight, to);
+    } else {
+        for (Index c = 0; c < channels; ++c)
+            product_.slow.add_part(which, c, row, delay, weight * gain(c), to);
+    }
+}
+
+template <class T>
+void Sweep<T>::gain_parts(Index group, T* out) const {
+    const Index components = groups[group].components, lags = groups[group].lags;
+    const Index count = 2 * channels * components;
+    parallel_for(count, count * lags * frames, [&](Index n) {
+        const Part which = Part(n / components / channels);
+        const Index c = n / components % channels,
+                    first = first_rows_[group] + n % components * lags;
+        double sum = 0;
+        for (Index row = first; row < first + lags; ++row) {
+            sum += which == kDenominator && q_was_one_
+                       ? product_.slow.total(row) * product_.fast.total(row)
+                       : product_.slow.dot_part(which, c, row);
+        }
+        out[n] = T(sum);
+    });
+}
+
+template <class T>
+void Sweep<T>::parts(Index group, T* out) const {
+    if (factor_ == Factor::gains) return gain_parts(group, out);
+    const Index components = groups[group].components, lags = groups[group].lags;
+    const bool of_templates = factor_ == Factor::templates;
+    const Index lines = of_templates ? components * lags : components;
+    const Index length = of_templates ? bins : frames, first = first_rows_[group];
+    parallel_for(2 * lines, 2 * components * lags * length, [&](Index n) {
+        const Part which = Part(n / lines);
+        const Index line = n % lines;
+        T* const to = out + n * length;
+        std::fill_n(to, length, T(0));
+        if (of_templates)
+            return add_row_part(which, templates_axis_, first + line, 0, 1, length, to);
+        for (Index lag = 0; lag < lags; ++lag) {
+            add_row_part(which, activations_axis_, first + line * lags + lag, lag, scale, length,
+                         to);
+        }
+    });
+}
+
+template class Sweep<float>;
+template class Sweep<double>;
+
+}  // namespace stemfold

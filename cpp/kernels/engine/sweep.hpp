@@ -1,0 +1,57 @@
+// The model  V[c,f,t] ≈ Σ_k G[c,k] · Σ_τ W[k,τ,f] · H[k,t−τ]  as one Product with a row for each
+// pair (k, τ). Components come in groups, each with its own number of lags.
+#pragma once
+
+#include <vector>
+
+#include "kernels/engine/product.hpp"
+
+namespace stemfold {
+
+struct GroupShape {
+    Index components, lags;
+};
+
+enum class Factor { none, templates, activations, gains };
+
+template <class T>
+class Sweep {
+ public:
+    // `scale` multiplies the model. With `is_signed`, factors may be negative, and their zeros get
+    // a gradient; otherwise a gradient is only defined where its factor is not zero.
+    Sweep(std::vector<GroupShape> groups, Index channels, Index bins, Index frames,
+          bool bins_adjacent, T scale, bool is_signed);
+
+    // Each copies a group's factor from a C-ordered array of the shape in the equation.
+    void set_templates(Index group, const T* templates);
+    void set_activations(Index group, const T* activations);
+    void set_gains(Index group, const T* gains);
+
+    // Finds the gradient parts of one factor of all the groups, and the cost if it is wanted.
+    double run(const Target<T>& target, Factor factor, bool wants_cost);
+
+    // After `run`: a group's two parts, Σ P·∂V̂/∂θ and then Σ Q·∂V̂/∂θ, each in the factor's shape.
+    void parts(Index group, T* out) const;
+
+    void rebuild(const Planes<T>& out) { product_.rebuild(out); }
+
+    Factor factor() const { return factor_; }
+    const std::vector<GroupShape> groups;
+    const Index channels, bins, frames;
+    const bool bins_adjacent;
+    const T scale;
+    const bool is_signed;
+
+ private:
+    void add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
+                      T* to) const;
+    void gain_parts(Index group, T* out) const;
+
+    const Axis templates_axis_, activations_axis_;
+    const std::vector<Index> first_rows_;
+    Product<T> product_;
+    Factor factor_ = Factor::none;
+    bool q_was_one_ = false;
+};
+
+}  // namespace stemfold

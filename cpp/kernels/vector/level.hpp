@@ -1,0 +1,93 @@
+// What each instruction set provides. Only plain data crosses this boundary: an inline function
+// shared between levels would be compiled for several of them, and the linker would keep any one.
+#pragma once
+
+#include <cstddef>
+
+namespace stemfold {
+
+using Index = std::ptrdiff_t;
+
+// A tile has `height` lines of the data, each of `width` adjacent values.
+#ifndef TH
+#define TH 24
+#define TW 256
+#endif
+inline constexpr int kTileHeight = TH;
+inline constexpr int kTileWidth = TW;
+// Lines lie a little more than a power of two apart, so that they use different cache sets.
+inline constexpr int kTileStride = kTileWidth + 16;
+
+template <class T>
+struct Divergence {
+    T beta;
+    T scale;         // brings the data's peak to 1
+    T floor;         // added to the scaled data and to the model
+    bool rectified;  // a negative model counts as zero, and has no gradient
+};
+
+enum class Axis { none, slow, fast };
+
+// One tile of  data[i, j] ≈ Σ_r gains[r] · slow[r][i] · fast[r][j],  with only the rows r that are
+// not zero on it. The factors' rows are padded with zeros to the full size of a tile.
+template <class T>
+struct Tile {
+    int height, width, rows;
+    const T* gains;
+    const T* const* slow;
+    const T* const* fast;
+    const T* data;
+    Index data_stride;
+    const T* weights;  // may be null
+    Index weights_stride;
+    const T* next_data;  // where the next tile begins, to be fetched early; may be null
+
+    // The gradient parts of the factor along `axis` are added to these rows. Those of the slow
+    // factor leave the gains out. With null denominators, Q is taken to be constant and skipped.
+    Axis axis;
+    T* const* numerators;
+    T* const* denominators;
+    bool wants_cost;
+
+    T* scaled;  // scratch for rows × kTileHeight values
+    T* p;       // scratch for kTileHeight × kTileStride values
+    T* q;       // the same
+};
+
+// θ ← θ · (numerator / denominator)^exponent, on `count` values.
+template <class T>
+struct Update {
+    Index count;
+    T* values;
+    const T* numerators;
+    const T* denominators;
+    T exponent;
+    T* velocities;  // the logarithms of the last steps; null for no momentum
+    T momentum;
+};
+
+template <class T>
+struct Kernels {
+    // Leaves the model, plus `floor`, in tile.p.
+    void (*rebuild)(const Tile<T>& tile, T floor);
+    // Returns the tile's cost if it is wanted.
+    double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
+    void (*update)(const Update<T>& update);
+};
+
+struct Level {
+    Kernels<float> single;
+    Kernels<double> twice;
+};
+
+namespace baseline {
+extern const Level level;
+}
+namespace avx2 {
+extern const Level level;
+}
+namespace avx512 {
+extern const Level level;
+}
+
+}  // namespace stemfold

@@ -1,0 +1,134 @@
+// The three matrix products of a tile. Each keeps a block of its result in registers.
+#pragma once
+
+#include "kernels/vector/simd.hpp"
+
+namespace stemfold::STEMFOLD_LEVEL {
+
+inline constexpr int kBlockLines = 6;
+inline constexpr int kBlockVectors = kRegisters == 32 ? 4 : 2;
+inline constexpr int kBlockDots = kRegisters == 32 ? 6 : 3;
+
+template <int N>
+using Constant = std::integral_constant<int, N>;
+
+// Calls visit(start, Constant<size>) on blocks that cover [0, count): full ones, then the rest.
+template <int Size, class Visit>
+STEMFOLD_INLINE void for_blocks(int count, Visit visit, int start = 0) {
+    for (; start + Size <= count; start += Size) visit(start, Constant<Size>{});
+    if constexpr (Size > 1) for_blocks<(Size > 4 ? 4 : Size / 2)>(count, visit, start);
+}
+
+template <class T>
+STEMFOLD_INLINE int vectors_across(const Tile<T>& tile) {
+    return (tile.width + kLanes<T> - 1) / kLanes<T>;
+}
+
+template <class T>
+void apply_gains(const Tile<T>& tile) {
+    for (int r = 0; r < tile.rows; ++r) {
+        const T* __restrict from = tile.slow[r];
+        T* __restrict to = tile.scaled + r * kTileHeight;
+        const T gain = tile.gains[r];
+        for (int i = 0; i < kTileHeight; ++i) to[i] = gain * from[i];
+    }
+}
+
+// p[i, j] = floor + Σ_r scaled[r, i] · fast[r][j]
+template <class T, int Lines, int Vectors>
+STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
+    Vector<T> sums[Lines][Vectors];
+    STEMFOLD_UNROLL
+    for (int n = 0; n < Lines * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
+    const T* scaled = tile.scaled + i;
+    for (int r = 0; r < tile.rows; ++r, scaled += kTileHeight) {
+        Vector<T> fast[Vectors];
+        STEMFOLD_UNROLL
+        for (int v = 0; v < Vectors; ++v) fast[v] = load(tile.fast[r] + j + v * kLanes<T>);
+        STEMFOLD_UNROLL
+        for (int n = 0; n < Lines * Vectors; ++n) {
+            sums[n / Vectors][n % Vectors] += scaled[n / Vectors] * fast[n % Vectors];
+        }
+    }
+    T* const out = tile.p + i * kTileStride + j;
+    STEMFOLD_UNROLL
+    for (int n = 0; n < Lines * Vectors; ++n) {
+        const int line = n / Vectors, v = n % Vectors;
+        store(out + line * kTileStride + v * kLanes<T>, sums[line][v]);
+    }
+}
+
+template <class T>
+void rebuild(const Tile<T>& tile, T floor) {
+    apply_gains(tile);
+    for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
+        for_blocks<kBlockLines>(tile.height, [&](int i, auto lines) {
+            rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor);
+        });
+    });
+}
+
+// out[r][j] += Σ_i scaled[r, i] · part[i, j]
+template <class T, int Rows, int Vectors>
+STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int height, T* const* out,
+                                         int j) {
+    Vector<T> sums[Rows][Vectors] = {};
+    for (int i = 0; i < height; ++i, part += kTileStride) {
+        Vector<T> line[Vectors];
+        STEMFOLD_UNROLL
+        for (int v = 0; v < Vectors; ++v) line[v] = load(part + j + v * kLanes<T>);
+        STEMFOLD_UNROLL
+        for (int n = 0; n < Rows * Vectors; ++n) {
+            sums[n / Vectors][n % Vectors] +=
+                scaled[n / Vectors * kTileHeight + i] * line[n % Vectors];
+        }
+    }
+    STEMFOLD_UNROLL
+    for (int n = 0; n < Rows * Vectors; ++n) {
+        T* const to = out[n / Vectors] + j + n % Vectors * kLanes<T>;
+        store(to, load(to) + sums[n / Vectors][n % Vectors]);
+    }
+}
+
+template <class T>
+void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
+    for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
+        for_blocks<kBlockLines>(tile.rows, [&](int r, auto rows) {
+            contract_fast_block<T, rows, vectors>(tile.scaled + r * kTileHeight, part, tile.height,
+                                                  out + r, v * kLanes<T>);
+        });
+    });
+}
+
+// out[r][i] += Σ_j fast[r][j] · part[i, j], for four lines i
+template <class T, int Rows>
+STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, int width,
+                                         T* const* out, int i) {
+    Vector<T> sums[Rows][4] = {};
+    part += i * kTileStride;
+    for (int j = 0; j < width; j += kLanes<T>) {
+        Vector<T> rows[Rows];
+        STEMFOLD_UNROLL
+        for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
+        STEMFOLD_UNROLL
+        for (int line = 0; line < 4; ++line) {
+            const Vector<T> values = in_register(load(part + line * kTileStride + j));
+            STEMFOLD_UNROLL
+            for (int r = 0; r < Rows; ++r) sums[r][line] += rows[r] * values;
+        }
+    }
+    STEMFOLD_UNROLL
+    for (int r = 0; r < Rows; ++r) add_four_sums(out[r] + i, sums[r]);
+}
+
+// Up to three lines beyond the tile's height are contracted too, into the rows' padding.
+template <class T>
+void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
+    for_blocks<kBlockDots>(tile.rows, [&](int r, auto rows) {
+        for (int i = 0; i < tile.height; i += 4) {
+            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i);
+        }
+    });
+}
+
+}  // namespace stemfold::STEMFOLD_LEVEL

@@ -1,0 +1,131 @@
+// The widest vector of the instruction set that is being compiled.
+#pragma once
+
+#include <cstdint>
+#include <type_traits>
+
+#include "kernels/vector/level.hpp"
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+#define STEMFOLD_INLINE [[gnu::always_inline]] inline
+#define STEMFOLD_UNROLL _Pragma("GCC unroll 24")
+
+namespace stemfold::STEMFOLD_LEVEL {
+
+#if defined(__AVX512F__)
+inline constexpr int kBytes = 64, kRegisters = 32;
+#elif defined(__AVX2__)
+inline constexpr int kBytes = 32, kRegisters = 16;
+#elif defined(__aarch64__)
+inline constexpr int kBytes = 16, kRegisters = 32;
+#else
+inline constexpr int kBytes = 16, kRegisters = 16;
+#endif
+
+template <class T, int Bytes>
+struct VectorOf {
+    typedef T type __attribute__((vector_size(Bytes)));
+};
+
+template <class T>
+using Vector = typename VectorOf<T, kBytes>::type;
+template <class T>
+using Bits = Vector<std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>>;
+template <class T>
+inline constexpr int kLanes = kBytes / sizeof(T);
+
+template <class T>
+STEMFOLD_INLINE Vector<T> splat(T value) {
+    return value - Vector<T>{};
+}
+
+template <class T>
+STEMFOLD_INLINE Vector<T> load(const T* from) {
+    Vector<T> vector;
+    __builtin_memcpy(&vector, from, kBytes);
+    return vector;
+}
+
+template <class T>
+STEMFOLD_INLINE void store(T* to, Vector<T> vector) {
+    __builtin_memcpy(to, &vector, kBytes);
+}
+
+// The first `count` lanes from memory, and zeros in the rest.
+template <class T>
+STEMFOLD_INLINE Vector<T> load(const T* from, int count) {
+    if (count == kLanes<T>) return load(from);
+    Vector<T> vector{};
+    for (int lane = 0; lane < count; ++lane) vector[lane] = from[lane];
+    return vector;
+}
+
+template <class T>
+STEMFOLD_INLINE void store(T* to, Vector<T> vector, int count) {
+    if (count == kLanes<T>) return store(to, vector);
+    for (int lane = 0; lane < count; ++lane) to[lane] = vector[lane];
+}
+
+// Stops the compiler from loading a vector again for each of its uses.
+template <class V>
+STEMFOLD_INLINE V in_register(V vector) {
+#if defined(__AVX2__)
+    asm("" : "+v"(vector));
+#endif
+    return vector;
+}
+
+template <class T>
+STEMFOLD_INLINE T sum(Vector<T> vector) {
+    T total = 0;
+    for (int lane = 0; lane < kLanes<T>; ++lane) total += vector[lane];
+    return total;
+}
+
+// to[n] += the sum of the lanes of vectors[n], for four vectors.
+template <class T>
+STEMFOLD_INLINE void add_four_sums(T* to, const Vector<T> (&vectors)[4]) {
+    [[maybe_unused]] const auto &a = vectors[0], &b = vectors[1], &c = vectors[2], &d = vectors[3];
+#if defined(__AVX512F__)
+    if constexpr (sizeof(T) == 4) {
+        const auto halves = [](Vector<T> x, Vector<T> y) {
+            constexpr Bits<T> low{0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 20, 21, 22, 23};
+            return _mm512_permutex2var_ps(x, __m512i(low), y) +
+                   _mm512_permutex2var_ps(x, __m512i(low + 8), y);
+        };
+        const Vector<T> ab = halves(a, b), cd = halves(c, d);
+        constexpr Bits<T> first{0, 8, 16, 24, 1, 9, 17, 25, 2, 10, 18, 26, 3, 11, 19, 27};
+        const Vector<T> all = _mm512_permutex2var_ps(ab, __m512i(first), cd) +
+                              _mm512_permutex2var_ps(ab, __m512i(first + 4), cd);
+        const __m256 half = __builtin_shufflevector(all, all, 0, 1, 2, 3, 4, 5, 6, 7) +
+                            __builtin_shufflevector(all, all, 8, 9, 10, 11, 12, 13, 14, 15);
+        _mm_storeu_ps(
+            to, _mm_loadu_ps(to) + _mm256_castps256_ps128(half) + _mm256_extractf128_ps(half, 1));
+        return;
+    } else {
+        const auto halves = [](Vector<T> x, Vector<T> y) {
+            return __builtin_shufflevector(x, y, 0, 8, 2, 10, 4, 12, 6, 14) +
+                   __builtin_shufflevector(x, y, 1, 9, 3, 11, 5, 13, 7, 15);
+        };
+        const Vector<T> ab = halves(a, b), cd = halves(c, d);
+        const Vector<T> all = __builtin_shufflevector(ab, cd, 0, 1, 8, 9, 4, 5, 12, 13) +
+                              __builtin_shufflevector(ab, cd, 2, 3, 10, 11, 6, 7, 14, 15);
+        _mm256_storeu_pd(to, _mm256_loadu_pd(to) + __builtin_shufflevector(all, all, 0, 1, 2, 3) +
+                                 __builtin_shufflevector(all, all, 4, 5, 6, 7));
+        return;
+    }
+#elif defined(__AVX2__)
+    if constexpr (sizeof(T) == 4) {
+        const __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
+        _mm_storeu_ps(
+            to, _mm_loadu_ps(to) + _mm256_castps256_ps128(all) + _mm256_extractf128_ps(all, 1));
+        return;
+    }
+#endif
+    for (int n = 0; n < 4; ++n) to[n] += sum<T>(vectors[n]);
+}
+
+}  // namespace stemfold::STEMFOLD_LEVEL

@@ -1,0 +1,37 @@
+// The multiplicative rule, with and without momentum.
+#pragma once
+
+#include "kernels/vector/functions.hpp"
+
+namespace stemfold::STEMFOLD_LEVEL {
+
+template <class T>
+void update(const Update<T>& u) {
+    constexpr T kLargestRatio = 1e30f, kLargestPush = 0.693f;  // momentum at most doubles a step
+    const auto step = [&](Index n, int count) __attribute__((always_inline)) {
+        const Vector<T> values = load(u.values + n, count);
+        if (all_zero<T>(values)) return;
+        Vector<T> ratio = load(u.numerators + n, count) / load(u.denominators + n, count);
+        // 0/0 belongs to a value that the cost does not depend on, which stays as it is.
+        ratio = ratio == ratio ? ratio : splat<T>(1);
+        ratio = ratio < kLargestRatio ? ratio : splat(kLargestRatio);
+        if (u.exponent != 1 || u.velocities) {
+            Vector<T> change =
+                u.exponent * log<T>(clamp<T>(ratio, 1 / kLargestRatio, kLargestRatio));
+            if (u.velocities) {
+                const Vector<T> own = clamp<T>(change, -kLargestPush, kLargestPush);
+                Vector<T> velocity = u.momentum * load(u.velocities + n, count) + own;
+                velocity = clamp<T>(velocity, -kLargestPush, kLargestPush);
+                store(u.velocities + n, velocity, count);
+                change += u.momentum * velocity;
+            }
+            ratio = ratio > 0 ? exp<T>(change) : Vector<T>{};
+        }
+        store(u.values + n, values * ratio, count);
+    };
+    Index n = 0;
+    for (; n + kLanes<T> <= u.count; n += kLanes<T>) step(n, kLanes<T>);
+    if (n < u.count) step(n, int(u.count - n));
+}
+
+}  // namespace stemfold::STEMFOLD_LEVEL

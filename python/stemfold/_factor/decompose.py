@@ -1,0 +1,174 @@
+"""The public factorisations with free templates: `nmf`, `nmfd` and `ntf`."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stemfold._arrays import Floats
+from stemfold._factor import checks
+from stemfold._factor.model import Group, Model
+from stemfold._factor.settings import Options, Settings
+from stemfold._factor.solver import Callback, Solver
+from stemfold._factor.terms import constant
+
+
+@dataclass(frozen=True, eq=False)
+class Factorisation:
+    """The result of a fit.
+
+    Attributes:
+        templates: (bins, rank), or (bins, rank, frames) where templates last several frames.
+        activations: (rank, frames of V).
+        gains: (channels, rank), or None where V has no channels.
+        costs: The cost at the start and after each iteration, penalty included.
+    """
+
+    templates: Floats
+    activations: Floats
+    gains: Floats | None
+    costs: Floats
+
+    def reconstruct(self, components: ArrayLike | None = None) -> Floats:
+        """The model of V, from all the components or from those with the given indices."""
+        chosen = slice(None) if components is None else np.atleast_1d(components)
+        dtype = self.activations.dtype
+        group = Group(
+            "",
+            constant(np.atleast_3d(self.templates)[:, chosen].transpose(1, 2, 0), dtype),
+            constant(self.activations[chosen], dtype),
+            None if self.gains is None else constant(self.gains[:, chosen], dtype),
+        )
+        model = Model([group]).reconstruct()
+        return model[0] if self.gains is None else model
+
+    def __repr__(self) -> str:
+        return (
+            f"<Factorisation: templates {self.templates.shape}, activations "
+            f"{self.activations.shape}, cost {self.costs[-1]:.6g} after {len(self.costs) - 1} "
+            "iterations>"
+        )
+
+
+def nmf(
+    V: ArrayLike,
+    rank: int | None = None,
+    *,
+    templates: ArrayLike | None = None,
+    activations: ArrayLike | None = None,
+    fixed: str | Collection[str] = Settings.fixed,
+    beta: float = Settings.beta,
+    weights: ArrayLike | None = None,
+    sparsity: float = Settings.sparsity,
+    iterations: int = Settings.iterations,
+    tol: float = Settings.tol,
+    solver: Solver = Settings.solver,
+    seed: int | None = Settings.seed,
+    progress: Callback | None = None,
+) -> Factorisation:
+    """Factorise V (bins, frames) ≈ templates (bins, rank) @ activations (rank, frames).
+
+    Each iteration updates the activations, then the templates (Févotte and Idier, 2011). float32
+    data is fitted in float32, which is the fast path, and other data in float64. No argument is
+    changed.
+
+    Args:
+        V: Finite, non-negative data.
+        rank: The number of components; not needed with a start value.
+        templates, activations: Start values, whose zeros stay zero. Otherwise they are random.
+        fixed: The names of the factors that keep their start values, such as "templates".
+        beta: Chooses the divergence; see `beta_divergence`.
+        weights: How much each value of V counts, with 0 for a missing one. Broadcast to V.
+        sparsity: Adds sparsity · Σ activations to the cost. It means most with fixed templates,
+            since free ones can grow to make the activations small.
+        iterations: The most iterations to run.
+        tol: Stop once an iteration lowers the cost by no more than this fraction. 0 never stops.
+        solver: "mu", or "accelerated", which adds momentum and needs fewer iterations.
+            With either, the cost never rises.
+        seed: Of the random start values; None gives new ones each time.
+        progress: Called as progress(iteration, cost) after each iteration. If it returns False,
+            the fit stops and is returned as it stands.
+
+    >>> V = np.outer([1.0, 2.0, 3.0], [1.0, 0.5])
+    >>> np.allclose(nmf(V, rank=1).reconstruct(), V)
+    True
+    """
+    data = checks.non_negative(V, "V", ("bins", "frames"))
+    settings = Settings(
+        templates,
+        activations,
+        fixed,
+        beta,
+        weights,
+        sparsity,
+        iterations,
+        tol,
+        solver,
+        seed,
+        progress,
+    )
+    return _factorise(data, {"rank": rank}, None, settings)
+
+
+def nmfd(
+    V: ArrayLike, rank: int | None = None, frames: int | None = None, **options: Unpack[Options]
+) -> Factorisation:
+    """Factorise V (bins, frames of V) with templates (bins, rank, frames) that evolve in time.
+
+    V[f, t] ≈ Σ_k Σ_τ templates[f, k, τ] · activations[k, t − τ] (Smaragdis, 2004). `frames` is
+    not needed with start templates. The options are those of `nmf`.
+
+    >>> nmfd(np.ones((20, 50)), rank=3, frames=5).templates.shape
+    (20, 3, 5)
+    """
+    data = checks.non_negative(V, "V", ("bins", "frames"))
+    return _factorise(data, {"rank": rank, "frames": frames}, None, Settings(**options))
+
+
+def ntf(
+    V: ArrayLike,
+    rank: int | None = None,
+    *,
+    frames: int | None = None,
+    gains: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> Factorisation:
+    """Factorise V (channels, bins, frames of V), giving each component a gain in each channel.
+
+    V[c, f, t] ≈ Σ_k gains[c, k] · templates[f, k] · activations[k, t] (FitzGerald, Cranitch and
+    Coyle, 2008). `gains` is a start value. With `frames`, templates evolve as in `nmfd`. The
+    options are those of `nmf`.
+
+    >>> ntf(np.ones((2, 20, 50)), rank=3).gains.shape
+    (2, 3)
+    """
+    data = checks.non_negative(V, "V", ("channels", "bins", "frames"))
+    sizes = {"rank": rank} if frames is None else {"rank": rank, "frames": frames}
+    return _factorise(data, sizes, gains, Settings(**options))
+
+
+def _factorise(
+    data: Floats, sizes: dict[str, int | None], gains: ArrayLike | None, settings: Settings
+) -> Factorisation:
+    axes = {
+        "gains": ("channels", "rank"),
+        "templates": ("bins", *sizes),
+        "activations": ("rank", "frames of V"),
+    }
+    if data.ndim == 2:
+        del axes["gains"]
+    starts = settings.starts(data, axes, sizes, gains=gains)
+    start = np.atleast_3d(starts["templates"]).transpose(1, 2, 0)
+    templates = settings.parameter("templates", start)
+    activations = settings.parameter("activations", starts["activations"])
+    fitted_gains = settings.parameter("gains", starts["gains"]) if "gains" in axes else None
+
+    costs = settings.solve(Model([Group("", templates, activations, fitted_gains)]), data)
+    return Factorisation(
+        np.ascontiguousarray(templates.value.transpose(2, 0, 1)).reshape(starts["templates"].shape),
+        activations.value,
+        fitted_gains.value if fitted_gains else None,
+        costs,
+    )

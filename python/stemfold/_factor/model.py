@@ -1,0 +1,106 @@
+"""The one model:  V[c,f,t] ≈ Σ_k G[c,k] · Σ_τ W[k,τ,f] · H[k,t−τ],  as a sum of groups."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.runtime import apply_environment
+from stemfold._factor.terms import Parameter, Term
+from stemfold._native import engine
+from stemfold._native.engine import Factor
+
+FACTORS = (Factor.activations, Factor.templates, Factor.gains)
+"""In the order in which an iteration updates them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Components of one kind that belong to one source. A source may have several groups."""
+
+    source: str
+    templates: Term
+    """(components, lags, bins)"""
+    activations: Term
+    """(components, frames)"""
+    gains: Term | None = None
+    """(channels, components); without them, every channel gets the same."""
+
+    def term(self, factor: Factor) -> Term | None:
+        return getattr(self, factor.name)
+
+
+def shared_gains(gains: Parameter, components: int) -> Term:
+    """Gains (channels, components) from a source's gains (channels,)."""
+    return gains.reshape(gains.shape[0], 1).take(np.zeros(components, int), axis=1)
+
+
+class Model:
+    """A sum of groups. Groups may share parameters, but a parameter serves one of the factors."""
+
+    def __init__(self, groups: Iterable[Group]) -> None:
+        self.groups = tuple(groups)
+        self.bins = self.groups[0].templates.shape[2]
+        self.frames = self.groups[0].activations.shape[1]
+        self.channels = max(group.gains.shape[0] if group.gains else 1 for group in self.groups)
+        self.dtype = self.groups[0].activations.parameters[0].value.dtype
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(group.source for group in self.groups))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        terms = (term for factor in FACTORS for _, term in self.terms(factor))
+        return tuple(dict.fromkeys(parameter for term in terms for parameter in term.parameters))
+
+    def terms(self, factor: Factor) -> list[tuple[int, Term]]:
+        """One factor of each group that has it, with the group's position."""
+        return [(n, term) for n, group in enumerate(self.groups) if (term := group.term(factor))]
+
+    def reconstruct(self, source: str | None = None, *, out: Floats | None = None) -> Floats:
+        """V̂ (channels, bins, frames), whole or of one source, laid out as a `Spectrogram` is."""
+        if out is None:
+            out = np.empty((self.channels, self.frames, self.bins), self.dtype).swapaxes(1, 2)
+        model = Model(group for group in self.groups if source in (None, group.source))
+        PackedModel(model, out).current().rebuild(out)
+        return out
+
+    def reconstruct_sources(self) -> Floats:
+        """V̂ of each source: (sources, channels, bins, frames)."""
+        shape = (len(self.sources), self.channels, self.frames, self.bins)
+        models = np.empty(shape, self.dtype).swapaxes(2, 3)
+        for source, out in zip(self.sources, models, strict=True):
+            self.reconstruct(source, out=out)
+        return models
+
+
+def bins_adjacent(array: Floats) -> bool:
+    """Whether the kernels run along the bins of an array (channels, bins, frames)."""
+    if array.shape[1] == 1:
+        return array.strides[2] != array.itemsize
+    return array.strides[1] == array.itemsize
+
+
+class PackedModel:
+    """The kernels' copy of a model, for data laid out like `like`."""
+
+    def __init__(
+        self, model: Model, like: Floats, *, scale: float = 1.0, signed: bool = False
+    ) -> None:
+        apply_environment()
+        kind = engine.Sweep32 if like.dtype == np.float32 else engine.Sweep64
+        groups = [(group.templates.shape[0], group.templates.shape[1]) for group in model.groups]
+        channels, bins, frames = like.shape
+        self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)
+        self._terms = [(factor, *pair) for factor in FACTORS for pair in model.terms(factor)]
+        self._versions = [-1] * len(self._terms)
+
+    def current(self) -> engine.Sweep32:
+        """The kernels, after packing again whatever has changed."""
+        for n, (factor, group, term) in enumerate(self._terms):
+            if self._versions[n] != term.version:
+                self._sweep.set(factor, group, np.ascontiguousarray(term.value))
+                self._versions[n] = term.version
+        return self._sweep

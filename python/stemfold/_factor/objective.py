@@ -1,0 +1,109 @@
+"""The cost of a model on some data, and the two parts of its gradient."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Model, PackedModel, bins_adjacent
+from stemfold._factor.terms import Parameter
+from stemfold._native.engine import Factor
+
+
+def relative_floor(beta: float) -> float:
+    """What is added to both data and model, as a fraction of the data's peak.
+
+    It acts as one more fixed component, so the cost still never rises. Below β = 0 it grows, to
+    keep floor^(β−2) within float32.
+    """
+    return 10.0 ** (-24 / (2 - min(beta, 0)))
+
+
+class Objective:
+    """Σ weights · d_β(data | model), plus the parameters' penalties.
+
+    Args:
+        data: Non-negative and finite, of shape (channels, bins, frames). It is not copied if it
+            has the model's type and either its bins or its frames are adjacent in memory.
+        weights: Of a shape that broadcasts to the data's.
+        signed: Factors may be negative, the model is rectified, and zeros get a gradient too.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Floats,
+        *,
+        beta: float = 1.0,
+        weights: Floats | None = None,
+        signed: bool = False,
+    ) -> None:
+        self.model, self.beta = model, beta
+        self.data = _readable(data, model.dtype)
+        self.weights = None if weights is None else _laid_out_like(self.data, weights)
+        peak = float(self.data.max())
+        self._scale = 1 / peak if peak > np.finfo(model.dtype).tiny else 1.0
+        self.unit = self._scale**beta
+        """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
+        self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
+        self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
+        self._buffers: dict[tuple[Factor, int], Floats] = {}
+
+    def cost(self) -> float:
+        return self.sweep(Factor.none, wants_cost=True)
+
+    def sweep(self, factor: Factor, *, wants_cost: bool = False) -> float:
+        """Go over the data once, for the gradient of one factor; `parts` then gives it."""
+        self._factor, self._kernels = factor, self._packed.current()
+        floor = relative_floor(self.beta)
+        cost = self._kernels.run(self.data, self.weights, self.beta, floor, factor, wants_cost)
+        if not wants_cost:
+            return 0.0
+        penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
+        return max(cost, 0.0) / self.unit + sum(penalties)
+
+    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+        """For each parameter of the factor last swept, an array (2, *shape), valid until the next
+        call. The cost's gradient is (parts[1] − parts[0]) / unit, wherever the factor is not zero.
+        """
+        totals: dict[Parameter, Floats] = {}
+        for group, term in self.model.terms(self._factor):
+            if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
+                key = self._factor, group
+                if key not in self._buffers:
+                    self._buffers[key] = np.empty((2, *term.shape), self.model.dtype)
+                self._kernels.parts(group, self._buffers[key])
+                for parameter in wanted:
+                    pulled = term.pull(self._buffers[key], parameter)
+                    totals[parameter] = (
+                        totals[parameter] + pulled if parameter in totals else pulled
+                    )
+        return [self._with_penalty(parameter, totals[parameter]) for parameter in parameters]
+
+    def _with_penalty(self, parameter: Parameter, parts: Floats) -> Floats:
+        if parameter.penalty is None:
+            return parts
+        parts = np.require(parts, requirements="W")
+        for n, extra in enumerate(parameter.penalty.parts(parameter.value)):
+            parts[n] += self.unit * extra
+        return parts
+
+
+def _readable(data: Floats, dtype: np.dtype) -> Floats:
+    fast = 1 if bins_adjacent(data) else 2
+    in_place = data.strides[fast] == data.itemsize and data.flags.aligned and data.dtype == dtype
+    if in_place:
+        return data
+    if abs(data.strides[1]) < abs(data.strides[2]):
+        return np.array(data.swapaxes(1, 2), dtype, order="C").swapaxes(1, 2)
+    return np.array(data, dtype, order="C")
+
+
+def _laid_out_like(data: Floats, weights: Floats) -> Floats:
+    """Weights of the data's shape, copied only along the axes on which they vary."""
+    weights = weights[(None,) * (3 - weights.ndim)]
+    fast = 1 if bins_adjacent(data) else 2
+    lines = weights.swapaxes(fast, 2)
+    lines = np.broadcast_to(lines, (*lines.shape[:2], data.shape[fast]))
+    lines = np.require(lines, data.dtype, ["C", "A"])
+    return np.broadcast_to(lines.swapaxes(fast, 2), data.shape)

@@ -1,0 +1,162 @@
+"""The one update loop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import FACTORS, Model
+from stemfold._factor.objective import Objective
+from stemfold._factor.terms import Parameter
+from stemfold._native.engine import Factor
+
+Solver = Literal["mu", "accelerated"]
+Callback = Callable[[int, float], object]
+"""Called with the number of iterations done and their cost. Returning False stops the fit."""
+
+
+def fit(
+    model: Model,
+    data: Floats,
+    *,
+    iterations: int,
+    beta: float = 1.0,
+    weights: Floats | None = None,
+    solver: Solver = "mu",
+) -> None:
+    """Change a model's free parameters to fit data (channels, bins, frames)."""
+    objective = Objective(model, data, beta=beta, weights=weights)
+    minimise(objective, iterations=iterations, solver=solver, history=False)
+
+
+def minimise(
+    objective: Objective,
+    *,
+    iterations: int,
+    solver: Solver = "mu",
+    tol: float = 0.0,
+    progress: Callback | None = None,
+    history: bool = True,
+) -> list[float]:
+    """Run multiplicative updates, and return the cost at the start and after each iteration.
+
+    Without `history` the costs are left out where the solver itself does not need them.
+    """
+    momentum = _Momentum() if solver == "accelerated" else None
+    tracked = history or momentum is not None or tol > 0 or progress is not None
+    exponent = monotone_exponent(objective.beta)
+    free = [parameter for parameter in objective.model.parameters if parameter.free]
+    last_hold = max((parameter.hold for parameter in free), default=0)
+    costs: list[float] = []
+    stages: list[_Stage] = []
+    for iteration in range(iterations + tracked):
+        if iteration <= last_hold:
+            stages = _stages(objective.model, [p for p in free if p.hold <= iteration])
+        # An iteration's first sweep also gives the cost of the iteration before it.
+        first = stages[0].factor if stages and iteration < iterations else Factor.none
+        cost = objective.sweep(first, wants_cost=tracked)
+        if momentum and costs and not cost <= costs[-1] and momentum.restart():
+            _iterate(objective, momentum.stages, exponent, None, swept=False)
+            cost = objective.sweep(first, wants_cost=True)
+        if tracked:
+            costs.append(cost)
+            settled = tol > 0 and iteration > last_hold and costs[-2] - cost <= tol * costs[-2]
+            if _cancelled(progress, iteration, cost) or settled or iteration == iterations:
+                break
+        if momentum:
+            momentum.advance(stages)
+        _iterate(objective, stages, exponent, momentum, swept=True)
+    return costs
+
+
+def monotone_exponent(beta: float) -> float:
+    """The power of the update's ratio with which the cost never rises (Févotte and Idier, 2011)."""
+    if beta < 1:
+        return 1 / (2 - beta)
+    return 1 / max(1.0, beta - 1)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """Parameters in which the model is linear all at once, so that one sweep serves them."""
+
+    factor: Factor
+    parameters: list[Parameter]
+
+
+def _stages(model: Model, free: list[Parameter]) -> list[_Stage]:
+    stages = []
+    for factor in FACTORS:
+        terms = [set(term.parameters) for _, term in model.terms(factor)]
+        own: list[_Stage] = []
+        for parameter in free:
+            if rivals := set().union(*(term for term in terms if parameter in term)):
+                stage = next((s for s in own if rivals.isdisjoint(s.parameters)), None)
+                if stage is None:
+                    own.append(stage := _Stage(factor, []))
+                stage.parameters.append(parameter)
+        stages += own
+    return stages
+
+
+class _Momentum:
+    """Nesterov's momentum on the logarithms of the parameters."""
+
+    LARGEST = 0.9
+
+    def __init__(self) -> None:
+        self.weight = 0.0
+        self.stages: list[_Stage] = []
+        self.velocities: dict[Parameter, Floats] = {}
+        self._saved: dict[Parameter, Floats] = {}
+        self._steps = 0
+
+    def advance(self, stages: list[_Stage]) -> None:
+        """Keep the parameters as they are, in case the coming iteration raises the cost."""
+        self.stages = stages
+        self.weight = min(self.LARGEST, self._steps / (self._steps + 3))
+        self._steps += 1
+        for parameter in (parameter for stage in stages for parameter in stage.parameters):
+            if parameter not in self._saved:
+                self._saved[parameter] = np.empty_like(parameter.value)
+                self.velocities[parameter] = np.zeros_like(parameter.value)
+            self._saved[parameter][...] = parameter.value
+
+    def restart(self) -> bool:
+        """Undo the last iteration if it had momentum, and say whether it had."""
+        self._steps = 0
+        if self.weight == 0:
+            return False
+        for parameter, values in self._saved.items():
+            parameter.assign(values)
+        return True
+
+
+def _iterate(
+    objective: Objective,
+    stages: list[_Stage],
+    exponent: float,
+    momentum: _Momentum | None,
+    *,
+    swept: bool,
+) -> None:
+    for stage in stages:
+        if not swept:
+            objective.sweep(stage.factor)
+        swept = False
+        for parameter, parts in zip(
+            stage.parameters, objective.parts(stage.parameters), strict=True
+        ):
+            if momentum:
+                parameter.step(parts, exponent, momentum.velocities[parameter], momentum.weight)
+            else:
+                parameter.step(parts, exponent, None, 0.0)
+
+
+def _cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:
+    if progress is None or iteration == 0:
+        return False
+    answer = progress(iteration, cost)
+    return isinstance(answer, bool | np.bool_) and not answer

@@ -1,0 +1,222 @@
+"""Factors that are built from fewer parameters.
+
+A term is an array that is linear in each of its parameters and has no negative coefficient. It
+renders its value, and pulls the two parts of a gradient back to a parameter. Parts travel as one
+array of shape (2, *term.shape): the numerator of the multiplicative rule, then the denominator.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from stemfold._arrays import Floats, Integers
+from stemfold._factor.penalties import Penalty
+from stemfold._native import engine
+
+
+class Term(ABC):
+    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`."""
+
+    def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
+        self.shape = shape
+        self.inputs = inputs
+        found = (parameter for term in inputs for parameter in term.parameters)
+        self.parameters: tuple[Parameter, ...] = tuple(dict.fromkeys(found))
+        self._cache: tuple[int, Floats] | None = None
+
+    @property
+    def version(self) -> int:
+        """Rises whenever the value changes."""
+        return sum(parameter.version for parameter in self.parameters)
+
+    @property
+    def value(self) -> Floats:
+        """The rendered array. The next rendering may reuse its memory."""
+        if self._cache is None or self._cache[0] != self.version:
+            self._cache = self.version, self._render()
+        return self._cache[1]
+
+    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
+        """Turn this term's gradient parts into those of one of its parameters."""
+        first, *others = (
+            term.pull(self._pull_back(parts, position), parameter)
+            for position, term in enumerate(self.inputs)
+            if parameter in term.parameters
+        )
+        return sum(others, first)
+
+    @abstractmethod
+    def _render(self) -> Floats: ...
+
+    @abstractmethod
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        """The gradient parts of the input at that position."""
+
+    def __mul__(self, other: "Term") -> "Term":
+        return _Product(self, other)
+
+    def take(self, indices: ArrayLike, axis: int = 0) -> "Term":
+        """As `numpy.take`: this is how several components share a parameter."""
+        return _Take(self, np.array(indices, np.int64, order="C"), axis % len(self.shape))
+
+    def sum(self, axis: int) -> "Term":
+        return _Sum(self, axis % len(self.shape))
+
+    def reshape(self, *shape: int) -> "Term":
+        return _Reshape(self, shape)
+
+
+class Parameter(Term):
+    """An array that a fit changes. Its zeros stay zero.
+
+    Args:
+        start: The start value, which is copied.
+        free: False holds it fixed.
+        hold: The number of iterations at the start of a fit in which it is fixed all the same.
+        rate: Below 1, each step goes only that fraction of the way, on a logarithmic scale.
+        penalty: A cost of its own, added to the divergence.
+    """
+
+    def __init__(
+        self,
+        start: ArrayLike,
+        *,
+        free: bool = True,
+        hold: int = 0,
+        rate: float = 1.0,
+        penalty: Penalty | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
+        self._values: Floats = np.array(start, dtype, order="C")
+        super().__init__(self._values.shape)
+        self.parameters = (self,)
+        self.free, self.hold, self.rate, self.penalty = free, hold, rate, penalty
+        self._version = 0
+
+    @property
+    def version(self) -> int:
+        return self._version
+
+    def assign(self, values: ArrayLike) -> None:
+        """Change the values. Writing into `value` instead would go unnoticed by other terms."""
+        self._values[...] = values
+        self._version += 1
+
+    def step(
+        self, parts: Floats, exponent: float, velocities: Floats | None, momentum: float
+    ) -> None:
+        """Apply the multiplicative rule."""
+        parts = np.ascontiguousarray(parts, self._values.dtype)
+        engine.update(self._values, parts, exponent * self.rate, velocities, momentum)
+        self._version += 1
+
+    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
+        return parts
+
+    def _render(self) -> Floats:
+        return self._values
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        raise IndexError("a parameter has no inputs")
+
+
+def constant(values: ArrayLike, dtype: DTypeLike = np.float32) -> Parameter:
+    """A term that no fit changes."""
+    return Parameter(values, free=False, dtype=dtype)
+
+
+class _Product(Term):
+    """Element by element, broadcasting axes of length one. No parameter may be on both sides."""
+
+    def __init__(self, left: Term, right: Term) -> None:
+        if len(left.shape) != len(right.shape):
+            raise ValueError(f"terms of shapes {left.shape} and {right.shape} need the same axes")
+        super().__init__(np.broadcast_shapes(left.shape, right.shape), left, right)
+
+    def _render(self) -> Floats:
+        return self.inputs[0].value * self.inputs[1].value
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        own, other = self.inputs[position], self.inputs[1 - position]
+        axes = "abcdefgh"[: len(self.shape)]
+        kept = "".join(axis for n, axis in enumerate(axes) if own.shape[n] == self.shape[n])
+        return np.einsum(f"z{axes},{axes}->z{kept}", parts, other.value).reshape(2, *own.shape)
+
+
+class _Take(Term):
+    def __init__(self, term: Term, indices: Integers, axis: int) -> None:
+        super().__init__((*term.shape[:axis], *indices.shape, *term.shape[axis + 1 :]), term)
+        self._indices, self._axis = indices, axis
+
+    def _render(self) -> Floats:
+        return np.take(self.inputs[0].value, self._indices, self._axis)
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        shape, axis = self.inputs[0].shape, self._axis
+        outer, inner = 2 * math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
+        pulled = np.empty((outer, shape[axis], inner), parts.dtype)
+        slices = np.ascontiguousarray(parts).reshape(outer, self._indices.size, inner)
+        engine.add_slices(slices, self._indices, pulled)
+        return pulled.reshape(2, *shape)
+
+
+class _Sum(Term):
+    def __init__(self, term: Term, axis: int) -> None:
+        super().__init__((*term.shape[:axis], *term.shape[axis + 1 :]), term)
+        self._axis = axis
+
+    def _render(self) -> Floats:
+        return self.inputs[0].value.sum(self._axis)
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        return np.broadcast_to(np.expand_dims(parts, 1 + self._axis), (2, *self.inputs[0].shape))
+
+
+class _Reshape(Term):
+    def __init__(self, term: Term, shape: tuple[int, ...]) -> None:
+        super().__init__(shape, term)
+
+    def _render(self) -> Floats:
+        return self.inputs[0].value.reshape(self.shape)
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        return parts.reshape(2, *self.inputs[0].shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Short shapes placed along the bins: stamp m of component k is shapes[kinds[k, m]], with its
+    first value in bin starts[k, m]. It may hang over either end of the spectrum."""
+
+    shapes: Floats
+    kinds: Integers
+    starts: Integers
+    bins: int
+
+
+class Stamped(Term):
+    """Templates (components, lags, bins) from amplitudes (components, lags, stamps)."""
+
+    def __init__(self, amplitudes: Term, stamps: Stamps) -> None:
+        super().__init__((*amplitudes.shape[:2], stamps.bins), amplitudes)
+        dtype = amplitudes.parameters[0].value.dtype
+        self._stamps = (
+            np.ascontiguousarray(stamps.shapes, dtype),
+            np.ascontiguousarray(stamps.kinds, np.int32),
+            np.ascontiguousarray(stamps.starts, np.int32),
+        )
+        self._spectra = np.empty(self.shape, dtype)
+
+    def _render(self) -> Floats:
+        amplitudes = np.ascontiguousarray(self.inputs[0].value)
+        engine.stamp(*self._stamps, amplitudes, self._spectra, pull_back=False)
+        return self._spectra
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
+        for spectra, amplitudes in zip(np.ascontiguousarray(parts), pulled, strict=True):
+            engine.stamp(*self._stamps, amplitudes, spectra, pull_back=True)
+        return pulled

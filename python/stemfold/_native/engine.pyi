@@ -1,0 +1,54 @@
+from collections.abc import Sequence
+from enum import Enum
+
+from stemfold._arrays import Floats, Integers
+
+class Factor(Enum):
+    none = 0
+    templates = 1
+    activations = 2
+    gains = 3
+
+class Sweep32:
+    def __init__(
+        self,
+        groups: Sequence[tuple[int, int]],
+        channels: int,
+        bins: int,
+        frames: int,
+        bins_adjacent: bool,
+        scale: float,
+        is_signed: bool,
+    ) -> None: ...
+    def set(self, factor: Factor, group: int, values: Floats) -> None: ...
+    def run(
+        self,
+        data: Floats,
+        weights: Floats | None,
+        beta: float,
+        floor: float,
+        factor: Factor,
+        wants_cost: bool,
+    ) -> float: ...
+    def parts(self, group: int, out: Floats) -> None: ...
+    def rebuild(self, out: Floats) -> None: ...
+
+class Sweep64(Sweep32): ...
+
+def update(
+    values: Floats, parts: Floats, exponent: float, velocities: Floats | None, momentum: float
+) -> None: ...
+def stamp(
+    shapes: Floats,
+    kinds: Integers,
+    starts: Integers,
+    amplitudes: Floats,
+    spectra: Floats,
+    pull_back: bool,
+) -> None: ...
+def add_slices(slices: Floats, indices: Integers, out: Floats) -> None: ...
+def supported_levels() -> list[str]: ...
+def level_name() -> str: ...
+def use_level(name: str) -> None: ...
+def thread_count() -> int: ...
+def use_threads(count: int) -> None: ...

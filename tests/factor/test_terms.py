@@ -1,0 +1,92 @@
+"""Pull-backs against numerical gradients, and fits of models that are built from terms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from stemfold._factor.model import Group, Model, shared_gains
+from stemfold._factor.objective import Objective
+from stemfold._factor.penalties import Prior, Sparsity
+from stemfold._factor.solver import minimise
+from stemfold._factor.terms import Parameter, Stamped, Stamps
+from tests.factor.gradients import assert_gradients_match
+
+BINS, FRAMES = 19, 11
+
+
+def parameter(*shape, **options):
+    values = np.random.default_rng(shape).uniform(0.5, 1.5, shape)
+    return Parameter(values, dtype=np.float64, **options)
+
+
+def stamps():
+    generator = np.random.default_rng(0)
+    starts = generator.integers(-3, BINS, (4, 6))
+    starts[0, :2] = -50, 50
+    return Stamps(generator.uniform(size=(3, 5)), generator.integers(0, 3, (4, 6)), starts, BINS)
+
+
+@pytest.fixture
+def model():
+    """Every kind of term, in two groups with different lags that share their gains."""
+    excitations = (parameter(2, 1, 6, 3) * parameter(2, 2, 1, 3)).sum(3)
+    colour = parameter(1, 1, BINS, penalty=Prior(np.full((1, 1, BINS), 0.8), 2.0))
+    pitched = Stamped(excitations.take([0, 1, 1, 0]), stamps()) * colour
+    gains = parameter(2)
+    free = parameter(3, FRAMES, penalty=Sparsity(0.4))
+    return Model(
+        [
+            Group("pitched", pitched, parameter(4, FRAMES), shared_gains(gains, 4)),
+            Group("free", parameter(3, 1, BINS) * colour, free, shared_gains(gains, 3)),
+        ]
+    )
+
+
+@pytest.fixture
+def V():
+    return np.random.default_rng(1).uniform(1, 30, (2, BINS, FRAMES))
+
+
+@pytest.mark.parametrize("beta", [0, 1, 1.5])
+def test_pull_backs_match_numerical_gradients(model, V, beta):
+    assert_gradients_match(Objective(model, V, beta=beta))
+
+
+def test_signed_factors_have_the_rectified_models_gradient(V):
+    W, H = parameter(3, 2, BINS), parameter(3, FRAMES)
+    W.assign(W.value - 0.9)
+    H.assign(H.value * [[1], [1], [0]])
+    model = Model([Group("", W, H)])
+    assert model.reconstruct().min() < 0
+    assert_gradients_match(Objective(model, V[:1], beta=2, signed=True), signed=True)
+
+
+@pytest.mark.parametrize("beta", [0, 0.5, 1, 2, 3])
+def test_the_cost_never_rises(model, V, beta):
+    costs = minimise(Objective(model, V, beta=beta), iterations=30)
+    assert np.all(np.diff(costs) < 0)
+
+
+def test_stamps_are_added_where_they_start():
+    amplitudes, placed = parameter(4, 2, 6), stamps()
+    expected = np.zeros((4, 2, BINS + 120))
+    for (k, m), start in np.ndenumerate(placed.starts + 60):
+        shape = placed.shapes[placed.kinds[k, m]]
+        expected[k, :, start : start + 5] += np.outer(amplitudes.value[k, :, m], shape)
+    assert_allclose(Stamped(amplitudes, placed).value, expected[..., 60:-60])
+
+
+def test_sources_add_up_to_the_model(model):
+    assert_allclose(model.reconstruct_sources().sum(0), model.reconstruct())
+
+
+def test_a_held_parameter_waits_and_a_slow_one_goes_part_of_the_way(V):
+    def fitted(iterations, **options):
+        W = parameter(2, 1, BINS, **options)
+        model = Model([Group("", W, parameter(2, FRAMES, free=False))])
+        minimise(Objective(model, V[:1]), iterations=iterations)
+        return W.value
+
+    assert_array_equal(fitted(2, hold=2), fitted(0))
+    assert_array_equal(fitted(3, hold=2), fitted(1))
+    assert_allclose(fitted(1, rate=0.5), np.sqrt(fitted(0) * fitted(1)))

@@ -1,0 +1,109 @@
+"""The kernels against the numpy twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import stemfold
+from tests.factor import twin
+
+BETAS = [-0.5, 0, 0.5, 0.7, 1, 1.5, 2, 3]
+LAYOUTS = {
+    "frames adjacent": np.ascontiguousarray,
+    "bins adjacent": lambda V: np.ascontiguousarray(V.swapaxes(1, 2)).swapaxes(1, 2),
+    "channels adjacent": np.asfortranarray,
+    "strided": lambda V: np.repeat(V, 2, axis=2)[:, :, ::2],
+    "reversed": lambda V: np.ascontiguousarray(V[::-1, ::-1])[::-1, ::-1],
+    "cropped": lambda V: np.pad(V, 3, constant_values=np.nan)[3:-3, 3:-3, 3:-3],
+}
+
+
+def problem(channels, bins, frames, rank, lags, dtype=np.float64, seed=0):
+    generator = np.random.default_rng(seed)
+    shapes = (channels, bins, frames), (bins, rank, lags), (rank, frames), (channels, rank)
+    return [generator.uniform(0.05, 2, shape).astype(dtype) for shape in shapes]
+
+
+def compare(V, W, H, G, **options):
+    fit = stemfold.ntf(V, frames=W.shape[2], templates=W, activations=H, gains=G, **options)
+    *factors, costs = twin.fit(V, W, H, G, **options)
+    tolerance = 1e-4 if V.dtype == np.float32 else 1e-10
+    for ours, theirs in zip((fit.templates, fit.activations, fit.gains), factors, strict=True):
+        assert ours.dtype == V.dtype
+        assert_allclose(ours, theirs, rtol=tolerance)
+    assert_allclose(fit.costs, costs, rtol=tolerance, atol=tolerance)
+    assert_allclose(fit.reconstruct(), twin.model(*factors), rtol=tolerance)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("beta", BETAS)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_every_level_and_beta(level, dtype, beta, weighted):
+    V, W, H, G = problem(2, 53, 37, 5, 3, dtype)
+    weights = np.random.default_rng(1).choice([0, 0.5, 1], V.shape)
+    compare(V, W, H, G, beta=beta, iterations=3, **({"weights": weights} if weighted else {}))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("beta", [0.5, 1, 2])
+def test_every_layout_across_several_tiles(level, layout, beta):
+    V, W, H, G = problem(2, 531, 523, 7, 1, np.float32)
+    compare(LAYOUTS[layout](V), W, H, G, beta=beta, iterations=1)
+
+
+@given(
+    shape=st.tuples(*(st.integers(1, most) for most in (3, 70, 70, 14, 4))),
+    layout=st.sampled_from(list(LAYOUTS)),
+    beta=st.sampled_from(BETAS),
+    fixed=st.sets(st.sampled_from(["templates", "activations", "gains"])),
+    sparsity=st.sampled_from([0, 0.3]),
+)
+def test_odd_shapes_and_options(shape, layout, beta, fixed, sparsity):
+    V, W, H, G = problem(*shape[:4], min(shape[2], shape[4]))
+    compare(LAYOUTS[layout](V), W, H, G, beta=beta, iterations=2, fixed=fixed, sparsity=sparsity)
+
+
+@pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
+@pytest.mark.parametrize("beta", [0.5, 1, 2])
+def test_spans_and_bands_are_skipped_without_changing_the_result(level, layout, beta):
+    V, W, H, G = problem(1, 600, 560, 6, 2)
+    for k in range(6):
+        W[: 60 * k, k] = W[60 * k + 250 :, k] = 0
+        H[k, : 90 * k] = H[k, 90 * k + 70 :] = 0
+    compare(LAYOUTS[layout](V), W, H, G, beta=beta, iterations=2)
+
+
+@pytest.mark.parametrize("shape", [(53, 1), (37,), (2, 1, 1)])
+@pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
+def test_weights_broadcast(shape, layout):
+    V, W, H, G = problem(2, 53, 37, 4, 1)
+    weights = np.random.default_rng(2).uniform(0, 1, shape)
+    compare(LAYOUTS[layout](V), W, H, G, beta=1, iterations=2, weights=weights)
+
+
+@pytest.mark.parametrize("solver", ["mu", "accelerated"])
+def test_results_do_not_depend_on_the_thread_count(level, restore_threads, solver):
+    V, *_ = problem(2, 600, 530, 1, 1, np.float32)
+    fits = []
+    for threads in (1, 2, 3):
+        stemfold.set_threads(threads)
+        fits.append(stemfold.ntf(V, 9, frames=2, iterations=3, solver=solver))
+    for fit in fits[1:]:
+        for name in ("templates", "activations", "gains", "costs"):
+            assert_array_equal(getattr(fit, name), getattr(fits[0], name))
+
+
+@pytest.mark.parametrize("beta", [0, 0.5, 1, 1.5, 2, 3])
+def test_scikit_learn_reaches_the_same_factors(beta):
+    from sklearn.decomposition import non_negative_factorization
+
+    V, W, H, _ = problem(1, 40, 30, 4, 1)
+    V, W = V[0], W[..., 0]
+    fit = stemfold.nmf(V, templates=W, activations=H, beta=beta, iterations=20)
+    # scikit-learn updates its left factor first, so it is given the transposed problem.
+    options = {"solver": "mu", "init": "custom", "tol": 0, "max_iter": 20, "beta_loss": beta}
+    Ht, Wt, _ = non_negative_factorization(V.T, H.T.copy(), W.T.copy(), 4, **options)
+    assert_allclose(fit.templates, Wt.T, rtol=1e-7)
+    assert_allclose(fit.activations, Ht.T, rtol=1e-7)
