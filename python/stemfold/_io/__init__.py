@@ -1,0 +1,36 @@
+"""Files in and out: audio, scores and tables."""
+
+from stemfold._io.audio import AudioFile, as_audio, open_audio, read_audio, resample
+from stemfold._io.audio_writing import AudioFormat, AudioWriter, write_audio
+from stemfold._io.files import atomic_file, atomic_folder
+from stemfold._io.names import safe_names
+from stemfold._io.note_table import parse_pitch
+from stemfold._io.scores import (
+    SCORE_SUFFIXES,
+    check_score_output,
+    quarter_seconds,
+    read_score,
+    write_score,
+)
+from stemfold._io.tables import read_table
+
+__all__ = [
+    "SCORE_SUFFIXES",
+    "AudioFile",
+    "AudioFormat",
+    "AudioWriter",
+    "as_audio",
+    "atomic_file",
+    "atomic_folder",
+    "check_score_output",
+    "open_audio",
+    "parse_pitch",
+    "quarter_seconds",
+    "read_audio",
+    "read_score",
+    "read_table",
+    "resample",
+    "safe_names",
+    "write_audio",
+    "write_score",
+]

@@ -1,0 +1,70 @@
+"""Names from users' files: made printable, distinct and safe, and read for what they say."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MAX_NAME_BYTES = 200  # File systems allow 255; a number and a suffix may follow.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
+
+_DRUM = re.compile(
+    r"\b((bass|snare|kick)?drum(s|set|kit)?|kicks?|snares?|hi ?hats?|rides?|crash|cymbals?|toms"
+    r"|tom ?tom|(floor|rack|low?|mid|hi|high) ?tom|cowbell|tambourine|schlagzeug|batter(ie|ia))\b"
+)
+_DRUM_ALONE = re.compile(r"(open |closed )?(kd|bd|sd|hh|hats?|claps?|perc|percussion)")
+_PITCHED = re.compile(
+    r"\b(steel|kettle|tongue|hang|timpani|piano|guitar|organ|synth|voice|vocals?|violin|viola"
+    r"|cello|flute|oboe|clarinet|bassoon|sax|saxophone|trumpet|horn|trombone|melody|strings"
+    r"|bass(?! ?drum))\b"
+)
+
+
+def printable(name: str) -> str:
+    """The name on one line, with nothing in it that a terminal would obey."""
+    return " ".join(_CONTROLS.sub(" ", name).split())
+
+
+def distinct(names: Iterable[str], *, ignore_case: bool = False) -> list[str]:
+    """Number the names that came before: violin, violin 2."""
+
+    def key(name: str) -> str:
+        return unicodedata.normalize("NFC", name.upper().casefold()) if ignore_case else name
+
+    names = list(names)
+    given, taken, result = set(map(key, names)), set(), []
+    for name in names:
+        candidate, number = name, 1
+        while key(candidate) in taken or (number > 1 and key(candidate) in given):
+            number += 1
+            candidate = f"{name} {number}"
+        taken.add(key(candidate))
+        result.append(candidate)
+    return result
+
+
+def safe_names(names: Iterable[str]) -> list[str]:
+    """File names without a suffix that are harmless and distinct on any file system."""
+    return distinct(map(_safe_name, names), ignore_case=True)
+
+
+def _safe_name(name: str) -> str:
+    name = re.sub(r'[<>:"/\\|?*]', "_", printable(name))
+    name = name.encode()[:_MAX_NAME_BYTES].decode(errors="ignore").strip(". ")
+    return f"_{name}" if _WINDOWS_DEVICE.match(name) or name.startswith("-") else name or "part"
+
+
+def is_drum_name(name: str, pitches: Iterable[float]) -> bool:
+    """Whether a part's name says that its pitches are General MIDI drum keys."""
+    words = " ".join(re.findall(r"[^\W\d_]+", name.casefold()))
+    if _PITCHED.search(words) or re.search(r"\b(no|without|minus) drums\b", words):
+        return False
+    if _DRUM_ALONE.fullmatch(words):
+        return True
+    keys = set(pitches)
+    if words == "tom":  # A singer, unless he keeps to the keys of the toms.
+        return keys <= {41, 43, 45, 47, 48, 50}
+    if not _DRUM.search(words):
+        return False
+    # "Ride of the Valkyries" is a title: among other words, ask for the few keys of one drum.
+    return "drum" in words or not _DRUM.sub("", words).strip() or len(keys) <= 4
