@@ -1,0 +1,123 @@
+"""What alignment hears of a recording: for each frame, what sounds and what has just begun."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import soxr
+
+from stemfold._align.bands import BANDS, GRID, peaks, to_bands, unit
+from stemfold._align.tuning import tuning_votes
+from stemfold._arrays import Floats
+from stemfold._progress import Progress
+from stemfold._recording import Audio
+from stemfold._transforms import analyse
+
+_EXCERPT_SECONDS = 3
+_BLOCK_FRAMES = 2048
+_TUNING_STRIDE = 8
+# Levels are amplitudes relative to the loud passages.
+_SILENCE = 0.003
+_FLUX_FLOOR = 0.003
+_FLUX_BEFORE, _FLUX_AFTER = 3, 0
+_FLUX_CONTEXT = 100
+_FLUX_MIN = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Two tables (frames, bands) with rows no longer than one."""
+
+    sustain: Floats
+    """The peaks of the compressed spectrum."""
+    attack: Floats
+    """The rise of the logarithmic spectrum, relative to the strongest rise nearby."""
+    levels: Floats
+    """Each frame's amplitude relative to the loud passages."""
+    hop_seconds: float = GRID.hop_seconds
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def pooled(self, factor: int) -> "Frames":
+        """The same at a hop that is `factor` times as long."""
+
+        def groups(values: Floats) -> Floats:
+            count = len(values) // factor
+            return values[: count * factor].reshape(count, factor, *values.shape[1:])
+
+        return Frames(
+            groups(self.sustain).mean(axis=1),
+            groups(self.attack).max(axis=1),
+            groups(self.levels).max(axis=1),
+            self.hop_seconds * factor,
+        )
+
+
+def listen(audio: Audio, progress: Progress) -> tuple[Frames, float]:
+    """The frames of a recording, and its tuning in cents, which is known only up to semitones."""
+    count = int(audio.length / audio.sample_rate / GRID.hop_seconds) + 1
+    spectra = np.zeros((count, BANDS), np.float32)
+    done, votes = 0, 0j
+    for power in _power_spectra(audio):
+        block = power[: count - done]
+        spectra[done : done + len(block)] = np.sqrt(to_bands(block))
+        votes += tuning_votes(block[::_TUNING_STRIDE])
+        done += len(block)
+        progress("listening", done / count)
+    return _describe(spectra), float(np.angle(votes) * 50 / np.pi)
+
+
+def _power_spectra(audio: Audio) -> Iterator[Floats]:
+    """Blocks (frames, bins). Channels add in power, since their samples may cancel."""
+    pending = np.zeros((audio.channels, GRID.window // 2), np.float32)
+    for samples in _resampled(audio):
+        pending = np.concatenate([pending, samples], axis=1)
+        if pending.shape[1] >= GRID.window:
+            windows = np.lib.stride_tricks.sliding_window_view(pending, GRID.window, axis=1)
+            magnitude = np.abs(analyse(windows[:, :: GRID.hop], GRID))
+            yield np.einsum("ctf,ctf->tf", magnitude, magnitude)
+            pending = pending[:, magnitude.shape[1] * GRID.hop :]
+
+
+def _resampled(audio: Audio) -> Iterator[Floats]:
+    stream = soxr.ResampleStream(audio.sample_rate, GRID.sample_rate, audio.channels, quality="LQ")
+    step = _EXCERPT_SECONDS * audio.sample_rate
+    for start in range(0, audio.length, step):
+        samples = np.ascontiguousarray(audio.excerpt(start, start + step).samples.T, np.float32)
+        yield stream.resample_chunk(samples, last=start + step >= audio.length).T
+    yield np.zeros((audio.channels, GRID.window), np.float32)
+
+
+def _describe(spectra: Floats) -> Frames:
+    """Turn band amplitudes into frames. Their memory is reused, which matters for an hour."""
+    levels = np.sqrt(np.einsum("tb,tb->t", spectra, spectra))
+    loud = np.quantile(levels[levels > 1e-3 * levels.max()], 0.9) if levels.any() else 1.0
+    spectra /= loud
+    levels /= loud
+    attack = _attack(spectra)
+    for block in _blocks(len(spectra)):
+        roots = np.sqrt(spectra[block])
+        # The floor keeps the ripples of noise, whether faint or loud, from counting as pitch.
+        floor = 0.2 * np.linalg.norm(roots, axis=1) + _SILENCE**0.5
+        spectra[block] = unit(peaks(roots), floor=floor)
+    return Frames(spectra, attack, levels)
+
+
+def _attack(spectra: Floats) -> Floats:
+    flux = np.empty_like(spectra)
+    for block in _blocks(len(spectra)):
+        frames = np.arange(block.start, block.stop)
+        after = spectra.take(frames + _FLUX_AFTER, axis=0, mode="clip")
+        before = spectra.take(frames - _FLUX_BEFORE, axis=0, mode="clip")
+        before[frames < _FLUX_BEFORE] = 0
+        flux[block] = np.maximum(0, np.log((after + _FLUX_FLOOR) / (before + _FLUX_FLOOR)))
+    strength = np.pad(np.sqrt(np.einsum("tb,tb->t", flux, flux)), _FLUX_CONTEXT // 2)
+    nearby = np.lib.stride_tricks.sliding_window_view(strength, _FLUX_CONTEXT + 1).max(axis=1)
+    flux /= (nearby + _FLUX_MIN)[:, None]
+    return flux
+
+
+def _blocks(frames: int) -> Iterator[slice]:
+    starts = range(0, frames, _BLOCK_FRAMES)
+    return (slice(start, min(start + _BLOCK_FRAMES, frames)) for start in starts)

@@ -1,0 +1,137 @@
+"""What alignment expects of a score: a chain of states, one for each chord or rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stemfold._align.bands import BANDS, GRID, band_hertz, peaks, to_bands, unit
+from stemfold._arrays import Booleans, Floats, Integers
+from stemfold._score import Part, Score, pitch_to_hertz
+
+_CHORD_SECONDS = 0.035
+_SHORTEST_REST_SECONDS = 0.5
+_RING_SECONDS = 0.1
+_DECAY_SECONDS = 0.5
+_HELD = 0.3
+_ROLLOFF = 1.0
+_PARTIALS = 20
+_ATTACK_PEAKS = 0.5
+_BASS_DRUMS = (35, 36)
+_TOMS = (41, 43, 45, 47, 48, 50)
+_CYMBALS = (42, 44, 46, 49, 51, 52, 53, 54, 55, 57, 59, 69, 70, 80, 81)
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The tables (states, bands) that `Frames` are compared with. The last state is a rest."""
+
+    times: Floats
+    """Where each state starts in the score."""
+    sustain: Floats
+    attack: Floats
+    is_rest: Booleans
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def merged(self, seconds: float) -> "States":
+        """A shorter chain, of states that last at least about `seconds`."""
+        firsts = np.union1d(_spaced(self.times[:-1], seconds), len(self) - 1)
+        durations = np.diff(self.times, append=self.times[-1]).astype(np.float32)
+        sustain = unit(np.add.reduceat(self.sustain * durations[:, None], firsts))
+        is_rest = np.logical_and.reduceat(self.is_rest, firsts)
+        return States(self.times[firsts], sustain, self.attack[firsts], is_rest)
+
+
+def expect(score: Score, tuning_cents: float) -> States:
+    """The states of a score that has notes."""
+    parts = [part for part in score.parts if len(part)]
+    onsets = np.concatenate([part.onsets for part in parts])
+    offsets = np.concatenate([part.offsets for part in parts])
+    times, is_rest = _boundaries(onsets, offsets)
+    power, pitched_attack, drum_attack = np.zeros((3, len(times), BANDS), np.float32)
+    for part in parts:
+        keys, key_of_note = np.unique(np.round(part.pitches, 1), return_inverse=True)
+        firsts = np.searchsorted(times, part.onsets, side="right") - 1
+        struck = np.zeros((len(times), len(keys)), np.float32)
+        struck[firsts, key_of_note] = 1
+        if part.is_drums:
+            drum_attack += struck @ np.array([_drum_power(key) for key in keys], np.float32)
+            continue
+        combs = _comb_power(keys + tuning_cents / 100)
+        states, notes, weights = _sounding(part, times, firsts)
+        held = np.zeros_like(struck)
+        np.add.at(held, (states, key_of_note[notes]), weights)
+        power += held @ combs
+        pitched_attack += struck @ combs
+    sustain = unit(peaks(power**0.25))
+    sustain[is_rest] = 0
+    roots = pitched_attack**0.125
+    attack = unit(
+        unit(_ATTACK_PEAKS * peaks(roots) + (1 - _ATTACK_PEAKS) * roots)
+        + unit(np.sqrt(drum_attack))
+    )
+    return States(times, sustain, attack, is_rest)
+
+
+def _boundaries(onsets: Floats, offsets: Floats) -> tuple[Floats, Booleans]:
+    """States start at chords and at long rests. Other note ends are too vague to be found."""
+    order = np.argsort(onsets)
+    onsets = onsets[order]
+    ends = np.maximum.accumulate(np.maximum(offsets[order], onsets + _CHORD_SECONDS))
+    rests = ends[np.append(onsets[1:], np.inf) - ends > _SHORTEST_REST_SECONDS]
+    times = np.union1d(onsets[_spaced(onsets, _CHORD_SECONDS)], rests)
+    return times, np.isin(times, rests)
+
+
+def _spaced(times: Floats, seconds: float) -> Integers:
+    """The indices of the first time, and of each next one that is `seconds` past the last taken."""
+    taken, due = [], -np.inf
+    for index, time in enumerate(times.tolist()):
+        if time >= due:
+            taken.append(index)
+            due = time + seconds
+    return np.array(taken)
+
+
+def _sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, Integers, Floats]:
+    """Each pair of a state and a note that sounds in it, with the note's power there."""
+    ends = np.maximum(part.offsets, part.onsets + _CHORD_SECONDS)
+    stops = np.searchsorted(times[:-1], ends + _RING_SECONDS)
+    counts = stops - firsts
+    notes = np.repeat(np.arange(len(part)), counts)
+    states = np.arange(len(notes)) - np.repeat(np.cumsum(counts) - stops, counts)
+    start, stop = times[states], times[states + 1]
+    held = np.clip(ends[notes], start, stop) - start
+    ringing = np.clip(ends[notes] + _RING_SECONDS, start, stop) - start - held
+    age = np.maximum(0, start - part.onsets[notes])
+    decay = _HELD + (1 - _HELD) * np.exp(-age / _DECAY_SECONDS)
+    return states, notes, decay * (held + 0.1 * ringing) / (stop - start)
+
+
+def _comb_power(pitches: Floats) -> Floats:
+    """The power (pitches, bands) of plain harmonic tones."""
+    numbers = np.arange(1, _PARTIALS + 1)
+    centres = np.outer(pitch_to_hertz(pitches) / GRID.bin_hertz, numbers)[..., None]
+    bins = np.round(centres) + np.arange(-2, 3)
+    distance = bins - centres
+    lobes = np.sinc(distance) + (np.sinc(distance - 1) + np.sinc(distance + 1)) / 2
+    power = np.zeros((len(pitches), GRID.bins), np.float32)
+    # Partials beyond the top land in the last bin, which no band reads.
+    where = np.arange(len(pitches))[:, None, None], bins.clip(0, GRID.bins - 1).astype(int)
+    np.add.at(power, where, (lobes / numbers[:, None] ** _ROLLOFF) ** 2)
+    return to_bands(power)
+
+
+def _drum_power(key: float) -> Floats:
+    """A broad hump where a drum of this General MIDI key usually has its attack."""
+    if key in _BASS_DRUMS:
+        hertz, octaves = 70, 1.2
+    elif key in _TOMS:
+        hertz, octaves = 150, 1.2
+    elif key in _CYMBALS:
+        hertz, octaves = 6000, 1.2
+    else:
+        hertz, octaves = 800, 2.0
+    hump = np.exp(-0.5 * (np.log2(band_hertz() / hertz) / octaves) ** 2)
+    return hump / hump.sum()
