@@ -15,6 +15,7 @@ import soundfile
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, import_extra
 from stemfold._io import limits
+from stemfold._io.headers import Mended, mended
 
 Stream = tuple[int, int, Iterator[Floats]]
 """A sample rate, a number of channels, and the samples block by block."""
@@ -30,9 +31,18 @@ _FFMPEG_SUFFIXES = (
 
 
 class _Reader(soundfile.SoundFile):  # type: ignore[misc]
+    _view: Mended | None = None
+
     def __init__(self, path: Path) -> None:
         # Bytes, because soundfile cannot encode a name that is not valid UTF-8.
-        super().__init__(str(path) if sys.platform == "win32" else os.fsencode(path))
+        name = str(path) if sys.platform == "win32" else os.fsencode(path)
+        self._view = mended(path)
+        super().__init__(self._view or name)
+
+    def close(self) -> None:
+        super().close()
+        if self._view:
+            self._view.close()
 
     def seekable(self) -> bool:
         """Keep soundfile from seeking after each read, which makes MP3 click between blocks."""
@@ -80,6 +90,8 @@ def read_at(path: Path, start: int, count: int) -> Floats:
             frames = file.next_block(count)
     except soundfile.LibsndfileError as error:
         raise _undecodable(path, error.error_string) from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path} any more: {error.strerror}.") from error
     if len(frames) < count:
         raise _undecodable(path, "it is shorter than when it was opened")
     return frames
@@ -93,7 +105,8 @@ def decode(path: Path) -> Stream:
         sample_rate, channels, blocks = _decode_foreign(path, error)
     else:
         sample_rate, channels, blocks = file.samplerate, file.channels, _sndfile_blocks(file, path)
-        check_shape(path, sample_rate, channels, file.frames * (file.frames < _UNKNOWN_LENGTH))
+        is_stated = file.frames < _UNKNOWN_LENGTH and file.format != "MP3"
+        check_shape(path, sample_rate, channels, file.frames if is_stated else 0)
     return sample_rate, channels, _checked(blocks, path, sample_rate)
 
 

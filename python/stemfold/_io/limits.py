@@ -12,7 +12,7 @@ class Limit:
 
     def check(self, amount: float, name: object) -> None:
         """Refuse the input called `name` if it has more than the limit allows."""
-        if amount > self.most:
+        if not amount <= self.most:  # NaN too
             raise InputError(
                 f"{name} is beyond stemfold's limit of {self.most:,} {self.unit}. "
                 "If it is not damaged, cut it down to fit."

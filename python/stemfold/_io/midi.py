@@ -53,6 +53,16 @@ class _Player:
                 for note in self.ringing.popitem()[1]:
                     note[1] = tick
 
+    def finish(self, tick: int) -> None:
+        """End what is still sounding. A key that misses a release ends when it is struck again."""
+        stuck = {key for key, notes in self.held.items() if notes}
+        self.control(tick, _ALL_SOUND_OFF, 0)
+        next_onsets = dict.fromkeys(stuck, tick)
+        for note in reversed(self.notes):
+            onset, offset, key, _ = note
+            if key in stuck:
+                note[1], next_onsets[key] = min(offset, next_onsets[key]), onset
+
 
 def read_midi(path: Path) -> list[Part]:
     midi = parse_midi(read_bytes(path, limits.MIDI_BYTES), path)
@@ -62,11 +72,11 @@ def read_midi(path: Path) -> list[Part]:
     channels_in_track = Counter(track for track, _ in players)
     parts = []
     for (track, channel), player in sorted(players.items()):
-        name = _track_name(tracks[track])
+        name, is_drums = _track_name(tracks[track]), channel == DRUM_CHANNEL
         if channels_in_track[track] > 1:
             # The name of a file's only track is the title of the piece.
-            name = f"{name if len(tracks) > 1 else ''} channel {channel + 1}".strip()
-        is_drums = channel == DRUM_CHANNEL
+            label = "drums" if is_drums else f"channel {channel + 1}"
+            name = f"{name} {label}".strip() if len(tracks) > 1 else label
         part = Part.from_notes(name, player.notes, program=player.program, is_drums=is_drums)
         parts.append(part.warped(seconds))
     return parts
@@ -110,7 +120,7 @@ def _play(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Playe
                     player.control(tick, data[0], data[1])
 
     for player in players.values():
-        player.control(messages[-1][0].tick, _ALL_SOUND_OFF, 0)
+        player.finish(messages[-1][0].tick)
     return players
 
 

@@ -66,5 +66,7 @@ def is_drum_name(name: str, pitches: Iterable[float]) -> bool:
         return keys <= {41, 43, 45, 47, 48, 50}
     if not _DRUM.search(words):
         return False
-    # "Ride of the Valkyries" is a title: among other words, ask for the few keys of one drum.
-    return "drum" in words or not _DRUM.sub("", words).strip() or len(keys) <= 4
+    # "Ride of the Valkyries" is a title: among other words, ask for the few keys of a drum or kit.
+    if not _DRUM.sub("", words).strip():
+        return True
+    return len(keys) <= (24 if "drum" in words else 4)

@@ -4,6 +4,7 @@ music21 is given only what sounds: it is then several times faster, cannot trip 
 keeps a piano's staves in one part.
 """
 
+import re
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,15 +17,15 @@ from stemfold._errors import InputError, import_extra
 from stemfold._io.percussion import drum_key
 
 _GRACE_QUARTERS = 0.125
+_METRE = ("beats", "beat-type")
 _STEPS = "CCDDEFFGGAAB"
 _SOUNDING = {
-    "measure": {"attributes", "note", "backup", "forward", "direction", "sound"},
+    "measure": {"attributes", "note", "backup", "direction", "sound"},
     "attributes": {"divisions", "time"},
-    "note": {"grace", "chord", "pitch", "rest", "duration", "tie", "voice"},
-    "direction": {"direction-type", "offset"},
+    "note": {"grace", "chord", "pitch", "rest", "duration", "tie", "voice", "accidental"},
+    "direction": {"direction-type"},
     "direction-type": {"metronome"},
     "backup": {"duration"},
-    "forward": {"duration", "voice"},
 }
 
 
@@ -94,22 +95,24 @@ def _write_sounding_pitches(part: Element, header: Element, is_drums: bool) -> N
                 semitones.clear()
             octaves = float(transpose.findtext("octave-change") or 0)
             semitones[staff] = float(transpose.findtext("chromatic") or 0) + 12 * octaves
+        if element.tag == "forward":  # As a rest, it counts towards the measure's length.
+            element.tag = "note"
         if element.tag != "note":
             continue
         pitch: float | None = None
         if (written := element.find("pitch")) is not None:
-            element.remove(written)
             staff = element.findtext("staff", "1")
             pitch = _pitch(written) + semitones.get(staff, semitones.get(None, 0.0))
         elif is_drums and element.find("unpitched") is not None:
             pitch = drum_key(element, header)
+        element[:] = [item for item in element if item.tag not in ("pitch", "accidental", "rest")]
         if pitch is not None and 0 <= pitch <= 127 and element.find("cue") is None:
             element.append(_pitch_element(pitch))
+            # Only beside a printed accidental does music21 accept any microtone.
+            SubElement(element, "accidental").text = "natural"
         elif element.find("chord") is not None or element.find("grace") is not None:
             element.tag = "silent"
         else:
-            # Untyped, so that music21 does not stretch it to a whole measure.
-            element[:] = [child for child in element if child.tag != "rest"]
             SubElement(element, "rest")
 
 
@@ -137,6 +140,16 @@ def _strip(element: Element) -> None:
         metronome = SubElement(SubElement(element, "direction-type"), "metronome")
         SubElement(metronome, "beat-unit").text = "quarter"
         SubElement(metronome, "per-minute").text = tempo
+    if element.tag == "metronome":
+        for per_minute in element.iterfind("per-minute"):  # "c. 108", "92-96"
+            number = re.search(r"\d+(\.\d+)?", (per_minute.text or "").replace(",", "."))
+            per_minute.text = number[0] if number else None
+    if element.tag == "attributes":
+        for time in element.findall("time"):
+            # It matters only to empty measures, and music21 builds an object for every beat.
+            if not all(re.fullmatch(r"[1-9]\d?", time.findtext(tag, "")) for tag in _METRE):
+                element.remove(time)
+            time[:] = [child for tag in _METRE for child in time.findall(tag)[:1]]
     if element.tag in _SOUNDING:
         element[:] = [child for child in element if child.tag in _SOUNDING[element.tag]]
         for child in element:
@@ -150,7 +163,7 @@ def _read_measure(measure: Any) -> Measure:
         for chord in voice.notes:
             if chord.duration.isGrace:
                 graces[float(chord.offset)].append(chord)
-            else:
+            elif chord.quarterLength > 0:
                 notes += _written(chord, float(chord.offset), float(chord.quarterLength))
         for beat, chords in graces.items():
             for steps, chord in enumerate(reversed(chords), 1):

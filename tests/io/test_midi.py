@@ -1,0 +1,130 @@
+import struct
+
+import mido
+import numpy as np
+import pytest
+
+from stemfold._errors import InputError
+from stemfold._io import read_score, write_score
+from stemfold._score import Part, Score
+
+NOTE = "00 903c40 64 803c00"
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read tracks given in hexadecimal; by default 100 (0x64) ticks are half a second."""
+
+    def read(*tracks, kind=1, division=100, name="piece", **options):
+        data = struct.pack(">4sIHHH", b"MThd", 6, kind, len(tracks), division)
+        for track in tracks:
+            body = bytes.fromhex(track + "00 ff2f00")
+            data += struct.pack(">4sI", b"MTrk", len(body)) + body
+        (tmp_path / f"{name}.mid").write_bytes(data)
+        return read_score(tmp_path / f"{name}.mid", **options)
+
+    return read
+
+
+def notes(part):
+    return np.c_[part.onsets, part.offsets, part.pitches].round(3).tolist()
+
+
+def named(name):
+    return f"00 ff03 {len(name):02x} {name.hex()}"
+
+
+def test_tempo_on_any_track(read):
+    score = read(NOTE + "00 903e40 64 3e00", "64 ff5103 0f4240")
+    assert notes(score.parts[0]) == [[0, 0.5, 60], [0.5, 1.5, 62]]
+
+
+def test_smpte_time_ignores_tempo(read):
+    assert notes(read("00 ff5103 0f4240" + NOTE, division=0xE728).parts[0]) == [[0, 0.1, 60]]
+
+
+def test_the_pedal_holds_notes_until_it_lifts_or_they_are_struck_again(read):
+    score = read(NOTE + "64 903c40 32 3c00", "00 b0407f 822c 4000 64 407f")
+    assert notes(score.parts[0]) == [[0, 1, 60], [1, 1.5, 60]]
+
+
+def test_notes_that_overlap_or_never_end(read):
+    score = read("00 903c40 64 3c40 00 3c00 64 3c00", "00 992440 64 2440")
+    assert notes(score.parts[0]) == [[0, 0.5, 60], [0.5, 1, 60]]
+    assert notes(score.parts[1]) == [[0, 0.5, 36], [0.5, 1, 36]]
+
+
+def test_one_track_splits_by_channel(read):
+    score = read(named(b"Title") + "00 c028 00 992440" + NOTE, kind=0)
+    summary = [(part.name, part.program, part.is_drums) for part in score.parts]
+    assert summary == [("channel 1", 40, False), ("drums", None, True)]
+
+
+def test_type_2_tracks_follow_one_another(read):
+    assert notes(read(NOTE, NOTE, kind=2).parts[1]) == [[0.5, 1, 60]]
+
+
+def test_running_status_across_sysex_and_meta_events(read):
+    assert notes(read("00 903c40 00 f00201f7 00 ff0100 64 3c00").parts[0]) == [[0, 0.5, 60]]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((name, "latin-1") for name in ("Flöte", "Flûte à bec", "Violão", "Bläser", "Célesta")),
+        *((name, "shift_jis") for name in ("ピアノ", "尺八", "琴", "ﾋﾟｱﾉ")),
+        ("Скрипка", "utf-8"),
+    ],
+)
+def test_track_names(read, name, encoding):
+    track = named(name.encode(encoding)) + NOTE
+    assert read(track, track).part_names == (name, f"{name} 2")
+
+
+@pytest.mark.parametrize("name", ["kick", "Hi-Hat", "take5_ride", "Bass Drum", "Floor Tom", "hh"])
+def test_drum_names(read, name):
+    assert read(NOTE, name=name).parts[0].is_drums
+    assert read(NOTE, part_names=[name]).parts[0].is_drums
+
+
+@pytest.mark.parametrize("name", ["bass", "bassoon", "Tom", "Tom Waits", "Steel Drums", "bride"])
+def test_names_that_are_not_drums(read, name):
+    assert not read(NOTE, name=name).parts[0].is_drums
+
+
+@pytest.mark.parametrize(
+    ("track", "cause"),
+    [("", "no notes"), ("00 3c40", "damaged"), ("00 903c40 ffffff7f 3c00", "24 hours")],
+)
+def test_unusable_files(read, track, cause):
+    with pytest.raises(InputError, match=f"piece.mid.*{cause}"):
+        read(track)
+
+
+def test_many_parts_survive_writing(tmp_path):
+    rows = [(0.1, 0.7, 60, 30), (0.7, 1.3, 60, 110)]
+    parts = [Part.from_notes(f"笛 {n}", rows, program=n, is_drums=n == 3) for n in range(20)]
+    write_score(tmp_path / "a.mid", Score(tuple(parts)))
+    assert mido.MidiFile(tmp_path / "a.mid").length == pytest.approx(1.3)
+    for before, after in zip(parts, read_score(tmp_path / "a.mid").parts, strict=True):
+        assert (after.name, after.program) == (before.name, before.program)
+        assert (notes(after), after.is_drums) == (notes(before), before.is_drums)
+        assert after.velocities.tolist() == [30, 110]
+
+
+def test_public_files_agree_with_mido(data):
+    for path in [*data.glob("trios/*/*.mid"), *data.glob("bach10/*/*.mid")]:
+        messages = list(mido.MidiFile(path))
+        times = np.cumsum([message.time for message in messages])
+        expected = times[[m.type == "note_on" and m.velocity > 0 for m in messages]]
+        parts = read_score(path).parts
+        np.testing.assert_allclose(np.sort(np.concatenate([p.onsets for p in parts])), expected)
+        assert parts[0].is_drums == (path.stem in ("kick", "snare", "ride"))
+
+
+def test_odd_public_files(data):
+    folder = data / "formats/midi"
+    for name in ("non-midi-track", "running-status-sysex", "vlq-4-byte", "smpte-offset"):
+        (part,) = read_score(folder / f"test-{name}.mid").parts
+        assert part.pitches.tolist() == [60, 62, 64, 65, 67, 69, 71, 72]
+    assert read_score(folder / "Beethoven.rmi").part_names[:2] == ("Flute", "Clarinet")
