@@ -25,14 +25,15 @@ std::span<const T> per_state(const py::array_t<T, kFlags>& values, const Feature
 }
 
 py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
-                        const Floats& state_sustain, const Floats& state_attack,
+                        const Floats& state_sustain, const Floats& state_attack, const Floats& bias,
                         const Floats& durations, const Floats& stiffness, const Frames& earliest,
                         const Frames& latest) {
     const Features frames = features(frame_sustain, frame_attack);
     const Features states = features(state_sustain, state_attack);
     require(states.rows > 0 && states.bands == frames.bands, "wrong shape of states");
-    const Timing timing{per_state(durations, states), per_state(stiffness, states),
-                        per_state(earliest, states), per_state(latest, states)};
+    const Timing timing{per_state(bias, states), per_state(durations, states),
+                        per_state(stiffness, states), per_state(earliest, states),
+                        per_state(latest, states)};
     require(std::ranges::all_of(timing.durations, [](float duration) { return duration >= 0; }),
             "durations must not be negative");
     require(all_below(earliest, frames.rows + 1) && all_below(latest, frames.rows + 1) &&
@@ -55,5 +56,5 @@ py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
 PYBIND11_MODULE(warping, module) {
     module.def("segment", &stemfold::bound_segment, "frame_sustain"_a.noconvert(),
                "frame_attack"_a.noconvert(), "state_sustain"_a, "state_attack"_a, py::kw_only(),
-               "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
+               "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
 }

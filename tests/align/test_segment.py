@@ -11,6 +11,7 @@ def problem(seed, frames, states, bands):
     tables = [rng.normal(size=(rows, bands)) for rows in (frames, frames, states, states)]
     limits = np.sort(np.sort(rng.integers(0, frames + 1, (2, states)), axis=0), axis=1)
     timing = {
+        "bias": rng.normal(size=states),
         "durations": rng.exponential(2, states),
         "stiffness": rng.uniform(0, 2, states),
         "earliest": limits[0],
@@ -26,7 +27,7 @@ def earnings(starts, tables, timing):
         expected = timing["durations"][k]
         ratio = (min(end - start, int(4 * expected + 8)) + 2) / (expected + 2)
         total -= timing["stiffness"][k] * np.log1p((np.log(ratio) / 0.2) ** 2)
-        total += (frame_sustain[start:end] @ sustain[k]).sum()
+        total += (frame_sustain[start:end] @ sustain[k] + timing["bias"][k]).sum()
         total += (frame_attack[start : start + 1] @ attack[k]).sum()
     return total
 

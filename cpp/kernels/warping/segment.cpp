@@ -86,12 +86,13 @@ Frame best_start(const Row& starts, const Row& costs, Frame end) {
     return chosen;
 }
 
-// What a state's sustain earns from frame `first` up to each frame.
-Row running_sustain(const Features& frames, const float* sustain, Frame first, Frame last) {
+// What a state earns by lasting from frame `first` up to each frame.
+Row running_sustain(const Features& frames, const float* sustain, float bias, Frame first,
+                    Frame last) {
     Row sums(first, last, 0);
     for (Frame frame = first; frame < last; ++frame) {
         const float* spectrum = frames.sustain + frame * frames.bands;
-        sums[frame + 1] = sums[frame] + dot(sustain, spectrum, frames.bands);
+        sums[frame + 1] = sums[frame] + dot(sustain, spectrum, frames.bands) + bias;
     }
     return sums;
 }
@@ -112,8 +113,8 @@ double segment(const Features& frames, const Features& states, const Timing& tim
         const bool is_last = state + 1 == states.rows;
         const Frame first_end = is_last ? frames.rows : timing.earliest[state + 1];
         const Frame last_end = is_last ? frames.rows : timing.latest[state + 1];
-        const Row sustain =
-            running_sustain(frames, states.sustain + state * bands, earned.first, last_end);
+        const Row sustain = running_sustain(frames, states.sustain + state * bands,
+                                            timing.bias[state], earned.first, last_end);
         const float* attack = states.attack + state * bands;
         for (Frame start = earned.first; start <= earned.last; ++start) {
             earned[start] -= sustain[start];

@@ -14,9 +14,11 @@ struct Features {
     std::int64_t bands;
 };
 
-// For each state: how many frames it should last, how much that matters, and the first and the
-// last frame at which it may start. Neither limit falls from one state to the next.
+// For each state: what it earns in any frame, how many frames it should last, how much that
+// matters, and the first and the last frame at which it may start. Neither limit falls from one
+// state to the next.
 struct Timing {
+    std::span<const float> bias;
     std::span<const float> durations;
     std::span<const float> stiffness;
     std::span<const std::int64_t> earliest;
@@ -25,7 +27,7 @@ struct Timing {
 
 // Semi-Markov Viterbi search. State k, lasting from frame s to frame e, earns
 //
-//     attack[k]·attack[s] + Σ_{s ≤ t < e} sustain[k]·sustain[t] − stiffness[k]·strain(e − s)
+//     attack[k]·attack[s] + Σ_{s≤t<e} (sustain[k]·sustain[t] + bias[k]) − stiffness[k]·strain(e−s)
 //
 // where strain(d) = log(1 + (log((min(d, 4D + 8) + 2) / (D + 2)) / 0.2)²) for an expected duration
 // D. A state may be empty, and the last one ends with the frames. Writes the starts that earn the

@@ -18,15 +18,17 @@ _BLOCK_FRAMES = 2048
 _TUNING_STRIDE = 8
 # Levels are amplitudes relative to the loud passages.
 _SILENCE = 0.003
-_FLUX_FLOOR = 0.003
-_FLUX_BEFORE, _FLUX_AFTER = 3, 0
-_FLUX_CONTEXT = 100
-_FLUX_MIN = 1.0
+_FLUX_FLOOR = 0.01
+# A long window hears an attack early, so the rise is measured from slightly further back.
+_FLUX_BEFORE, _FLUX_AFTER = 3, 2
+_FLUX_CONTEXT_FRAMES = 101
+# Where nothing begins, mere ripples must not be scaled up into attacks.
+_FLUX_RIPPLE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Two tables (frames, bands) with rows no longer than one."""
+    """`sustain` and `attack` have the shape (frames, bands), and rows of about length one."""
 
     sustain: Floats
     """The peaks of the compressed spectrum."""
@@ -112,9 +114,9 @@ def _attack(spectra: Floats) -> Floats:
         before = spectra.take(frames - _FLUX_BEFORE, axis=0, mode="clip")
         before[frames < _FLUX_BEFORE] = 0
         flux[block] = np.maximum(0, np.log((after + _FLUX_FLOOR) / (before + _FLUX_FLOOR)))
-    strength = np.pad(np.sqrt(np.einsum("tb,tb->t", flux, flux)), _FLUX_CONTEXT // 2)
-    nearby = np.lib.stride_tricks.sliding_window_view(strength, _FLUX_CONTEXT + 1).max(axis=1)
-    flux /= (nearby + _FLUX_MIN)[:, None]
+    strength = np.pad(np.sqrt(np.einsum("tb,tb->t", flux, flux)), _FLUX_CONTEXT_FRAMES // 2)
+    nearby = np.lib.stride_tricks.sliding_window_view(strength, _FLUX_CONTEXT_FRAMES).max(axis=1)
+    flux /= (nearby + _FLUX_RIPPLE)[:, None]
     return flux
 
 

@@ -1,33 +1,105 @@
 """Move a score's notes to where a whole recording plays them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from stemfold._align.frames import listen
-from stemfold._align.search import pyramid, refine, sketch
-from stemfold._align.states import expect
+from stemfold._align.match import least_match, measure_match
+from stemfold._align.search import follow_part, pyramid, refine, sketch
+from stemfold._align.states import States, expect
 from stemfold._align.tuning import tuning_candidates
+from stemfold._errors import InputError, warn
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
-from stemfold._score import Score
+from stemfold._score import Part, Score
+
+_SHORTEST_NOTE_SECONDS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
+    """A score as a recording plays it."""
+
     score: Score
+    """The same parts and notes in the same order, in the recording's time."""
     tuning_cents: float
+    """How far the recording lies above A = 440 Hz; 0 where the score has only drums."""
+    match: float
+    """How well the two agree, from 0 for no better than chance to 1."""
 
 
 def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
-    """Find when each note of a score is played."""
+    """Find when each note is played, and warn if the score seems to be of other music."""
+    parts = _parts_with_notes(score)
     frames, cents = listen(audio, progress)
-    levels = pyramid(frames)
-    chains = {tuning: expect(score, tuning) for tuning in tuning_candidates(cents)}
+    if not frames.levels.any():
+        return _judged(audio, Alignment(score, tuning_cents=0.0, match=0.0))
+
+    levels, chains = pyramid(frames), _chains_by_tuning(parts, cents)
     sketches = {tuning: sketch(levels[0], states) for tuning, states in chains.items()}
     tuning = max(sketches, key=lambda tuning: sketches[tuning].earned)
-    path = refine(levels, chains[tuning], sketches[tuning])
-    return Alignment(score.warped(path), tuning)
+    path = refine(levels, chains[tuning], sketches[tuning], progress)
+
+    def played(part: Part) -> Part:
+        is_one_of_many = len(part) > 0 and len(parts) > 1
+        warp = follow_part(frames, expect([part], tuning), path) if is_one_of_many else path
+        moved = part.warped(warp)
+        offsets = np.maximum(moved.offsets, moved.onsets + _SHORTEST_NOTE_SECONDS)
+        return replace(moved, offsets=offsets)
+
+    aligned = replace(score, parts=tuple(map(played, score.parts)))
+    match = measure_match(frames, chains[tuning], path.played)
+    progress("aligning", 1.0)
+    return _judged(audio, Alignment(aligned, tuning, match))
+
+
+def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
+    """Take a score's times as they are, find the tuning, and warn if the score does not fit."""
+    return _judged(audio, _as_written(audio, score, progress), claims_aligned=True)
 
 
 def estimate_tuning(audio: Audio, score: Score) -> float:
-    """Cents above A = 440 Hz."""
-    return listen(audio, no_progress)[1]
+    """Cents above A = 440 Hz, given a score that is already aligned."""
+    return _as_written(audio, score, no_progress).tuning_cents
+
+
+def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
+    parts = _parts_with_notes(score)
+    frames, cents = listen(audio, progress)
+    # A recording may be just the beginning of its score.
+    heard = [part.select(part.onsets < audio.length / audio.sample_rate) for part in parts]
+    chains = _chains_by_tuning([part for part in heard if len(part)] or parts, cents)
+    choices = (
+        Alignment(score, tuning, measure_match(frames, states, states.times))
+        for tuning, states in chains.items()
+    )
+    return max(choices, key=lambda choice: choice.match)
+
+
+def _parts_with_notes(score: Score) -> list[Part]:
+    if parts := [part for part in score.parts if len(part)]:
+        return parts
+    raise InputError(f"{score.name} has no notes to align. Use a score of the recording's music.")
+
+
+def _chains_by_tuning(parts: Sequence[Part], cents: float) -> dict[float, States]:
+    tunings = [0.0] if all(part.is_drums for part in parts) else tuning_candidates(cents)
+    return {tuning: expect(parts, tuning) for tuning in tunings}
+
+
+def _judged(audio: Audio, alignment: Alignment, *, claims_aligned: bool = False) -> Alignment:
+    least = least_match(_parts_with_notes(alignment.score))
+    if alignment.match < least:
+        advice = (
+            "that its times are the recording's; if they are not, leave out --aligned"
+            if claims_aligned
+            else "that both have the same repeats"
+        )
+        warn(
+            f"{alignment.score.name} does not seem to be the score of {audio.name} (match "
+            f"{alignment.match:.2f}, where {least:.2f} or more is expected). Check that it is the "
+            f"same piece in the same key, and {advice}."
+        )
+    return alignment

@@ -1,6 +1,7 @@
 """The search for when each state starts: coarse to fine, around a tempo that it keeps revising."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,18 +9,36 @@ from stemfold._align.frames import Frames
 from stemfold._align.states import States
 from stemfold._arrays import Floats
 from stemfold._native import warping
+from stemfold._progress import Progress
 
 _POOLING = 4
+_FEWEST_POOLED_FRAMES = 100
 _MOST_UNGUIDED_FRAMES = 2000
 _FRAMES_PER_STATE = 2.5
-_RADIUS_FRAMES = 120
-_TEMPO_SPAN_FRAMES = 20
-_TEMPO_NEIGHBOURS = 6
 _SOUNDING_LEVEL = 0.03
-_REST_SHARE = 0.8
-_W0 = (1.0, 2.0, 0.3)
-_W1 = (1.0, 3.0, 0.6)
-_W2 = (0.25, 4.0, 0.6)
+_TEMPO_SPAN_FRAMES, _TEMPO_SPAN_SECONDS = 20, 0.8
+_TEMPO_NEIGHBOURS = 6
+# A rest earns part of what an average state would, and a bias: it takes the frames that no state
+# fits, whether they hold silence, applause or players who are missing from the score.
+_REST_SHARE, _REST_BIAS = 0.6, 0.08
+# One part is weaker evidence than all of them, so it moves only most of the way that it asks for.
+_PART_TRUST = 0.7
+
+
+class _Pass(NamedTuple):
+    """How far a search may stray from its guide, and the weights of its evidence."""
+
+    radius_frames: int
+    sustain: float
+    attack: float
+    stiffness: float
+
+
+_SKETCH = _Pass(_MOST_UNGUIDED_FRAMES, sustain=1.0, attack=2.0, stiffness=0.3)
+_COARSE = _Pass(150, sustain=1.0, attack=4.0, stiffness=0.6)
+_FINE = _Pass(120, sustain=0.25, attack=3.0, stiffness=0.6)
+_POLISH = _FINE._replace(radius_frames=40)
+_PART = _FINE._replace(radius_frames=12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +48,7 @@ class Path:
     written: Floats
     played: Floats
     earned: float = 0.0
+    """What the search gave it; comparable between paths through the same frames."""
 
     def __call__(self, times: Floats) -> Floats:
         return np.interp(times, self.written, self.played)
@@ -53,45 +73,65 @@ class Path:
 def pyramid(frames: Frames) -> list[Frames]:
     """The frames at ever finer hops, from few enough to be searched whole."""
     levels = [frames]
-    while len(levels[0]) > (_MOST_UNGUIDED_FRAMES if len(levels) > 1 else 100):
+    while len(levels[0]) > (_MOST_UNGUIDED_FRAMES if levels[1:] else _FEWEST_POOLED_FRAMES):
         levels.insert(0, levels[0].pooled(_POOLING))
     return levels
 
 
 def sketch(frames: Frames, states: States) -> Path:
-    """A first path, free to go anywhere."""
+    """A first path, free to go anywhere, that expects one tempo from first sound to last."""
     sounding = np.flatnonzero(frames.levels >= min(_SOUNDING_LEVEL, frames.levels.max()))
     played = np.array([sounding[0], sounding[-1] + 1]) * frames.hop_seconds
-    path = Path(states.times[[0, -1]], played)
-    chain = states.merged(_FRAMES_PER_STATE * frames.hop_seconds / path.stretch)
-    return _search(frames, chain, path, len(frames), _W0)
+    even = Path(states.times[[0, -1]], played)
+    return _search_at_tempo(frames, _coarsened(states, frames, even), even, _SKETCH)
 
 
-def refine(levels: list[Frames], states: States, path: Path) -> Path:
+def refine(levels: list[Frames], states: States, path: Path, progress: Progress) -> Path:
     """Search near a path at each level in turn."""
-    for frames in levels[:-1]:
-        chain = states.merged(_FRAMES_PER_STATE * frames.hop_seconds / path.stretch)
-        path = _search(frames, chain, path, _RADIUS_FRAMES, _W1)
-    path = _search(levels[-1], states, path, _RADIUS_FRAMES, _W2)
-    return _search(levels[-1], states, path, _RADIUS_FRAMES // 3, _W2)
+    *coarse, fine = levels
+    for frames in coarse:
+        path = _search_at_tempo(frames, _coarsened(states, frames, path), path, _COARSE)
+    progress("aligning", 0.3)
+    path = _search_at_tempo(fine, states, path, _FINE)
+    progress("aligning", 0.6)
+    return _search_at_tempo(fine, states, path, _POLISH)
 
 
-def _search(frames: Frames, states: States, guide: Path, radius: int, weights) -> Path:
-    hop = frames.hop_seconds
-    centres = np.round(guide(states.times) / hop).astype(np.int64)
-    durations = guide.durations(states.times, max(_TEMPO_SPAN_FRAMES * hop, 0.8)) / hop
-    # A rest fits a frame nearly as well as an average state does, so it takes what no state wants.
-    rest = _REST_SHARE * states.sustain.mean(axis=0)
-    sustain = np.where(states.is_rest[:, None], rest, states.sustain)
-    # A rest of any length comes before the first state, as the last state is one.
-    starts, earned = warping.segment(
+def follow_part(frames: Frames, states: States, ensemble: Path) -> Path:
+    """The path of one part's states: players are never quite together."""
+    together = ensemble(states.times)
+    alone = _search(frames, states, together, np.diff(together), _PART)
+    return Path(states.times, together + _PART_TRUST * (alone.played - together))
+
+
+def _coarsened(states: States, frames: Frames, path: Path) -> States:
+    return states.merged(_FRAMES_PER_STATE * frames.hop_seconds / path.stretch)
+
+
+def _search_at_tempo(frames: Frames, states: States, guide: Path, settings: _Pass) -> Path:
+    span_seconds = max(_TEMPO_SPAN_FRAMES * frames.hop_seconds, _TEMPO_SPAN_SECONDS)
+    durations = guide.durations(states.times, span_seconds)
+    return _search(frames, states, guide(states.times), durations, settings)
+
+
+def _search(
+    frames: Frames, states: States, starts: Floats, durations: Floats, settings: _Pass
+) -> Path:
+    """The best path near the expected starts and durations, which are in seconds."""
+    centres = np.round(starts / frames.hop_seconds).astype(np.int64)
+    # The chain ends in a rest of any length, and gets another in front.
+    sustain, attack = (np.pad(rows, ((1, 0), (0, 0))) for rows in (states.sustain, states.attack))
+    is_rest = np.r_[True, ~states.is_pitched]
+    sustain[is_rest] = _REST_SHARE * states.sustain.mean(axis=0)
+    found, earned = warping.segment(
         frames.sustain,
         frames.attack,
-        weights[0] * np.vstack([rest, sustain]),
-        weights[1] * np.vstack([np.zeros_like(rest), states.attack]),
-        durations=np.r_[0, durations, 0],
-        stiffness=np.r_[0, np.full(len(durations), weights[2]), 0],
-        earliest=np.r_[0, (centres - radius).clip(0, len(frames))],
-        latest=np.r_[0, (centres + radius).clip(0, len(frames))],
+        settings.sustain * sustain,
+        settings.attack * attack,
+        bias=settings.sustain * _REST_BIAS * is_rest,
+        durations=np.pad(durations / frames.hop_seconds, 1),
+        stiffness=np.pad(np.full(len(durations), settings.stiffness), 1),
+        earliest=np.r_[0, (centres - settings.radius_frames).clip(0, len(frames))],
+        latest=np.r_[0, (centres + settings.radius_frames).clip(0, len(frames))],
     )
-    return Path(states.times, starts[1:] * hop, earned)
+    return Path(states.times, found[1:] * frames.hop_seconds, earned)

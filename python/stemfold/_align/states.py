@@ -1,21 +1,22 @@
 """What alignment expects of a score: a chain of states, one for each chord or rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stemfold._align.bands import BANDS, GRID, band_hertz, peaks, to_bands, unit
 from stemfold._arrays import Booleans, Floats, Integers
-from stemfold._score import Part, Score, pitch_to_hertz
+from stemfold._score import Part, pitch_to_hertz
 
 _CHORD_SECONDS = 0.035
 _SHORTEST_REST_SECONDS = 0.5
-_RING_SECONDS = 0.1
-_DECAY_SECONDS = 0.5
-_HELD = 0.3
-_ROLLOFF = 1.0
+# Files mislabel their instruments, so every note is taken to fade a little and to ring on a little.
+_DECAY_SECONDS, _HELD_POWER = 0.5, 0.3
+_RING_SECONDS, _RING_POWER = 0.1, 0.1
 _PARTIALS = 20
-_ATTACK_PEAKS = 0.5
+# An attack raises the bands between its partials too, so it keeps some of its envelope.
+_ATTACK_ENVELOPE = 0.3
 _BASS_DRUMS = (35, 36)
 _TOMS = (41, 43, 45, 47, 48, 50)
 _CYMBALS = (42, 44, 46, 49, 51, 52, 53, 54, 55, 57, 59, 69, 70, 80, 81)
@@ -29,49 +30,49 @@ class States:
     """Where each state starts in the score."""
     sustain: Floats
     attack: Floats
-    is_rest: Booleans
 
     def __len__(self) -> int:
         return len(self.times)
 
+    @property
+    def is_pitched(self) -> Booleans:
+        """False for rests, and where drums play alone."""
+        return np.einsum("kb,kb->k", self.sustain, self.sustain) > 0
+
     def merged(self, seconds: float) -> "States":
         """A shorter chain, of states that last at least about `seconds`."""
-        firsts = np.union1d(_spaced(self.times[:-1], seconds), len(self) - 1)
+        firsts = np.append(_spaced(self.times[:-1], seconds), len(self) - 1)
         durations = np.diff(self.times, append=self.times[-1]).astype(np.float32)
         sustain = unit(np.add.reduceat(self.sustain * durations[:, None], firsts))
-        is_rest = np.logical_and.reduceat(self.is_rest, firsts)
-        return States(self.times[firsts], sustain, self.attack[firsts], is_rest)
+        return States(self.times[firsts], sustain, self.attack[firsts])
 
 
-def expect(score: Score, tuning_cents: float) -> States:
-    """The states of a score that has notes."""
-    parts = [part for part in score.parts if len(part)]
+def expect(parts: Sequence[Part], tuning_cents: float) -> States:
+    """The states of parts that have notes."""
     onsets = np.concatenate([part.onsets for part in parts])
     offsets = np.concatenate([part.offsets for part in parts])
     times, is_rest = _boundaries(onsets, offsets)
-    power, pitched_attack, drum_attack = np.zeros((3, len(times), BANDS), np.float32)
+    held_power, struck_power, drum_power = np.zeros((3, len(times), BANDS), np.float32)
     for part in parts:
         keys, key_of_note = np.unique(np.round(part.pitches, 1), return_inverse=True)
         firsts = np.searchsorted(times, part.onsets, side="right") - 1
         struck = np.zeros((len(times), len(keys)), np.float32)
         struck[firsts, key_of_note] = 1
         if part.is_drums:
-            drum_attack += struck @ np.array([_drum_power(key) for key in keys], np.float32)
+            drum_power += struck @ np.array([_drum_power(key) for key in keys], np.float32)
             continue
         combs = _comb_power(keys + tuning_cents / 100)
         states, notes, weights = _sounding(part, times, firsts)
         held = np.zeros_like(struck)
         np.add.at(held, (states, key_of_note[notes]), weights)
-        power += held @ combs
-        pitched_attack += struck @ combs
-    sustain = unit(peaks(power**0.25))
-    sustain[is_rest] = 0
-    roots = pitched_attack**0.125
-    attack = unit(
-        unit(_ATTACK_PEAKS * peaks(roots) + (1 - _ATTACK_PEAKS) * roots)
-        + unit(np.sqrt(drum_attack))
-    )
-    return States(times, sustain, attack, is_rest)
+        held_power += held @ combs
+        struck_power += struck @ combs
+    held_power[is_rest] = 0
+    # The fourth root matches the frames' root of amplitude; the eighth, their logarithm.
+    rise = struck_power**0.125
+    pitched_attack = unit((1 - _ATTACK_ENVELOPE) * peaks(rise) + _ATTACK_ENVELOPE * rise)
+    attack = unit(pitched_attack + unit(np.sqrt(drum_power)))
+    return States(times, unit(peaks(held_power**0.25)), attack)
 
 
 def _boundaries(onsets: Floats, offsets: Floats) -> tuple[Floats, Booleans]:
@@ -105,8 +106,8 @@ def _sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, In
     held = np.clip(ends[notes], start, stop) - start
     ringing = np.clip(ends[notes] + _RING_SECONDS, start, stop) - start - held
     age = np.maximum(0, start - part.onsets[notes])
-    decay = _HELD + (1 - _HELD) * np.exp(-age / _DECAY_SECONDS)
-    return states, notes, decay * (held + 0.1 * ringing) / (stop - start)
+    decay = _HELD_POWER + (1 - _HELD_POWER) * np.exp(-age / _DECAY_SECONDS)
+    return states, notes, decay * (held + _RING_POWER * ringing) / (stop - start)
 
 
 def _comb_power(pitches: Floats) -> Floats:
@@ -119,7 +120,7 @@ def _comb_power(pitches: Floats) -> Floats:
     power = np.zeros((len(pitches), GRID.bins), np.float32)
     # Partials beyond the top land in the last bin, which no band reads.
     where = np.arange(len(pitches))[:, None, None], bins.clip(0, GRID.bins - 1).astype(int)
-    np.add.at(power, where, (lobes / numbers[:, None] ** _ROLLOFF) ** 2)
+    np.add.at(power, where, (lobes / numbers[:, None]) ** 2)
     return to_bands(power)
 
 

@@ -6,6 +6,7 @@ def segment(
     state_sustain: Floats,
     state_attack: Floats,
     *,
+    bias: Floats,
     durations: Floats,
     stiffness: Floats,
     earliest: Integers,

@@ -1,0 +1,59 @@
+"""Whether a recording plays a score at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stemfold._align.bands import unit
+from stemfold._align.frames import Frames
+from stemfold._align.states import States
+from stemfold._arrays import Floats, Integers
+from stemfold._score import Part
+
+_MOST_RIVALS = 200
+_SAME_CHORD = 0.9
+_FAINTEST_FIT = 0.05
+_HIT_FRAMES = 3
+
+
+def measure_match(frames: Frames, states: States, starts: Floats) -> float:
+    """From 0 for chance to 1: how far the states, begun at `starts`, fit better than others would.
+
+    A rank, unlike a distance, hardly depends on timbre or on players that the score leaves out.
+    """
+    firsts = np.round(starts / frames.hop_seconds).astype(np.int64).clip(0, len(frames))
+    if states.is_pitched.any():
+        ranks = _chord_ranks(frames, states, firsts)
+    else:
+        ranks = _hit_ranks(frames, firsts[states.attack.any(axis=1)])
+    return max(0.0, 1 - 2 * float(ranks.mean())) if len(ranks) else 0.0
+
+
+def least_match(parts: Sequence[Part]) -> float:
+    """The lowest believable match. One voice picked out of many fits less surely than a chord."""
+    pitched = [part for part in parts if not part.is_drums]
+    if not pitched:
+        return 0.2
+    onsets = np.sort(np.concatenate([part.onsets for part in pitched]))
+    offsets = np.sort(np.concatenate([part.offsets for part in pitched]))
+    voices = np.searchsorted(onsets, onsets, "right") - np.searchsorted(offsets, onsets, "right")
+    return float(np.interp(voices.mean(), [1.5, 3.5], [0.5, 0.7]))
+
+
+def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
+    """For each chord, the share of the score's other chords that fit its frames better."""
+    pitched = np.flatnonzero(states.is_pitched)
+    chords = states.sustain[pitched]
+    heard = unit(np.array([frames.sustain[firsts[k] : firsts[k + 1]].sum(axis=0) for k in pitched]))
+    rivals = chords[:: 1 + len(chords) // _MOST_RIVALS]
+    fits = np.einsum("kb,kb->k", heard, chords)
+    differs = chords @ rivals.T < _SAME_CHORD
+    beaten = differs & (heard @ rivals.T > fits[:, None])
+    return np.where(fits > _FAINTEST_FIT, beaten.sum(axis=1) / differs.sum(axis=1).clip(1), 0.5)
+
+
+def _hit_ranks(frames: Frames, hits: Integers) -> Floats:
+    """For each drum hit, the share of all frames that have a stronger attack close by."""
+    strength = np.pad(frames.attack.sum(axis=1), (_HIT_FRAMES, _HIT_FRAMES + 1))
+    nearby = np.lib.stride_tricks.sliding_window_view(strength, 2 * _HIT_FRAMES + 1).max(axis=1)
+    return 1 - np.searchsorted(np.sort(nearby), nearby[hits]) / len(nearby)
