@@ -33,15 +33,15 @@ def correlate(references: Sequence[Floats], estimates: Sequence[Floats]) -> tupl
     padded = np.zeros((count, _BLOCKS_AT_ONCE, _FFT_SIZE))
     # A block of a reference meets the same block of another signal and the TAPS samples after it.
     extended = sliding_window_view(stretch, _FFT_SIZE, axis=1)[:, ::_BLOCK]
-    cross = np.zeros((_FFT_SIZE // 2 + 1, count, len(signals)), np.complex128)
+    cross = np.zeros((count, len(signals), _FFT_SIZE // 2 + 1), np.complex128)
     for start in range(0, len(signals[0]), step):
         for row, signal in zip(stretch, signals, strict=True):
             piece = signal[start : start + len(row)]
             row[: len(piece)], row[len(piece) :] = piece, 0
         padded[..., :_BLOCK] = extended[:count, :, :_BLOCK]
         early, late = scipy.fft.rfft(padded), scipy.fft.rfft(extended)
-        cross += np.vecdot(early[:, np.newaxis], late, axis=-2).transpose(2, 0, 1)
-    correlations = scipy.fft.irfft(cross, axis=0)[:TAPS].transpose(1, 2, 0)
+        cross += np.einsum("rbf,sbf->rsf", early.conj(), late)
+    correlations = scipy.fft.irfft(cross)[..., :TAPS]
     return correlations[:, :count], correlations[:, count:]
 
 

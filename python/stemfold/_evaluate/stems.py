@@ -76,7 +76,7 @@ def evaluate(references: StemSource, estimates: StemSource) -> dict[str, Quality
     samples = _stack([_load(side[key]) for side in (true, found) for key in keys])
     samples = samples.reshape(2, len(keys), *samples.shape[1:])
     ratios = np.transpose(bss_eval(*samples)).tolist()
-    sounding = samples.any(axis=(2, 3)).T.tolist()
+    sounding = np.transpose(samples.any(axis=(2, 3))).tolist()
     return {true[key].name: _quality(ratios[row], *sounding[row]) for row, key in enumerate(keys)}
 
 
