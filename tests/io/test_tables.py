@@ -84,3 +84,11 @@ def test_an_empty_score_is_written_but_not_read(tmp_path, name):
         check_score_output(tmp_path / name)
     with pytest.raises(InputError, match=r"\.csv or \.mid"):
         check_score_output(tmp_path / "a.pdf")
+
+
+def test_a_part_typed_in_several_ways_is_one_part(tmp_path):
+    names = ["Flöte", "FLÖTE", "Flo\u0308te", "flöte.", "Ｆｌöｔｅ"]
+    text = "part,onset,offset,pitch\n" + "".join(f"{name},０．５,1,60\n" for name in names)
+    (tmp_path / "a.csv").write_bytes(text.encode() + "Flöte,0.5,1,60".encode("latin-1"))
+    (part,) = read_score(tmp_path / "a.csv").parts
+    assert (part.name, part.onsets.tolist()) == ("Flöte", [0.5] * 6)

@@ -2,7 +2,7 @@
 
 from stemfold._io.audio import AudioFile, as_audio, open_audio, read_audio, resample
 from stemfold._io.audio_writing import AudioFormat, AudioWriter, write_audio
-from stemfold._io.files import atomic_file, atomic_folder
+from stemfold._io.files import atomic_file, atomic_folder, check_output
 from stemfold._io.names import safe_names
 from stemfold._io.note_table import parse_pitch
 from stemfold._io.scores import (
@@ -22,6 +22,7 @@ __all__ = [
     "as_audio",
     "atomic_file",
     "atomic_folder",
+    "check_output",
     "check_score_output",
     "open_audio",
     "parse_pitch",

@@ -137,6 +137,9 @@ def _sweep(target: Path, draft: Path) -> None:
         old.rename(target)
     for leftover in (draft, old):
         if leftover.is_dir():
+            for folder, _, _ in os.walk(leftover):  # A read-only one could not be emptied.
+                with suppress(OSError):
+                    Path(folder).chmod(0o700)
             shutil.rmtree(leftover)
         else:
             leftover.unlink(missing_ok=True)

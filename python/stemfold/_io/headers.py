@@ -41,11 +41,11 @@ def mended(path: Path) -> Mended | None:
     with path.open("rb") as file:
         head = file.read(12)
         if head[:4] == b"RIFF" and head[8:] == b"WAVE":
-            return _mend_wav(file, path, size)
+            return _mend_wav(file, path, size, riff_end=8 + int.from_bytes(head[4:8], "little"))
         return _mend_mp3(file, path, size)
 
 
-def _mend_wav(file: BinaryIO, path: Path, size: int) -> Mended | None:
+def _mend_wav(file: BinaryIO, path: Path, size: int, *, riff_end: int) -> Mended | None:
     """A recorder that was interrupted leaves the length at zero, or as it last updated it."""
     while len(header := file.read(8)) == 8 and header[:4].isascii() and header[0]:
         (length,), start = struct.unpack("<I", header[4:]), file.tell()
@@ -56,6 +56,8 @@ def _mend_wav(file: BinaryIO, path: Path, size: int) -> Mended | None:
         following = file.read(9)
         if len(following) < 9 or _starts_chunk(following, size - start - length):
             return None
+        if length and start + length + 1 < riff_end <= size:
+            return None  # The writer knew of what follows, so it is a damaged tag.
         if length and not following.strip(b"\0") and size - start - length <= 4096:
             return None  # Padding to a disk block.
         if size - start > _LARGEST_CHUNK:

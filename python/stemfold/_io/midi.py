@@ -115,8 +115,9 @@ def _play(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Playe
         elif kind == _CONTROL and channel != DRUM_CHANNEL:
             # The pedal may be on the other hand's track, or on one of its own. But parts with
             # different programs share a channel only for want of more.
-            for player in on_channel[ports[track], channel] if data[0] == _SUSTAIN else [own]:
-                if player and (own is None or player.program in (None, own.program)):
+            for player in on_channel[ports[track], channel]:
+                shares = own is None or player.program in (None, own.program)
+                if player is own or (shares and data[0] == _SUSTAIN):
                     player.control(tick, data[0], data[1])
 
     for player in players.values():

@@ -30,7 +30,8 @@ def read_musicxml(path: Path) -> tuple[list[Part], TempoMap]:
         for index, measure in enumerate(part.iterfind("measure")):
             notes[index] += len(measure.findall("note")) - len(measure.findall("note/rest"))
     limits.NOTES.check(max(notes.sum(), notes[order].sum()), path)
-    return perform(read_notation(root, path), order)
+    with np.errstate(over="ignore", invalid="ignore"):  # The limit on duration refuses those.
+        return perform(read_notation(root, path), order)
 
 
 def perform(written: Sequence[WrittenPart], order: Sequence[int]) -> tuple[list[Part], TempoMap]:

@@ -25,27 +25,28 @@ def printable(name: str) -> str:
     return " ".join(_CONTROLS.sub(" ", name).split())
 
 
-def distinct(names: Iterable[str], *, ignore_case: bool = False) -> list[str]:
-    """Number the names that came before: violin, violin 2."""
+def spelling_key(name: str) -> str:
+    """What stays the same when a name is typed again, in other case or with other accent codes."""
+    return unicodedata.normalize("NFKC", printable(name).upper().casefold()).rstrip(". ")
 
-    def key(name: str) -> str:
-        return unicodedata.normalize("NFC", name.upper().casefold()) if ignore_case else name
 
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the names that came before, in any spelling: violin, Violin 2."""
     names = list(names)
-    given, taken, result = set(map(key, names)), set(), []
+    given, taken, result = set(map(spelling_key, names)), set(), []
     for name in names:
         candidate, number = name, 1
-        while key(candidate) in taken or (number > 1 and key(candidate) in given):
+        while (key := spelling_key(candidate)) in taken or (number > 1 and key in given):
             number += 1
             candidate = f"{name} {number}"
-        taken.add(key(candidate))
+        taken.add(key)
         result.append(candidate)
     return result
 
 
 def safe_names(names: Iterable[str]) -> list[str]:
     """File names without a suffix that are harmless and distinct on any file system."""
-    return distinct(map(_safe_name, names), ignore_case=True)
+    return distinct(map(_safe_name, names))
 
 
 def _safe_name(name: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from stemfold._errors import InputError
 from stemfold._io import limits
+from stemfold._io.names import distinct, spelling_key
 from stemfold._io.tables import Row, as_text_cell, parse_number, read_table
 from stemfold._score import DEFAULT_VELOCITY, Part, Score
 
@@ -42,10 +43,12 @@ def parse_pitch(text: str) -> float:
 def read_note_table(path: Path) -> list[Part]:
     """The parts in the order of their first rows; one without a name if no column gives any."""
     notes = defaultdict(list)
+    first_spellings: dict[str, str] = {}
     rows = read_table(path, ("onset", "offset", "pitch"), aliases=_ALIASES)
     for count, row in enumerate(rows, 1):
         limits.NOTES.check(count, path)
-        notes[row.cells.get("part", "")].append(_note(row, path))
+        name = row.cells.get("part", "")
+        notes[first_spellings.setdefault(spelling_key(name), name)].append(_note(row, path))
         limits.PARTS.check(len(notes), path)
     return [Part.from_notes(name, rows) for name, rows in notes.items()]
 
@@ -85,8 +88,8 @@ def write_note_table(path: Path, score: Score) -> None:
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(("part", "onset", "offset", "pitch"))
-        for part in score.parts:
-            name = as_text_cell(part.name)
+        names = map(as_text_cell, distinct(score.part_names))
+        for part, name in zip(score.parts, names, strict=True):
             for onset, offset, pitch in zip(part.onsets, part.offsets, part.pitches, strict=True):
                 times = (f"{max(0.0, seconds):.6f}" for seconds in (onset, offset))
                 writer.writerow((name, *times, f"{pitch:g}"))

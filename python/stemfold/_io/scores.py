@@ -78,7 +78,8 @@ def _read_parts(path: Path) -> list[Part]:
     parts = [part for part in parts if len(part)]
     if not parts:
         raise InputError(f"{path} has no notes. Give a score with at least one.")
-    limits.SECONDS.check(Score(tuple(parts)).seconds, path)
+    for part in parts:
+        limits.SECONDS.check(float(part.offsets.max()), path)
     names = [printable(part.name) for part in parts]
     if len(parts) == 1 and not (kind == "table" and names[0]):
         parts, names = [_mark_drums(parts[0])], [printable(path.stem)]

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,8 +67,8 @@ def column_name(cell: str) -> str:
 
 def parse_number(text: str) -> float:
     """A finite number with a decimal point or a decimal comma; `ValueError` otherwise."""
-    text = text.replace("−", "-")
-    if re.fullmatch(r"-?\d{1,3}([., '\xa0\u202f])\d{3}(?!\1)[.,]\d+", text):  # 1,234.5 or 1.234,5
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if re.fullmatch(r"-?\d{1,3}([., '])\d{3}(?!\1)[.,]\d+", text):  # 1,234.5 or 1.234,5
         text = re.sub(r"[^-\d]", "", text, count=1)
     value = float(text.replace(",", "."))
     if not math.isfinite(value) or "_" in text:

@@ -11,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Accented Latin text can pass for Shift-JIS, but only as lone kanji between ASCII letters.
 _JAPANESE = re.compile("[\u3041-\u30ff]|[\u4e00-\u9fff]{2}|[\uff66-\uff9f]{3}")
 _LONE_KANJI = re.compile("(?<![A-Za-z])[\u4e00-\u9fff](?![A-Za-z])")
@@ -25,6 +26,11 @@ def decode_file(data: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 4:
             return data.decode(encoding, errors="replace")
+    text = data.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if not strays or strays < len(text) - len(text.encode("ascii", "ignore")) - strays:
+        # UTF-8, perhaps with a few characters added by an editor that took it for Latin-1
+        return _STRAY_BYTE.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text)
     return decode_bytes(data)
 
 
