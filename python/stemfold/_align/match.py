@@ -12,7 +12,7 @@ from stemfold._score import Part
 
 _MOST_RIVALS = 200
 _SAME_CHORD = 0.9
-_FAINTEST_FIT = 0.05
+_FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT = 0.05, 0.3
 _HIT_FRAMES = 3
 
 
@@ -49,7 +49,8 @@ def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
     fits = np.einsum("kb,kb->k", heard, chords)
     differs = chords @ rivals.T < _SAME_CHORD
     beaten = differs & (heard @ rivals.T > fits[:, None])
-    return np.where(fits > _FAINTEST_FIT, beaten.sum(axis=1) / differs.sum(axis=1).clip(1), 0.5)
+    is_heard = fits > np.where(differs.any(axis=1), _FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT)
+    return np.where(is_heard, beaten.sum(axis=1) / differs.sum(axis=1).clip(1), 0.5)
 
 
 def _hit_ranks(frames: Frames, hits: Integers) -> Floats:
