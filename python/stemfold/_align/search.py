@@ -1,5 +1,6 @@
 """The search for when each state starts: coarse to fine, around a tempo that it keeps revising."""
 
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,11 +17,12 @@ _FEWEST_POOLED_FRAMES = 100
 _MOST_UNGUIDED_FRAMES = 2000
 _FRAMES_PER_STATE = 2.5
 _SOUNDING_LEVEL = 0.03
+_SAMPLED_CHORDS, _MUSIC_FIT = 100, 0.55
 _TEMPO_SPAN_FRAMES, _TEMPO_SPAN_SECONDS = 20, 0.8
 _TEMPO_NEIGHBOURS = 6
 # A rest earns part of what an average state would, and a bias: it takes the frames that no state
 # fits, whether they hold silence, applause or players who are missing from the score.
-_REST_SHARE, _REST_BIAS = 0.6, 0.08
+_REST_SHARE, _REST_BIAS = 0.6, 0.12
 # One part is weaker evidence than all of them, so it moves only most of the way that it asks for.
 _PART_TRUST = 0.7
 
@@ -34,8 +36,8 @@ class _Pass(NamedTuple):
     stiffness: float
 
 
-_SKETCH = _Pass(_MOST_UNGUIDED_FRAMES, sustain=1.0, attack=2.0, stiffness=0.3)
-_COARSE = _Pass(150, sustain=1.0, attack=4.0, stiffness=0.6)
+_SKETCH = _Pass(sys.maxsize // 2, sustain=1.0, attack=4.0, stiffness=0.6)
+_COARSE = _Pass(150, sustain=1.0, attack=7.0, stiffness=1.0)
 _FINE = _Pass(120, sustain=0.25, attack=3.0, stiffness=0.6)
 _POLISH = _FINE._replace(radius_frames=40)
 _PART = _FINE._replace(radius_frames=12)
@@ -79,10 +81,9 @@ def pyramid(frames: Frames) -> list[Frames]:
 
 
 def sketch(frames: Frames, states: States) -> Path:
-    """A first path, free to go anywhere, that expects one tempo from first sound to last."""
-    sounding = np.flatnonzero(frames.levels >= min(_SOUNDING_LEVEL, frames.levels.max()))
-    played = np.array([sounding[0], sounding[-1] + 1]) * frames.hop_seconds
-    even = Path(states.times[[0, -1]], played)
+    """A first path, free to go anywhere, that expects one tempo throughout."""
+    ends = states.times[[0, -1]]
+    even = Path(ends, (ends - ends[0]) * _overall_stretch(frames, states))
     return _search_at_tempo(frames, _coarsened(states, frames, even), even, _SKETCH)
 
 
@@ -102,6 +103,21 @@ def follow_part(frames: Frames, states: States, ensemble: Path) -> Path:
     together = ensemble(states.times)
     alone = _search(frames, states, together, np.diff(together), _PART)
     return Path(states.times, together + _PART_TRUST * (alone.played - together))
+
+
+def _overall_stretch(frames: Frames, states: States) -> float:
+    """The length of the music over that of the score. Applause is loud, but resembles no chord."""
+    pitched = np.flatnonzero(states.is_pitched)
+    if len(pitched):
+        chords = states.sustain[pitched[:: 1 + len(pitched) // _SAMPLED_CHORDS]]
+        fits = (frames.sustain @ chords.T).max(axis=1).clip(0)
+        is_music = fits >= _MUSIC_FIT * np.quantile(fits, 0.98)
+        written = states.times[pitched[-1] + 1] - states.times[pitched[0]]
+    else:
+        is_music = frames.levels >= min(_SOUNDING_LEVEL, frames.levels.max())
+        written = np.ptp(states.times)
+    first, last = np.quantile(np.flatnonzero(is_music), [0.02, 0.98])
+    return float((last - first + 1) / 0.96 * frames.hop_seconds / written)
 
 
 def _coarsened(states: States, frames: Frames, path: Path) -> States:
