@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from stemfold._factor.decompose import ntf as ntf
     from stemfold._factor.divergence import beta_divergence as beta_divergence
     from stemfold._factor.runtime import set_threads as set_threads
-    from stemfold._separate import Stems as Stems
     from stemfold._separate import separate as separate
+    from stemfold._stems import Stems as Stems
 
 __version__ = "0.1.0"
 
@@ -29,7 +29,7 @@ _HOMES = {
     "InputError": "_errors",
     "StemfoldError": "_errors",
     "StemfoldWarning": "_errors",
-    "Stems": "_separate",
+    "Stems": "_stems",
     "beta_divergence": "_factor.divergence",
     "evaluate": "_evaluate",
     "nmf": "_factor.decompose",

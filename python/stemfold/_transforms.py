@@ -82,6 +82,10 @@ class Spectrogram:
     start_seconds: float = 0.0
 
     @property
+    def channels(self) -> int:
+        return len(self.values)
+
+    @property
     def frames(self) -> int:
         return self.values.shape[-1]
 

@@ -149,7 +149,7 @@ void Product<T>::rebuild(const Planes<T>& out) {
         const Place place{n / fast.blocks() / slow.blocks(), n / fast.blocks() % slow.blocks(),
                           n % fast.blocks()};
         const Tile<T> tile = tile_at(workspaces_[thread_index()], place);
-        kernels<T>().rebuild(tile, 0);
+        kernels<T>().rebuild(tile);
         for (int i = 0; i < tile.height; ++i) {
             std::copy_n(
                 tile.p + i * kTileStride, tile.width,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/vector/functions.hpp"
+#include "kernels/vector/lookahead.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -42,18 +43,17 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
 
 // Turns the model in tile.p into P there, and Q in tile.q. `Plain` has no weights or rectifier.
 template <Form F, bool Plain, bool WantsCost, class T>
-double compare(const Tile<T>& tile, const Divergence<T> divergence) {
+double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& ahead) {
     const int width = tile.width;
     Vector<T> total{};
     for (int i = 0; i < tile.height; ++i) {
         const T* const data = tile.data + i * tile.data_stride;
         const T* const weights = tile.weights ? tile.weights + i * tile.weights_stride : nullptr;
-        const T* const next = tile.next_data ? tile.next_data + i * tile.data_stride : data;
+
         T* const p = tile.p + i * kTileStride;
         T* const q = tile.q + i * kTileStride;
         Vector<T> cost{};
         const auto step = [&](int j, int count) __attribute__((always_inline)) {
-            __builtin_prefetch(next + j, 0, 2);
             const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
             const Vector<T> y = load(p + j);
             Terms<T> t;
@@ -73,7 +73,12 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
                 cost += t.cost;
             }
         };
+        Stretch stretch = ahead.take(width / (4 * kLanes<T>));
         int j = 0;
+        for (; j + 4 * kLanes<T> <= width; j += 4 * kLanes<T>) {
+            stretch.fetch();
+            STEMFOLD_UNROLL for (int v = 0; v < 4; ++v) step(j + v * kLanes<T>, kLanes<T>);
+        }
         for (; j + kLanes<T> <= width; j += kLanes<T>) step(j, kLanes<T>);
         if (j < width) step(j, width - j);
         total += cost;
@@ -82,23 +87,23 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
 }
 
 template <Form F, class T>
-double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
+double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& ahead) {
     if (tile.weights || divergence.rectified) {
-        return tile.wants_cost ? compare<F, false, true>(tile, divergence)
-                               : compare<F, false, false>(tile, divergence);
+        return tile.wants_cost ? compare<F, false, true>(tile, divergence, ahead)
+                               : compare<F, false, false>(tile, divergence, ahead);
     }
-    return tile.wants_cost ? compare<F, true, true>(tile, divergence)
-                           : compare<F, true, false>(tile, divergence);
+    return tile.wants_cost ? compare<F, true, true>(tile, divergence, ahead)
+                           : compare<F, true, false>(tile, divergence, ahead);
 }
 
 template <class T>
-double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
-    if (divergence.beta == 0) return compare<Form::zero>(tile, divergence);
-    if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence);
-    if (divergence.beta == 1) return compare<Form::one>(tile, divergence);
-    if (divergence.beta == T(1.5)) return compare<Form::three_halves>(tile, divergence);
-    if (divergence.beta == 2) return compare<Form::two>(tile, divergence);
-    return compare<Form::general>(tile, divergence);
+double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& ahead) {
+    if (divergence.beta == 0) return compare<Form::zero>(tile, divergence, ahead);
+    if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence, ahead);
+    if (divergence.beta == 1) return compare<Form::one>(tile, divergence, ahead);
+    if (divergence.beta == T(1.5)) return compare<Form::three_halves>(tile, divergence, ahead);
+    if (divergence.beta == 2) return compare<Form::two>(tile, divergence, ahead);
+    return compare<Form::general>(tile, divergence, ahead);
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL

@@ -72,11 +72,16 @@ STEMFOLD_INLINE Vector<T> reciprocal_root(Vector<T> x) {
 #endif
 }
 
-// Horner's rule, highest power first.
-template <class T, class... Rest>
-STEMFOLD_INLINE Vector<T> polynomial(Vector<T> x, double first, Rest... rest) {
-    Vector<T> value = splat(T(first));
-    ((value = value * x + T(rest)), ...);
+// Highest power first. Horner's rule in x², on pairs of coefficients, halves the chain of
+// operations that wait for each other.
+template <class T, class... Coefficients>
+STEMFOLD_INLINE Vector<T> polynomial(Vector<T> x, Coefficients... coefficients) {
+    constexpr int kCount = sizeof...(coefficients), kOdd = kCount % 2;
+    const T c[] = {T(coefficients)...};
+    const Vector<T> square = x * x;
+    Vector<T> value = kOdd ? splat(c[0]) : c[0] * x + c[1];
+    STEMFOLD_UNROLL
+    for (int n = 2 - kOdd; n < kCount; n += 2) value = value * square + (c[n] * x + c[n + 1]);
     return value;
 }
 

@@ -7,19 +7,26 @@ namespace stemfold::STEMFOLD_LEVEL {
 
 template <class T>
 double sweep(const Tile<T>& tile, const Divergence<T>& divergence) {
-    rebuild(tile, divergence.floor);
-    const double cost = compare(tile, divergence);
+    Lookahead ahead(tile);
+    rebuild(tile, divergence.floor, ahead);
+    const double cost = compare(tile, divergence, ahead);
     if (tile.axis != Axis::none) {
         const auto contract = tile.axis == Axis::slow ? contract_slow<T> : contract_fast<T>;
-        contract(tile, tile.p, tile.numerators);
-        if (tile.denominators) contract(tile, tile.q, tile.denominators);
+        contract(tile, tile.p, tile.numerators, ahead);
+        if (tile.denominators) contract(tile, tile.q, tile.denominators, ahead);
     }
     return cost;
 }
 
+template <class T>
+void rebuild_only(const Tile<T>& tile) {
+    Lookahead ahead(tile);
+    rebuild(tile, T(0), ahead);
+}
+
 const Level level = {
-    {rebuild<float>, sweep<float>, update<float>},
-    {rebuild<double>, sweep<double>, update<double>},
+    {rebuild_only<float>, sweep<float>, update<float>},
+    {rebuild_only<double>, sweep<double>, update<double>},
 };
 
 }  // namespace stemfold::STEMFOLD_LEVEL

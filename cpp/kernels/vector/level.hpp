@@ -9,12 +9,8 @@ namespace stemfold {
 using Index = std::ptrdiff_t;
 
 // A tile has `height` lines of the data, each of `width` adjacent values.
-#ifndef TH
-#define TH 24
-#define TW 256
-#endif
-inline constexpr int kTileHeight = TH;
-inline constexpr int kTileWidth = TW;
+inline constexpr int kTileHeight = 24;
+inline constexpr int kTileWidth = 512;
 // Lines lie a little more than a power of two apart, so that they use different cache sets.
 inline constexpr int kTileStride = kTileWidth + 16;
 
@@ -68,8 +64,8 @@ struct Update {
 
 template <class T>
 struct Kernels {
-    // Leaves the model, plus `floor`, in tile.p.
-    void (*rebuild)(const Tile<T>& tile, T floor);
+    // Leaves the model in tile.p.
+    void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
     void (*update)(const Update<T>& update);

@@ -1,7 +1,7 @@
 // The three matrix products of a tile. Each keeps a block of its result in registers.
 #pragma once
 
-#include "kernels/vector/simd.hpp"
+#include "kernels/vector/lookahead.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -36,12 +36,13 @@ void apply_gains(const Tile<T>& tile) {
 
 // p[i, j] = floor + Σ_r scaled[r, i] · fast[r][j]
 template <class T, int Lines, int Vectors>
-STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
+STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor, Stretch ahead) {
     Vector<T> sums[Lines][Vectors];
     STEMFOLD_UNROLL
     for (int n = 0; n < Lines * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
     const T* scaled = tile.scaled + i;
     for (int r = 0; r < tile.rows; ++r, scaled += kTileHeight) {
+        ahead.fetch();
         Vector<T> fast[Vectors];
         STEMFOLD_UNROLL
         for (int v = 0; v < Vectors; ++v) fast[v] = load(tile.fast[r] + j + v * kLanes<T>);
@@ -59,11 +60,11 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
 }
 
 template <class T>
-void rebuild(const Tile<T>& tile, T floor) {
+void rebuild(const Tile<T>& tile, T floor, Lookahead& ahead) {
     apply_gains(tile);
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.height, [&](int i, auto lines) {
-            rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor);
+            rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor, ahead.take(tile.rows));
         });
     });
 }
@@ -71,9 +72,10 @@ void rebuild(const Tile<T>& tile, T floor) {
 // out[r][j] += Σ_i scaled[r, i] · part[i, j]
 template <class T, int Rows, int Vectors>
 STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int height, T* const* out,
-                                         int j) {
+                                         int j, Stretch ahead) {
     Vector<T> sums[Rows][Vectors] = {};
     for (int i = 0; i < height; ++i, part += kTileStride) {
+        ahead.fetch();
         Vector<T> line[Vectors];
         STEMFOLD_UNROLL
         for (int v = 0; v < Vectors; ++v) line[v] = load(part + j + v * kLanes<T>);
@@ -91,11 +93,11 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int hei
 }
 
 template <class T>
-void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
+void contract_fast(const Tile<T>& tile, const T* part, T* const* out, Lookahead& ahead) {
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.rows, [&](int r, auto rows) {
             contract_fast_block<T, rows, vectors>(tile.scaled + r * kTileHeight, part, tile.height,
-                                                  out + r, v * kLanes<T>);
+                                                  out + r, v * kLanes<T>, ahead.take(tile.height));
         });
     });
 }
@@ -103,10 +105,11 @@ void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
 // out[r][i] += Σ_j fast[r][j] · part[i, j], for four lines i
 template <class T, int Rows>
 STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, int width,
-                                         T* const* out, int i) {
+                                         T* const* out, int i, Stretch ahead) {
     Vector<T> sums[Rows][4] = {};
     part += i * kTileStride;
     for (int j = 0; j < width; j += kLanes<T>) {
+        ahead.fetch();
         Vector<T> rows[Rows];
         STEMFOLD_UNROLL
         for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
@@ -123,10 +126,11 @@ STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, in
 
 // Up to three lines beyond the tile's height are contracted too, into the rows' padding.
 template <class T>
-void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
+void contract_slow(const Tile<T>& tile, const T* part, T* const* out, Lookahead& ahead) {
     for_blocks<kBlockDots>(tile.rows, [&](int r, auto rows) {
         for (int i = 0; i < tile.height; i += 4) {
-            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i);
+            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i,
+                                         ahead.take(vectors_across(tile)));
         }
     });
 }

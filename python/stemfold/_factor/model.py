@@ -31,8 +31,10 @@ class Group:
         return getattr(self, factor.name)
 
 
-def shared_gains(gains: Parameter, components: int) -> Term:
-    """Gains (channels, components) from a source's gains (channels,)."""
+def shared_gains(gains: Parameter, components: int) -> Term | None:
+    """Gains (channels, components) from a source's gains (channels,). Mono needs none."""
+    if gains.shape[0] == 1:
+        return None
     return gains.reshape(gains.shape[0], 1).take(np.zeros(components, int), axis=1)
 
 

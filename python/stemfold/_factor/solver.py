@@ -25,10 +25,15 @@ def fit(
     beta: float = 1.0,
     weights: Floats | None = None,
     solver: Solver = "mu",
+    done: Callable[[float], object] | None = None,
 ) -> None:
-    """Change a model's free parameters to fit data (channels, bins, frames)."""
+    """Change a model's free parameters to fit data (channels, bins, frames).
+
+    `done` is told which fraction of the iterations is done.
+    """
     objective = Objective(model, data, beta=beta, weights=weights)
-    minimise(objective, iterations=iterations, solver=solver, history=False)
+    progress = (lambda iteration, _: done(iteration / iterations)) if done else None
+    minimise(objective, iterations=iterations, solver=solver, progress=progress, history=False)
 
 
 def minimise(
@@ -42,10 +47,10 @@ def minimise(
 ) -> list[float]:
     """Run multiplicative updates, and return the cost at the start and after each iteration.
 
-    Without `history` the costs are left out where the solver itself does not need them.
+    Without `history` the costs are not worked out unless the solver itself needs them.
     """
     momentum = _Momentum() if solver == "accelerated" else None
-    tracked = history or momentum is not None or tol > 0 or progress is not None
+    tracked = history or momentum is not None or tol > 0
     exponent = monotone_exponent(objective.beta)
     free = [parameter for parameter in objective.model.parameters if parameter.free]
     last_hold = max((parameter.hold for parameter in free), default=0)
@@ -62,9 +67,9 @@ def minimise(
             cost = objective.sweep(first, wants_cost=True)
         if tracked:
             costs.append(cost)
-            settled = tol > 0 and iteration > last_hold and costs[-2] - cost <= tol * costs[-2]
-            if _cancelled(progress, iteration, cost) or settled or iteration == iterations:
-                break
+        settled = tol > 0 and iteration > last_hold and costs[-2] - cost <= tol * costs[-2]
+        if _cancelled(progress, iteration, cost) or settled or iteration == iterations:
+            break
         if momentum:
             momentum.advance(stages)
         _iterate(objective, stages, exponent, momentum, swept=True)

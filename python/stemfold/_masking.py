@@ -1,0 +1,52 @@
+"""From models of the sources to stems, by masks that add up to one."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._recording import Recording
+from stemfold._transforms import Spectrogram, overlap_add, stft, synthesise
+
+BINARY = math.inf
+"""The exponent that gives each bin wholly to its strongest source."""
+
+
+def wiener_masks(models: Floats, exponent: float) -> Floats:
+    """α-Wiener masks, models^α / Σ models^α, over the first axis.
+
+    Sources that tie share a bin equally, and so do all of them where every model is zero.
+    """
+    # Dividing by the strongest first keeps the power from overflowing or vanishing.
+    masks = models + np.finfo(models.dtype).tiny
+    masks /= masks.max(axis=0)
+    if exponent == BINARY:
+        np.floor(masks, out=masks)
+    elif exponent != 1:
+        np.maximum(masks, 1e-30 ** (1 / max(exponent, 1)), out=masks)
+        masks **= exponent
+    masks /= masks.sum(axis=0)
+    return masks
+
+
+def soft_mask(spectrogram: Spectrogram, models: Floats, *, exponent: float) -> Floats:
+    """Stems (sources, channels, length) from magnitudes (sources, channels or 1, bins, frames)."""
+    return masked(spectrogram, lambda frames: wiener_masks(models[..., frames], exponent))
+
+
+def masked(spectrogram: Spectrogram, masks: Callable[[slice], Floats]) -> Floats:
+    """Stems from a function that gives the masks of a run of frames."""
+    grid = spectrogram.grid
+    blocks = (
+        synthesise((masks(frames) * spectrogram.values[..., frames]).swapaxes(-1, -2), grid)
+        for frames in grid.blocks(spectrogram.frames)
+    )
+    return overlap_add(blocks, grid, spectrogram.length)
+
+
+def ideal_mask(spectrogram: Spectrogram, stems: Floats, *, exponent: float = 2.0) -> Floats:
+    """What masking gives if the models are the true stems (sources, channels, length)."""
+    grid = spectrogram.grid
+    models = [stft(Recording(stem, grid.sample_rate), grid).magnitude for stem in stems]
+    return soft_mask(spectrogram, np.stack(models), exponent=exponent)

@@ -1,0 +1,33 @@
+"""The fine-pitch model: the default where there is a score.
+
+Every written pitch is a set of partials that look as the window makes a sinusoid look, offered at
+several tunings. A frame picks its tunings, so the model follows intonation and vibrato, and two
+parts that are a few cents apart keep their own partials.
+"""
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Model
+from stemfold._factor.solver import fit
+from stemfold._masking import soft_mask
+from stemfold._methods.base import Done, Guide
+from stemfold._methods.voices import Voice
+from stemfold._recording import Audio, Recording
+from stemfold._transforms import Grid, stft
+
+WINDOW_SECONDS = 0.1857
+ITERATIONS = 16
+MASK_EXPONENT = 2.0
+
+
+class FinePitch:
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        assert guide.score is not None
+        self.parts = guide.score.part_names
+        self.voices = [Voice(part, guide.tuning_cents) for part in guide.score.parts]
+        self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        spectrogram = stft(piece, self.grid)
+        model = Model(group for voice in self.voices for group in voice.groups(spectrogram))
+        fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
+        return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)

@@ -1,0 +1,73 @@
+"""Working through a recording of any length in overlapping pieces."""
+
+from collections.abc import Hashable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.terms import Parameter
+from stemfold._methods.base import Separator
+from stemfold._progress import Progress
+from stemfold._recording import Audio
+
+LONGEST_PIECE_SECONDS = 60.0
+OVERLAP_SECONDS = 2.0
+# Many channels, many parts or a high rate shorten the pieces, to keep the memory in bounds.
+_MOST_VALUES = 48e6
+_SHORTEST_PIECE_SECONDS = 12.0
+
+
+def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> Iterator[Floats]:
+    """Consecutive blocks (parts, channels, n) of the stems.
+
+    The stems of each piece add up to it, so they still do where two pieces are cross-faded.
+    """
+    edges = _edges(audio, len(separator.parts))
+    overlap = round(OVERLAP_SECONDS * audio.sample_rate)
+    fade_in = np.sin(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
+    tail = None
+    for start, stop in pairwise(edges):
+
+        def done(fraction: float, start: int = start, stop: int = stop) -> None:
+            progress("separating", (start + fraction * (stop - start)) / audio.length)
+
+        stems = separator.split(audio.excerpt(start, stop + overlap), done)
+        if tail is not None:
+            stems[..., :overlap] = tail + fade_in * (stems[..., :overlap] - tail)
+        tail = stems[..., stop - start :].copy()
+        done(1.0)
+        yield stems[..., : stop - start]
+
+
+def _edges(audio: Audio, parts: int) -> list[int]:
+    affordable = _MOST_VALUES / (audio.sample_rate * audio.channels * (parts + 4))
+    seconds = np.clip(affordable, _SHORTEST_PIECE_SECONDS, LONGEST_PIECE_SECONDS)
+    count = int(np.ceil(audio.length / (seconds * audio.sample_rate)))
+    return [n * audio.length // count for n in range(count + 1)]
+
+
+class Memory:
+    """Carries templates and gains from one piece of a recording to the next."""
+
+    # What one piece never showed must stay possible in the next, so some of the start remains.
+    _KEPT = 0.7
+
+    def __init__(self) -> None:
+        self._last: dict[Hashable, Parameter] = {}
+
+    def parameter(
+        self, key: Hashable, start: Floats, *, hold: int = 0, rate: float = 1.0
+    ) -> Parameter:
+        """A parameter that starts from what the last one of this key became, if there was one.
+
+        Only its shape along the last axis carries over; its scale is that of `start`.
+        """
+        if key in self._last:
+            learned = self._last[key].value.astype(np.float64)
+            totals = learned.sum(axis=-1, keepdims=True)
+            scaled = learned * start.sum(axis=-1, keepdims=True)
+            learned = np.divide(scaled, totals, out=start.astype(np.float64), where=totals > 0)
+            start = self._KEPT * learned + (1 - self._KEPT) * start
+        self._last[key] = Parameter(start, hold=hold, rate=rate)
+        return self._last[key]

@@ -1,0 +1,56 @@
+"""Start activations that are zero wherever a score says that a note is silent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stemfold._arrays import Floats, Integers
+from stemfold._score import Part
+
+
+@dataclass(frozen=True)
+class Span:
+    """How long around its written time a note may sound, and how it starts out."""
+
+    before_seconds: float
+    after_seconds: float
+    from_onset: bool = False
+    """The span ends `after_seconds` after the onset, not after the offset."""
+    edge: float = 0.0
+    """The start value falls by this many nepers across each margin."""
+    decay_per_second: float = 0.0
+
+    def ends(self, part: Part) -> Floats:
+        return part.onsets if self.from_onset else part.offsets
+
+    def heard(self, part: Part, times: Floats) -> Part:
+        """The notes that may sound at some of these times."""
+        begun = part.onsets - self.before_seconds <= times[-1]
+        return part.select(begun & (self.ends(part) + self.after_seconds >= times[0]))
+
+    def activations(self, part: Part, rows: Integers, count: int, times: Floats) -> Floats:
+        """(count, frames), with each note of the part open in the row that `rows` gives it."""
+        activations = np.zeros((count, len(times)), np.float32)
+        ends = self.ends(part)
+        firsts = np.searchsorted(times, part.onsets - self.before_seconds)
+        lasts = np.searchsorted(times, ends + self.after_seconds, side="right")
+        for row, onset, end, first, last in zip(
+            rows, part.onsets, ends, firsts, lasts, strict=True
+        ):
+            t, open_frames = times[first:last], activations[row, first:last]
+            outside = np.maximum((onset - t) / self.before_seconds, (t - end) / self.after_seconds)
+            fall = self.edge * outside.clip(0) + self.decay_per_second * (t - onset).clip(0)
+            # However long a note is held, it keeps a start from which it can grow.
+            np.maximum(open_frames, np.exp(-fall.clip(max=6)), out=open_frames)
+        return activations
+
+    def by_pitch(self, part: Part, times: Floats) -> tuple[Floats, Floats]:
+        """The pitches that may sound at these times, and a row of activations for each."""
+        part = self.heard(part, times)
+        pitches, rows = np.unique(part.pitches, return_inverse=True)
+        return pitches, self.activations(part, rows, len(pitches), times)
+
+    def of_any_note(self, part: Part, times: Floats) -> Floats:
+        """One row of activations for all the notes."""
+        part = self.heard(part, times)
+        return self.activations(part, np.zeros(len(part), int), 1, times)
