@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stemfold._align import align_score, check_match
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._io import as_audio, read_score
+from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
 from stemfold._methods import choose_method
 from stemfold._methods.base import Guide
@@ -26,7 +26,13 @@ def separate(
     score: PathLike | Sequence[PathLike] | None = None,
     aligned: bool = False,
     parts: Sequence[str] | None = None,
+    instruments: Sequence[PathLike] | None = None,
+    sources: int | None = None,
+    percussive: int | None = None,
+    lowest_notes: Sequence[float | str] | None = None,
     method: str | None = None,
+    resynthesis: str | None = None,
+    quality: str | None = None,
     sample_rate: int | None = None,
     progress: Progress | None = None,
 ) -> Stems:
@@ -37,14 +43,31 @@ def separate(
         score: A MIDI file, a MusicXML file or a note table, or several of them.
         aligned: The score's times are already the recording's.
         parts: Names for the score's parts, in order.
+        instruments: The instruments that play, by name or as files from `train`.
+        sources: The number of pitched sources, where nothing else is known of them.
+        percussive: The number of percussive sources beside them.
+        lowest_notes: Each pitched source's lowest note, as a MIDI number or a name such as "G3".
         method: By default, the best one for what is given.
+        resynthesis: How a blind method turns its model into sound.
+        quality: "best" takes longer and separates better.
         sample_rate: Of `audio`, where it is an array.
         progress: Called as progress(stage, fraction) as the work goes on.
 
     Raises:
         InputError: If a file or an option cannot be used.
     """
-    request = Request(score=score, aligned=aligned, parts=parts, method=method)
+    request = Request(
+        score,
+        aligned,
+        parts,
+        instruments,
+        sources,
+        percussive,
+        lowest_notes,
+        method,
+        resynthesis,
+        quality,
+    )
     return Separation(as_audio(audio, sample_rate), request, progress or no_progress).stems()
 
 
@@ -55,16 +78,39 @@ class Request:
     score: PathLike | Sequence[PathLike] | Score | None = None
     aligned: bool = False
     parts: Sequence[str] | None = None
+    instruments: Sequence[PathLike] | None = None
+    sources: int | None = None
+    percussive: int | None = None
+    lowest_notes: Sequence[float | str] | None = None
     method: str | None = None
+    resynthesis: str | None = None
+    quality: str | None = None
+    save_fit: bool = False
 
     def __post_init__(self) -> None:
         if not self.score and (self.aligned or self.parts):
             option = "--aligned" if self.aligned else "--parts"
             raise InputError(f"{option} describes a score. Give one with --score.")
-        if isinstance(self.parts, str):
-            raise InputError(f"parts must be a list of names, not the text {self.parts!r}.")
+        for name in ("parts", "instruments", "lowest_notes"):
+            if isinstance(text := getattr(self, name), str):
+                raise InputError(f"{name} must be a list, not the text {text!r}.")
+        if self.quality not in (None, "normal", "best"):
+            raise InputError(f"--quality must be normal or best, not {self.quality!r}.")
 
-    def read_score(self) -> Score | None:
+    def guide(self) -> Guide:
+        """What the options tell a method, with the score still in its own time."""
+        return Guide(
+            score=self._read_score(),
+            instruments=tuple(map(str, self.instruments or ())),
+            sources=self.sources,
+            percussive=self.percussive,
+            lowest_notes=tuple(map(_lowest_note, self.lowest_notes or ())),
+            resynthesis=self.resynthesis,
+            save_fit=self.save_fit,
+            quality=None if self.quality == "normal" else self.quality,
+        )
+
+    def _read_score(self) -> Score | None:
         if isinstance(self.score, Score):
             return self.score
         if not self.score:
@@ -73,23 +119,32 @@ class Request:
         return read_score(paths, part_names=self.parts)
 
 
+def _lowest_note(note: float | str) -> float:
+    try:
+        return parse_pitch(str(note))
+    except ValueError as error:
+        raise InputError(f"--lowest-notes: {error}") from error
+
+
 class Separation:
     """A recording that is aligned and has its method, so that its stems can be drawn once."""
 
     def __init__(self, audio: Audio, request: Request, progress: Progress = no_progress) -> None:
         self.audio, self._progress = audio, progress
-        self.method = choose_method(request.method, {"score"} if request.score else set())
-        self.guide = Guide()
-        if score := request.read_score():
+        self.guide = request.guide()
+        self.method = choose_method(request.method, self.guide)
+        if score := self.guide.score:
             align = check_match if request.aligned else align_score
             alignment = align(audio, score, progress=progress)
-            self.guide = Guide(alignment.score, alignment.tuning_cents)
-        self._separator = self.method.prepare(audio, self.guide)
-        self.parts = self._separator.parts
+            self.guide = replace(
+                self.guide, score=alignment.score, tuning_cents=alignment.tuning_cents
+            )
+        self.separator = self.method.prepare(audio, self.guide)
+        self.parts = self.separator.parts
 
     def blocks(self) -> Iterator[Floats]:
         """Consecutive blocks (parts, channels, n) of the stems."""
-        return split_in_pieces(self.audio, self._separator, self._progress)
+        return split_in_pieces(self.audio, self.separator, self._progress)
 
     def stems(self) -> Stems:
         samples = np.concatenate(list(self.blocks()), axis=-1)

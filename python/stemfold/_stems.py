@@ -1,6 +1,6 @@
 """Separated parts, in memory and on their way to disk."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -61,6 +61,7 @@ def write_stems(
     channels: int,
     *,
     overwrite: bool,
+    extras: Callable[[Path], None] | None = None,
 ) -> dict[str, Path]:
     """Write consecutive blocks (parts, channels, n) as they come."""
     names = [f"{name}.wav" for name in safe_names(parts)]
@@ -71,4 +72,6 @@ def write_stems(
         for block in blocks:
             for writer, samples in zip(writers, block, strict=True):
                 writer.write(samples)
+        if extras:
+            extras(draft)
     return {part: folder / name for part, name in zip(parts, names, strict=True)}

@@ -1,11 +1,11 @@
 """The short-time Fourier transform and its least-squares inverse."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._errors import InputError
@@ -33,7 +33,7 @@ class Grid:
     @classmethod
     def from_seconds(cls, sample_rate: int, window_seconds: float, *, overlap: int = 4) -> "Grid":
         """The grid of about that window with a fast FFT, and `overlap` hops to a window."""
-        hop = scipy.fft.next_fast_len(max(2, round(window_seconds * sample_rate / overlap)), True)
+        hop = _fast_length(max(2, round(window_seconds * sample_rate / overlap)))
         hop += hop * overlap % 2
         return cls(sample_rate, hop * overlap, hop)
 
@@ -101,12 +101,14 @@ class Spectrogram:
 
 def analyse(frames: Floats, grid: Grid) -> Complexes:
     """The spectra (..., bins) of stretches of sound (..., window)."""
-    return scipy.fft.rfft(frames * grid.taper)
+    # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
+    # which is four times as fast, only when it normalises; the taper makes up for that.
+    return np.fft.rfft(frames * (grid.taper * grid.window), norm="forward")
 
 
 def synthesise(spectra: Complexes, grid: Grid) -> Floats:
     """Tapered stretches (..., window), to be added up and divided by the summed squared taper."""
-    frames = scipy.fft.irfft(spectra, grid.window)
+    frames = np.fft.irfft(spectra, grid.window)
     frames *= grid.taper
     return frames
 
@@ -139,6 +141,11 @@ def overlap_add(blocks: Iterable[Floats], grid: Grid, length: int) -> Floats:
     samples = _add_up(blocks, grid, frames)[..., half : half + length]
     samples /= energy[half : half + length]
     return samples
+
+
+def _fast_length(least: int) -> int:
+    """The next number with no prime factor above 5."""
+    return next(n for n in itertools.count(least) if 30**32 % n == 0)
 
 
 def _add_up(blocks: Iterable[Floats], grid: Grid, frames: int) -> Floats:

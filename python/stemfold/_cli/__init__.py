@@ -11,7 +11,19 @@ import typer
 from stemfold._cli.console import say, show_warning
 from stemfold._errors import InputError, StemfoldError, StemfoldWarning
 
-_COMMANDS = ("separate", "align", "evaluate", "demo", "info")
+_COMMANDS = (
+    "separate",
+    "align",
+    "transcribe",
+    "live",
+    "batch",
+    "train",
+    "remix",
+    "plot",
+    "evaluate",
+    "demo",
+    "info",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -1,37 +1,24 @@
 """The separation methods, and which of them suits what is known."""
 
-import importlib
-from dataclasses import dataclass
+from dataclasses import fields
 
 from stemfold._errors import InputError
-from stemfold._methods.base import Guide, Separator
-from stemfold._recording import Audio
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    entry: str
-    """Its `prepare` function, as module:function within this package. It is imported when used."""
-    needs: tuple[str, ...] = ()
-    """The options that must be given."""
-    takes: tuple[str, ...] = ()
-    """Further options that it can use."""
-
-    def prepare(self, audio: Audio, guide: Guide) -> Separator:
-        module, function = self.entry.split(":")
-        return getattr(importlib.import_module(f"{__name__}.{module}"), function)(audio, guide)
-
+from stemfold._methods import drums, instruments, tensors
+from stemfold._methods.base import Guide, Method
 
 # Best first: with no name given, the first that uses exactly what is known is chosen.
 METHODS = (
-    Method("fine-pitch", "fine_pitch:FinePitch", needs=("score",)),
+    Method("fine-pitch", "fine_pitch:FinePitch", needs=("score",), takes=("quality",)),
     Method("comb", "comb:Comb", needs=("score",)),
+    *instruments.METHODS,
+    *tensors.METHODS,
+    *drums.METHODS,
 )
 
 
-def choose_method(name: str | None, given: set[str]) -> Method:
-    """The method of that name, or the best one, checked against the options that were given."""
+def choose_method(name: str | None, guide: Guide) -> Method:
+    """The method of that name, or the best one, checked against what the guide holds."""
+    given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
     if name is None:
         for method in METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:

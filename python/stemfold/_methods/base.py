@@ -1,11 +1,13 @@
 """What every method is given, and what it gives back."""
 
+import importlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
 
 from stemfold._arrays import Floats
-from stemfold._recording import Recording
+from stemfold._recording import Audio, Recording
 from stemfold._score import Score
 
 Done = Callable[[float], object]
@@ -14,22 +16,49 @@ Done = Callable[[float], object]
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """All that is known of a recording besides its sound."""
+    """All that is known of a recording besides its sound. The options of `separate` fill it."""
 
     score: Score | None = None
     """In the recording's time."""
     tuning_cents: float = 0.0
+    instruments: tuple[str, ...] = ()
+    sources: int | None = None
+    percussive: int | None = None
+    lowest_notes: tuple[float, ...] = ()
+    resynthesis: str | None = None
+    save_fit: bool = False
+    quality: str | None = None
 
 
-class Separator(Protocol):
-    """A method at work on one recording. It is made by `prepare(audio, guide)` in its module."""
+class Separator(ABC):
+    """A method at work on one recording."""
 
-    @property
-    def parts(self) -> tuple[str, ...]: ...
+    parts: tuple[str, ...]
+    notice: str = ""
+    """Something to tell the user beside the result."""
 
+    @abstractmethod
     def split(self, piece: Recording, done: Done) -> Floats:
         """Stems (parts, channels, length) that add up to the piece.
 
         A long recording comes as overlapping pieces, in order. What one piece teaches serves the
         next, and a part keeps its place throughout.
         """
+
+    def write_extras(self, folder: Path) -> None:  # noqa: B027
+        """After the last piece, write whatever else was asked for beside the stems."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    entry: str
+    """What makes its `Separator` from (audio, guide), as module:name within this package."""
+    needs: tuple[str, ...] = ()
+    """The fields of the guide that must be given."""
+    takes: tuple[str, ...] = ()
+    """Further fields that it can use."""
+
+    def prepare(self, audio: Audio, guide: Guide) -> Separator:
+        module, name = self.entry.split(":")
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(audio, guide)

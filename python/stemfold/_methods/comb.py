@@ -11,7 +11,7 @@ from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter
 from stemfold._masking import soft_mask
-from stemfold._methods.base import Done, Guide
+from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.pieces import Memory
 from stemfold._methods.spans import Span
 from stemfold._recording import Audio, Recording
@@ -19,7 +19,8 @@ from stemfold._score import Part, pitch_to_hertz
 from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.0929
-ITERATIONS = 30
+# Free teeth soon learn their neighbours' partials, so more iterations separate worse.
+ITERATIONS = 8
 MASK_EXPONENT = 1.5
 TOOTH_CENTS = 50
 NOTE = Span(0.05, 0.1)
@@ -28,7 +29,7 @@ STROKE = Span(0.05, 0.5, from_onset=True)
 ONSET_LEVEL = 0.1
 
 
-class Comb:
+class Comb(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.score, self.parts = guide.score, guide.score.part_names

@@ -9,25 +9,28 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._masking import soft_mask
-from stemfold._methods.base import Done, Guide
+from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.voices import Voice
 from stemfold._recording import Audio, Recording
-from stemfold._transforms import Grid, stft
+from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.1857
 ITERATIONS = 16
 MASK_EXPONENT = 2.0
 
 
-class FinePitch:
+class FinePitch(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
         self.voices = [Voice(part, guide.tuning_cents) for part in guide.score.parts]
         self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
 
+    def model(self, spectrogram: Spectrogram) -> Model:
+        return Model(group for voice in self.voices for group in voice.groups(spectrogram))
+
     def split(self, piece: Recording, done: Done) -> Floats:
         spectrogram = stft(piece, self.grid)
-        model = Model(group for voice in self.voices for group in voice.groups(spectrogram))
+        model = self.model(spectrogram)
         fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
         return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)

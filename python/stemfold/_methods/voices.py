@@ -21,7 +21,8 @@ HOLD_ITERATIONS = 3
 HELD_NOTE = Span(0.05, 0.1, edge=2)
 STRUCK_NOTE = Span(0.05, 0.3, edge=2, decay_per_second=1)
 ATTACK = Span(0.08, 0.12, from_onset=True, edge=2)
-STROKE = Span(0.09, 0.8, from_onset=True, edge=1, decay_per_second=4)
+STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
+STROKE_FRAMES = 8
 
 _KEYBOARD = re.compile(r"pian|klavier|\bpno\b|\bpf\b|cembalo|harpsichord", re.IGNORECASE)
 
@@ -115,12 +116,13 @@ class Voice:
         return templates, ATTACK.of_any_note(self.part, spectrogram.times)
 
     def _strokes(self, spectrogram: Spectrogram) -> tuple[Term, Floats]:
-        """A free template for each drum, starting as a broad hill around its register."""
+        """A free template for each drum, starting as a dying hill around its register."""
         keys, spans = STROKE.by_pitch(self.part, spectrogram.times)
         centres = np.array([_register_hertz(key) for key in self.pitches]).reshape(-1, 1, 1)
         octaves = np.log2((spectrogram.grid.frequencies + 20) / centres)
         hills = 1 / (1 + octaves**2) ** 2
-        templates = self.memory.parameter("drums", hills / hills.sum(axis=-1, keepdims=True))
+        decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]
+        templates = self.memory.parameter("drums", decay * hills / hills.sum(-1, keepdims=True))
         return templates.take(np.searchsorted(self.pitches, keys)), spans
 
 

@@ -1,0 +1,5 @@
+"""Blind methods built on tensor models."""
+
+from stemfold._methods.base import Method
+
+METHODS: tuple[Method, ...] = ()
