@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Complexes, Floats
 from stemfold._recording import Recording
 from stemfold._transforms import Spectrogram, overlap_add, stft, synthesise
 
@@ -30,19 +30,32 @@ def wiener_masks(models: Floats, exponent: float) -> Floats:
     return masks
 
 
-def soft_mask(spectrogram: Spectrogram, models: Floats, *, exponent: float) -> Floats:
-    """Stems (sources, channels, length) from magnitudes (sources, channels or 1, bins, frames)."""
-    return masked(spectrogram, lambda frames: wiener_masks(models[..., frames], exponent))
+def soft_mask(
+    spectrogram: Spectrogram, models: Floats, *, exponent: float, known: Complexes | None = None
+) -> Floats:
+    """Stems (sources, channels, length) from magnitudes (sources, channels or 1, bins, frames).
+
+    `known` (sources, channels, the lowest bins, frames) is what has been given to each source
+    already. Then only the rest is masked.
+    """
+    return masked(spectrogram, lambda frames: wiener_masks(models[..., frames], exponent), known)
 
 
-def masked(spectrogram: Spectrogram, masks: Callable[[slice], Floats]) -> Floats:
+def masked(
+    spectrogram: Spectrogram, masks: Callable[[slice], Floats], known: Complexes | None = None
+) -> Floats:
     """Stems from a function that gives the masks of a run of frames."""
     grid = spectrogram.grid
-    blocks = (
-        synthesise((masks(frames) * spectrogram.values[..., frames]).swapaxes(-1, -2), grid)
-        for frames in grid.blocks(spectrogram.frames)
-    )
-    return overlap_add(blocks, grid, spectrogram.length)
+
+    def stretches(frames: slice) -> Floats:
+        values, shares = spectrogram.values[..., frames], masks(frames)
+        spectra = shares * values
+        if known is not None:
+            given, low = known[..., frames], slice(known.shape[2])
+            spectra[:, :, low] += given - shares[:, :, low] * given.sum(axis=0)
+        return synthesise(spectra.swapaxes(-1, -2), grid)
+
+    return overlap_add(map(stretches, grid.blocks(spectrogram.frames)), grid, spectrogram.length)
 
 
 def ideal_mask(spectrogram: Spectrogram, stems: Floats, *, exponent: float = 2.0) -> Floats:

@@ -24,7 +24,11 @@ def partial_frequencies(
 
 def hann_spectrum(offsets: Floats) -> Floats:
     """The magnitude of a Hann-windowed sinusoid, that many bins from its centre; 1 at the peak."""
-    return np.abs(np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2)
+    distances = np.abs(offsets)
+    # Of the two forms of sinc(d) / (1 − d²), each is used away from its own 0/0.
+    near = distances < 0.5
+    below = np.where(near, 1 - distances, distances) * (1 + distances)
+    return np.abs(np.sinc(np.where(near, distances, 1 - distances))) / below
 
 
 def sinusoid_stamps(

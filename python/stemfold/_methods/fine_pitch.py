@@ -9,14 +9,16 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._masking import soft_mask
+from stemfold._methods import unmixing
 from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.tracks import Tracks
 from stemfold._methods.voices import Voice
 from stemfold._recording import Audio, Recording
 from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.1857
 ITERATIONS = 16
-MASK_EXPONENT = 2.0
+MASK_EXPONENT = 1.5
 
 
 class FinePitch(Separator):
@@ -33,4 +35,13 @@ class FinePitch(Separator):
         spectrogram = stft(piece, self.grid)
         model = self.model(spectrogram)
         fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
-        return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+        models = model.reconstruct_sources()
+        tracks = [
+            voice.tracks(source, spectrogram, unmixing.PARTIALS)
+            for source, voice in enumerate(self.voices)
+            if not voice.part.is_drums
+        ]
+        known = (
+            unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models) if tracks else None
+        )
+        return soft_mask(spectrogram, models, exponent=MASK_EXPONENT, known=known)

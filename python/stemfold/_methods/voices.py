@@ -1,7 +1,7 @@
 """The groups of components that stand for one part of a score in the fine-pitch model."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
 from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._methods.pieces import Memory
 from stemfold._methods.spans import Span
+from stemfold._methods.tracks import Tracks
 from stemfold._score import Part, pitch_to_hertz
 from stemfold._transforms import Spectrogram
 
@@ -23,6 +24,10 @@ STRUCK_NOTE = Span(0.05, 0.3, edge=2, decay_per_second=1)
 ATTACK = Span(0.08, 0.12, from_onset=True, edge=2)
 STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
 STROKE_FRAMES = 8
+EDGE = Span(0.06, 0.06, from_onset=True)
+
+# The height of a stamp, whose sum is one.
+_STAMP_PEAK = 0.45
 
 _KEYBOARD = re.compile(r"pian|klavier|\bpno\b|\bpf\b|cembalo|harpsichord", re.IGNORECASE)
 
@@ -74,10 +79,42 @@ class Voice:
                 self._attacks(spectrogram),
             ]
         gains = self.memory.parameter("gains", np.ones(spectrogram.channels))
-        return [
+        groups = [
             Group(self.part.name, templates, Parameter(start), shared_gains(gains, len(start)))
             for templates, start in pairs
         ]
+        self._activations, self._gains = groups[0].activations, gains
+        return groups
+
+    def tracks(self, source: int, spectrogram: Spectrogram, partials: int) -> Tracks:
+        """The lower partials of a pitched part, after its last `groups` were fitted."""
+        pitches, variants = len(self._heard), len(self.variants.cents)
+        activations = self._activations.value.reshape(pitches, variants, spectrogram.frames)
+        levels = activations.sum(axis=1)
+        rows, frames = np.nonzero(levels > 1e-3 * levels.max(initial=0))
+
+        locked = self.variants is FREE_PITCH
+        shares = activations[rows, :, frames] if locked else activations.sum(axis=2)[rows]
+        shares /= shares.sum(axis=1, keepdims=True)
+        choices = self._frequencies.reshape(pitches, variants, PARTIALS)[rows, :, :partials]
+        amplitudes = self._amplitudes.value[::variants, 0, :partials][rows]
+        amplitudes = _STAMP_PEAK * amplitudes * levels[rows, frames, None]
+
+        times = spectrogram.times - spectrogram.grid.hop_seconds / 2
+        edges = np.zeros(levels.shape, bool)
+        for moments in (self.part.onsets, self.part.offsets):
+            pitches_there, near = EDGE.by_pitch(replace(self.part, onsets=moments), times)
+            both = np.intersect1d(self._heard, pitches_there, return_indices=True)
+            edges[both[1]] |= near[both[2]] > 0
+        return Tracks(
+            sources=np.full(len(rows), source),
+            frames=frames,
+            begins=np.diff(rows, prepend=-1) > 0,
+            at_edge=edges[rows, frames],
+            locked=np.full(len(rows), locked),
+            hertz=np.einsum("rv,rvm->rm", shares, choices),
+            amplitudes=self._gains.value[:, None, None] * amplitudes,
+        )
 
     def _notes(self, spectrogram: Spectrogram, span: Span) -> tuple[Term, Floats]:
         """A component for each variant of each pitch."""
@@ -99,7 +136,12 @@ class Voice:
         amplitudes = timbre * self.memory.parameter("partials", own, hold=HOLD_ITERATIONS)
         rows = np.repeat(np.searchsorted(self.pitches, pitches), len(variants.cents))
         start = spans[:, None] * variants.likelihoods[:, None].astype(np.float32)
-        return Stamped(amplitudes.take(rows), stamps), start.reshape(-1, spectrogram.frames)
+        self._heard, self._frequencies, self._amplitudes = (
+            pitches,
+            frequencies,
+            amplitudes.take(rows),
+        )
+        return Stamped(self._amplitudes, stamps), start.reshape(-1, spectrogram.frames)
 
     def _noise(self, spectrogram: Spectrogram, span: Span) -> tuple[Term, Floats]:
         """Breath, bow and all that lies above the last partial."""
