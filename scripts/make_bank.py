@@ -1,0 +1,52 @@
+"""Build the bank of instruments from the Fluid General MIDI sound font.
+
+python -m scripts.make_bank [NAME ...]
+"""
+
+import sys
+
+from scripts.soundfont import render
+from stemfold._io.instruments import write_instrument
+from stemfold._methods.instruments.bank import FOLDER
+from stemfold._methods.instruments.learning import Measurement, learn, measure
+from stemfold._score import Part
+
+NOTE_SECONDS, STEP_SECONDS = 0.8, 1.0
+POLYPHONIC = ("piano", "guitar")
+# (program, lowest pitch, highest pitch). Where several play a pitch, their mean is taken.
+SOURCES = {
+    "piano": [(0, 21, 108)],
+    "guitar": [(24, 40, 83), (25, 40, 83)],
+    "violin": [(40, 55, 100)],
+    "viola": [(41, 48, 88)],
+    "cello": [(42, 36, 81)],
+    "bass": [(32, 28, 60), (33, 28, 67), (43, 28, 57)],
+    "flute": [(73, 60, 96)],
+    "oboe": [(68, 58, 91)],
+    "clarinet": [(71, 50, 91)],
+    "bassoon": [(70, 34, 75)],
+    "saxophone": [(65, 49, 81), (66, 44, 76)],
+    "trumpet": [(56, 52, 86)],
+    "horn": [(60, 35, 77)],
+    "trombone": [(57, 40, 74)],
+    "voice": [(52, 40, 84), (53, 40, 84)],
+}
+
+
+def measure_scale(program: int, lowest: int, highest: int) -> list[Measurement]:
+    starts = {pitch: (pitch - lowest) * STEP_SECONDS for pitch in range(lowest, highest + 1)}
+    notes = [(start, start + NOTE_SECONDS, pitch) for pitch, start in starts.items()]
+    scale = Part.from_notes("scale", notes, program=program)
+    return measure(render(scale, seconds=len(notes) * STEP_SECONDS), scale)
+
+
+def main() -> None:
+    for name in sys.argv[1:] or SOURCES:
+        measurements = [each for source in SOURCES[name] for each in measure_scale(*source)]
+        instrument = learn(name, measurements, monophonic=name not in POLYPHONIC)
+        write_instrument(FOLDER / f"{name}.json", instrument, overwrite=True)
+        print(instrument)
+
+
+if __name__ == "__main__":
+    main()
