@@ -10,7 +10,9 @@ from typing import Annotated
 import typer
 
 from stemfold._cli.console import say
-from stemfold._evaluate import Quality, evaluate
+from stemfold._errors import InputError
+from stemfold._evaluate import NoteReport, Quality, evaluate, evaluate_notes
+from stemfold._io import SCORE_SUFFIXES
 from stemfold._io.names import printable
 
 _TITLES = {"sdr": "SDR", "sir": "SIR", "sar": "SAR", "si_sdr": "SI-SDR"}
@@ -23,18 +25,50 @@ _SILENCES = {
 
 def command(
     references: Annotated[
-        Path, typer.Argument(metavar="REFERENCE_DIR", help="The folder of true stems.")
+        Path,
+        typer.Argument(
+            metavar="REFERENCE", help="A folder of true stems, or a file of true notes."
+        ),
     ],
     estimates: Annotated[
-        Path, typer.Argument(metavar="ESTIMATE_DIR", help="The folder of separated stems.")
+        Path,
+        typer.Argument(metavar="ESTIMATE", help="A folder of separated stems, or a transcription."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Measure separated stems against the true ones.
+    """Measure separated stems or transcribed notes against the true ones.
 
-    Files pair by name, in any audio format. SDR, SIR, SAR and SI-SDR are in decibels, and higher
-    is better.
+    In two folders, files pair by name, in any audio format. SDR, SIR, SAR and SI-SDR are in
+    decibels, and higher is better.
+
+    Two MIDI files, MusicXML files or note tables get precision, recall and F-measure. A note is
+    right if it has the true pitch and begins within 50 ms of the true onset.
     """
+    paths = references, estimates
+    if not any(path.suffix.lower() in SCORE_SUFFIXES and not path.is_dir() for path in paths):
+        _evaluate_stems(references, estimates, as_json)
+    elif any(path.is_dir() for path in paths):
+        raise InputError(
+            f"Cannot compare {references} with {estimates}. Give two folders of stems, or two "
+            "files of notes."
+        )
+    else:
+        report = evaluate_notes(references, estimates)
+        say(json.dumps(asdict(report), indent=2) if as_json else "\n".join(_note_table(report)))
+
+
+def _note_table(report: NoteReport) -> Iterator[str]:
+    parts = report.parts.items() if list(report.parts.values()) != [report.overall] else ()
+    rows = [("", ["true", "found", "precision", "recall", "F", "F, offsets"])]
+    for name, quality in (*parts, ("all notes", report.overall)):
+        true, found, *scores = asdict(quality).values()
+        figures = ("-" if score is None else f"{score:.3f}" for score in scores)
+        rows.append((printable(name), [str(true), str(found), *figures]))
+    width = max(len(label) for label, _ in rows)
+    return (label.ljust(width) + "".join(f"{cell:>12}" for cell in cells) for label, cells in rows)
+
+
+def _evaluate_stems(references: Path, estimates: Path, as_json: bool) -> None:
     qualities = evaluate(references, estimates)
     stems = {name: asdict(quality) for name, quality in qualities.items()}
     measured = [stem for stem in stems.values() if not stem["silent"]]
