@@ -1,0 +1,1 @@
+"""Pictures of results. matplotlib is an extra, and is imported only when one is drawn."""
