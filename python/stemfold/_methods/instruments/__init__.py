@@ -2,4 +2,6 @@
 
 from stemfold._methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+METHODS = (
+    Method("notes", "instruments.by_notes:ByNotes", needs=("instruments",), takes=("quality",)),
+)

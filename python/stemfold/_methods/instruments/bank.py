@@ -20,8 +20,7 @@ NAMES = tuple(sorted(SPELLINGS))
 def find_instrument(name_or_path: PathLike) -> Instrument:
     """The instrument in a file from `stemfold train`, or that of the bank which a name means."""
     text = os.fspath(name_or_path)
-    is_path = text.lower().endswith(".json") or "/" in text or os.sep in text
-    if is_path or (text not in NAMES and os.path.isfile(text)):  # noqa: PTH113, long names raise
+    if is_file(text) or text.lower().endswith(".json") or "/" in text or os.sep in text:
         return read_instrument(text)
     if name := name_in_bank(text):
         return _from_bank(name)
@@ -32,6 +31,11 @@ def find_instrument(name_or_path: PathLike) -> Instrument:
         f"There is no instrument {text!r}.{f' Did you mean {nearest}?' * bool(nearest)}\n"
         f"The bank has: {', '.join(NAMES)}. stemfold train makes a file for any other."
     )
+
+
+def is_file(text: str) -> bool:
+    """Whether the text names a file. The bank's own names always mean the bank."""
+    return text not in NAMES and os.path.isfile(text)  # noqa: PTH113 (Path raises if it is long)
 
 
 def instrument_for(part: Part) -> Instrument | None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 # English, German, Italian, French and Spanish. A relative that the bank lacks goes to its nearest
 # kin. The first line that matches wins, so "bass clarinet" is a clarinet and "alto sax" no singer.
@@ -32,10 +33,11 @@ SPELLINGS = {
 }
 _PLAIN_BASS = "bass basso bassi basse bajo"
 
-_PROGRAMS = {
+# The first of each is the one that a transcription gets.
+_PROGRAMS: dict[str, Sequence[int]] = {
     "piano": range(4),
     "guitar": range(24, 29),
-    "bass": (*range(32, 38), 43),
+    "bass": (43, *range(32, 38)),
     "violin": (40, 110),
     "viola": (41,),
     "cello": (42,),
@@ -43,7 +45,7 @@ _PROGRAMS = {
     "trumpet": (56, 59),
     "trombone": (57,),
     "horn": (60,),
-    "saxophone": range(64, 68),
+    "saxophone": (65, 64, 66, 67),
     "oboe": (68, 69),
     "bassoon": (70,),
     "clarinet": (71,),
@@ -63,3 +65,8 @@ def name_in_bank(label: str) -> str | None:
 
 def name_of_program(program: int | None) -> str | None:
     return next((name for name, programs in _PROGRAMS.items() if program in programs), None)
+
+
+def program_of_name(label: str) -> int | None:
+    name = name_in_bank(label)
+    return _PROGRAMS[name][0] if name else None

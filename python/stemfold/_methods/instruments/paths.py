@@ -1,0 +1,118 @@
+"""The likeliest lines of several players who each play one note at a time.
+
+A Viterbi search runs over what all of them play at once, so that two players never claim a note
+that only one of them is heard to play, and a whole phrase decides whose it is. In each frame a
+player rests or takes one of the few most salient pitches.
+"""
+
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from stemfold._arrays import Booleans, Floats, Integers
+
+REST = 0
+"""Stands in a path where a pitch would."""
+
+# Scores and costs are in one unit, about what a frame of a clear note earns.
+CHANGE_COST = 4.0
+LEAP_COST = 0.4
+"""For each semitone."""
+REST_COST = 4.0
+UNISON_SCORE = -0.3
+CROSSING_COST = 0.7
+SPARE_CANDIDATES = 3
+# The search grows as a power of the players, so a larger ensemble is taken a few at a time.
+_MOST_PLAYERS = 4
+
+
+def decode(presence: Floats, affinities: Floats, registers: Floats) -> Integers:
+    """(players, frames): each player's pitch.
+
+    Args:
+        presence: (pitches, frames), above zero where a pitch seems to sound.
+        affinities: (players, pitches, frames), what each player adds by being the one to play it.
+        registers: Each player's usual pitch. The higher of two tends to stay above the other.
+    """
+    paths = np.full((len(registers), presence.shape[1]), REST)
+    order = np.argsort(-registers, kind="stable")
+    spare = max(len(order) - _MOST_PLAYERS, 0)
+    for first in [*range(0, spare, 2), spare] * (2 if spare else 1):
+        chosen = order[first : first + _MOST_PLAYERS]
+        left = presence.copy()
+        np.put_along_axis(left, np.delete(paths, chosen, axis=0), UNISON_SCORE, axis=0)
+        paths[chosen] = _decode_together(left, affinities[chosen], registers[chosen])
+    return paths
+
+
+def _decode_together(presence: Floats, affinities: Floats, registers: Floats) -> Integers:
+    """The players come from the highest to the lowest."""
+    players, frames = len(registers), np.arange(presence.shape[1])[:, None]
+    ranked = np.argsort(-nearby(presence + affinities.max(axis=0).clip(max=0)), axis=0)
+    pitches = np.sort(ranked[: players + SPARE_CANDIDATES].T, axis=1)
+    choices = np.pad(pitches, ((0, 0), (1, 0)), constant_values=REST)
+    heard = np.pad(presence[pitches, frames], ((0, 0), (1, 0)))
+    suited = np.pad(affinities[:, pitches, frames], ((0, 0), (0, 0), (1, 0)))
+
+    # A state is a choice for each player; choices rise in pitch, and the first is the rest.
+    count = choices.shape[1]
+    states = np.indices((count,) * players).reshape(players, -1)
+    takers = (states[:, None] == np.arange(count)[:, None]).astype(np.float32)
+    shared = takers.sum(axis=0)
+    scores = heard @ shared.clip(max=1) + np.hstack(list(suited)) @ np.vstack(list(takers))
+    scores += UNISON_SCORE * (shared[1:] - 1).clip(0).sum(axis=0)
+    for high, low in combinations(range(players), 2):
+        crossed = (states[high] > 0) & (states[high] < states[low])
+        scores -= crossed * np.float32(CROSSING_COST * _sureness(registers[high] - registers[low]))
+
+    best = _viterbi(scores, _move_scores(choices), players)
+    return choices[frames.T, states[:, best]]
+
+
+def nearby(values: Floats) -> Floats:
+    """Summed over five frames, so that a note stays a candidate through a short dip."""
+    padded = np.pad(values, ((0, 0), (2, 2)), mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 5, axis=1).sum(axis=2)
+
+
+def _sureness(semitones_apart: float) -> float:
+    # Even two of a kind keep an order, or they would swap lines at random.
+    return float(np.interp(semitones_apart, [0, 6], [0.3, 1]))
+
+
+def _move_scores(choices: Integers) -> Floats:
+    """(frames − 1, from, to), for any one player."""
+    before, after = choices[:-1, :, None], choices[1:, None, :]
+    leaps = CHANGE_COST + LEAP_COST * np.abs(after - before).clip(max=12)
+    costs = np.where((before == REST) | (after == REST), REST_COST, leaps)
+    return np.where(before == after, 0, -costs).astype(np.float32)
+
+
+def _viterbi(scores: Floats, moves: Floats, players: int) -> Integers:
+    """The best state in each frame. `scores` (frames, states) becomes the running totals."""
+    count = moves.shape[1]
+    for frame, move in enumerate(moves):
+        # The players move independently, so the best predecessor is found one axis at a time.
+        totals = scores[frame] - scores[frame].max()
+        for _ in range(players):
+            totals = (totals.reshape(count, 1, -1) + move[:, :, None]).max(axis=0).T
+        scores[frame + 1] += totals.ravel()
+    best = [int(scores[-1].argmax())]
+    for totals, move in zip(scores[-2::-1], moves[::-1], strict=True):
+        arrivals = (move[:, choice] for choice in np.unravel_index(best[-1], (count,) * players))
+        best.append(int((totals + reduce(np.add.outer, arrivals).ravel()).argmax()))
+    return np.array(best[::-1])
+
+
+def decode_chords(presence: Floats) -> Booleans:
+    """(pitches, frames): when each pitch sounds, for a player who can hold any number of them."""
+    # The lead of the best path that now sounds over the best that now rests.
+    leads = np.empty_like(presence.T)
+    lead = np.zeros(len(presence))
+    for frame, scores in enumerate(presence.T):
+        leads[frame] = lead = lead.clip(-REST_COST, REST_COST) + scores
+    sounding = leads > 0
+    for frame in range(len(leads) - 2, -1, -1):
+        np.copyto(sounding[frame], sounding[frame + 1], where=np.abs(leads[frame]) < REST_COST)
+    return sounding.T
