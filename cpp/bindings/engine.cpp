@@ -36,10 +36,24 @@ std::vector<Index> shape_of(const py::array& array) {
     return {array.shape(), array.shape() + array.ndim()};
 }
 
+using Places = Contiguous<std::int32_t>;
+
+template <class T>
+Stamps<T> checked_stamps(const Contiguous<T>& shapes, const Places& kinds, const Places& starts,
+                         const std::vector<Index>& spectra) {
+    require(shapes.ndim() == 2 && kinds.ndim() == 2 && spectra.size() == 3, "wrong number of axes");
+    require(kinds.shape(0) == spectra[0] && shape_of(starts) == shape_of(kinds),
+            "the shapes do not match");
+    require(all_below(kinds, shapes.shape(0)), "no such shape");
+    return {spectra[0], spectra[1],    kinds.shape(1), shapes.shape(1),
+            spectra[2], shapes.data(), kinds.data(),   starts.data()};
+}
+
 template <class T>
 void bind_sweep(py::module_& module, const char* name) {
     const auto create = [](const std::vector<std::pair<Index, Index>>& shapes, Index channels,
-                           Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed) {
+                           Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed,
+                           bool brief_notes) {
         require(channels > 0 && bins > 0 && frames > 0, "the data is empty");
         std::vector<GroupShape> groups;
         for (const auto& [components, lags] : shapes) {
@@ -47,7 +61,7 @@ void bind_sweep(py::module_& module, const char* name) {
             groups.push_back({components, lags});
         }
         return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
-                                          is_signed);
+                                          is_signed, brief_notes);
     };
     const auto set = [](Sweep<T>& sweep, Factor factor, Index group, const Contiguous<T>& values) {
         require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
@@ -73,6 +87,27 @@ void bind_sweep(py::module_& module, const char* name) {
         const py::gil_scoped_release release;
         sweep.parts(group, values);
     };
+    const auto set_stamped = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
+                                const Places& kinds, const Places& starts,
+                                const Contiguous<T>& amplitudes) {
+        const auto stamps =
+            checked_stamps(shapes, kinds, starts, factor_shape(sweep, Factor::templates, group));
+        require(has_shape(amplitudes, {stamps.components, stamps.lags, stamps.count}),
+                "wrong shape of amplitudes");
+        const py::gil_scoped_release release;
+        sweep.set_stamped(group, stamps, amplitudes.data());
+    };
+    const auto stamped_parts = [](const Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
+                                  const Places& kinds, const Places& starts, Contiguous<T>& out) {
+        require(sweep.factor() == Factor::templates, "the last run was not for the templates");
+        const auto stamps =
+            checked_stamps(shapes, kinds, starts, factor_shape(sweep, Factor::templates, group));
+        require(has_shape(out, {2, stamps.components, stamps.lags, stamps.count}),
+                "wrong shape of parts");
+        T* const values = out.mutable_data();
+        const py::gil_scoped_release release;
+        sweep.stamped_parts(group, stamps, values);
+    };
     const auto rebuild = [](Sweep<T>& sweep, Strided<T>& out) {
         const auto to = planes(sweep, out, out.mutable_data());
         const py::gil_scoped_release release;
@@ -80,11 +115,15 @@ void bind_sweep(py::module_& module, const char* name) {
     };
     py::class_<Sweep<T>>(module, name)
         .def(py::init(create), "groups"_a, "channels"_a, "bins"_a, "frames"_a, "bins_adjacent"_a,
-             "scale"_a, "is_signed"_a)
+             "scale"_a, "is_signed"_a, "brief_notes"_a = false)
         .def("set", set, "factor"_a, "group"_a, "values"_a.noconvert())
         .def("run", run, "data"_a.noconvert(), "weights"_a.noconvert(), "beta"_a, "floor"_a,
              "factor"_a, "wants_cost"_a)
         .def("parts", parts, "group"_a, "out"_a.noconvert())
+        .def("set_stamped", set_stamped, "group"_a, "shapes"_a, "kinds"_a, "starts"_a,
+             "amplitudes"_a)
+        .def("stamped_parts", stamped_parts, "group"_a, "shapes"_a, "kinds"_a, "starts"_a,
+             "out"_a.noconvert())
         .def("rebuild", rebuild, "out"_a.noconvert());
 }
 
@@ -108,19 +147,11 @@ void bind_update(py::module_& module) {
 
 template <class T>
 void bind_stamps(py::module_& module) {
-    using Places = Contiguous<std::int32_t>;
     const auto stamp = [](const Contiguous<T>& shapes, const Places& kinds, const Places& starts,
                           Contiguous<T>& amplitudes, Contiguous<T>& spectra, bool pull_back) {
-        require(shapes.ndim() == 2 && amplitudes.ndim() == 3 && spectra.ndim() == 3,
-                "wrong number of axes");
-        const Stamps<T> stamps{amplitudes.shape(0), amplitudes.shape(1), amplitudes.shape(2),
-                               shapes.shape(1),     spectra.shape(2),    shapes.data(),
-                               kinds.data(),        starts.data()};
-        require(has_shape(kinds, {stamps.components, stamps.count}) &&
-                    has_shape(starts, {stamps.components, stamps.count}) &&
-                    has_shape(spectra, {stamps.components, stamps.lags, stamps.bins}),
-                "the shapes do not match");
-        require(all_below(kinds, shapes.shape(0)), "no such shape");
+        const auto stamps = checked_stamps(shapes, kinds, starts, shape_of(spectra));
+        require(has_shape(amplitudes, {stamps.components, stamps.lags, stamps.count}),
+                "wrong shape of amplitudes");
         const T* const from = (pull_back ? spectra : amplitudes).data();
         T* const to = (pull_back ? amplitudes : spectra).mutable_data();
         const py::gil_scoped_release release;

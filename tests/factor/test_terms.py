@@ -76,6 +76,23 @@ def test_stamps_are_added_where_they_start():
     assert_allclose(Stamped(amplitudes, placed).value, expected[..., 60:-60])
 
 
+@pytest.mark.parametrize("beta", [1, 0.5])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_kernels_place_stamps_as_the_term_does(beta, order):
+    generator = np.random.default_rng(3)
+    starts = generator.integers(-20, 700, (4, 6))
+    placed = Stamps(generator.uniform(size=(3, 60)), starts % 3, starts, 700)
+    V = np.asarray(generator.uniform(size=(700, 230)), order=order)[None]
+    fitted = []
+    for wrap in (lambda term: term, lambda term: term.reshape(*term.shape)):
+        amplitudes, activations = parameter(4, 2, 6), parameter(4, 230)
+        activations.assign(activations.value * (np.arange(230) // 40 == np.c_[0:4]))
+        model = Model([Group("", wrap(Stamped(amplitudes, placed)), activations)])
+        minimise(Objective(model, V, beta=beta), iterations=2)
+        fitted.append(amplitudes.value)
+    assert_allclose(*fitted, rtol=1e-10)
+
+
 def test_sources_add_up_to_the_model(model):
     assert_allclose(model.reconstruct_sources().sum(0), model.reconstruct())
 

@@ -75,6 +75,22 @@ def test_spans_and_bands_are_skipped_without_changing_the_result(level, layout, 
     compare(LAYOUTS[layout](V), W, H, G, beta=beta, iterations=2)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
+@pytest.mark.parametrize(("rank", "lags"), [(3, 2), (29, 1)])
+def test_gram_matrices_serve_large_euclidean_fits(level, dtype, layout, rank, lags):
+    V, W, H, G = problem(1, 531, 523, rank, lags, dtype)
+    compare(LAYOUTS[layout](V), W, H, np.ones_like(G), beta=2, iterations=2, fixed={"gains"})
+
+
+def test_the_euclidean_cost_stays_exact_near_a_perfect_fit():
+    _, W, H, _ = problem(1, 531, 523, 3, 1, np.float32)
+    V = W[..., 0] @ H
+    fit = stemfold.nmf(V, templates=W[..., 0] + 1e-3, activations=H, beta=2, iterations=3)
+    assert_allclose(fit.costs[-1], stemfold.beta_divergence(V, fit.reconstruct(), 2), rtol=1e-2)
+    assert np.all(np.diff(fit.costs) < 0)
+
+
 @pytest.mark.parametrize("shape", [(53, 1), (37,), (2, 1, 1)])
 @pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
 def test_weights_broadcast(shape, layout):

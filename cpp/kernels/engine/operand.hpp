@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "kernels/engine/buffer.hpp"
@@ -21,10 +22,15 @@ class Operand {
           planes_(planes),
           size_(size),
           stride_(stride),
-          values_(blocks_ * rows * stride),
+          values_((blocks_ * rows + 3) * stride),  // dot products read four rows at a time
+
           live_(blocks_ * rows),
           totals_(rows) {}
 
+    Index rows() const { return rows_; }
+    Index length() const { return length_; }
+    Index planes() const { return planes_; }
+    bool all_live() const { return std::find(live_.begin(), live_.end(), 0) == live_.end(); }
     Index blocks() const { return blocks_; }
     Index start(Index block) const { return block * size_; }
     int extent(Index block) const { return int(std::min<Index>(size_, length_ - start(block))); }
@@ -60,6 +66,40 @@ class Operand {
         totals_[row] = total * scale;
     }
 
+    // Makes a row zero, to be built up by `add_to_row`.
+    void clear_row(Index row) {
+        std::fill_n(&live_[row * blocks_], blocks_, 0);
+        totals_[row] = 0;
+    }
+
+    // row[first + n] += scale · from[n]
+    void add_to_row(Index row, Index first, Index count, const T* from, T scale) {
+        for_pieces(first, count, [&](Index block, Index at, Index done, Index length) {
+            T* const to = values_.data() + offset(block, row);
+            if (!std::exchange(live_[row * blocks_ + block], 1)) std::fill_n(to, size_, T(0));
+            T sum = 0;
+#pragma omp simd reduction(+ : sum)
+            for (Index n = 0; n < length; ++n) {
+                to[at + n] += scale * from[done + n];
+                sum += from[done + n];
+            }
+            totals_[row] += scale * sum;
+        });
+    }
+
+    // Σ_n with[n] · (this part of the row's gradient)[first + n]
+    T dot_part(Part which, Index plane, Index row, Index first, Index count, const T* with) const {
+        T sum = 0;
+        for_pieces(first, count, [&](Index block, Index at, Index done, Index length) {
+            const T* const from = part(which, plane, block, row) + at;
+            T piece = 0;
+#pragma omp simd reduction(+ : piece)
+            for (Index n = 0; n < length; ++n) piece += from[n] * with[done + n];
+            sum += piece;
+        });
+        return sum;
+    }
+
     // to[n − delay] += scale · (this part of the row's gradient)[n]
     void add_part(Part which, Index plane, Index row, Index delay, T scale, T* to) const {
         for (Index block = 0; block < blocks_; ++block) {
@@ -77,20 +117,31 @@ class Operand {
         for (Index block = 0; block < blocks_; ++block) {
             if (!live(block, row)) continue;
             const T *a = values(block, row), *b = part(which, plane, block, row);
-            for (int n = 0; n < extent(block); ++n) total += double(a[n]) * b[n];
+            const int count = extent(block);
+#pragma omp simd reduction(+ : total)
+            for (int n = 0; n < count; ++n) total += double(a[n]) * b[n];
         }
         return total;
     }
 
-    void clear_part(Part which, Index block) const {
+    void clear_part(Part which, Index plane, Index block) const {
         for (Index row = 0; row < rows_; ++row) {
-            if (!live(block, row)) continue;
-            for (Index plane = 0; plane < planes_; ++plane)
-                std::fill_n(part(which, plane, block, row), size_, T(0));
+            if (live(block, row)) std::fill_n(part(which, plane, block, row), size_, T(0));
         }
     }
 
  private:
+    // Cuts a range of a row at the blocks' edges.
+    template <class Visit>
+    void for_pieces(Index first, Index count, Visit visit) const {
+        Index block = int(first) / size_, at = first - start(block);
+        for (Index done = 0; done < count; ++block, at = 0) {
+            const Index length = std::min(count - done, size_ - at);
+            visit(block, at, done, length);
+            done += length;
+        }
+    }
+
     Index offset(Index block, Index row) const { return (block * rows_ + row) * stride_; }
 
     Index rows_, length_, blocks_, planes_;

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "kernels/engine/gram.hpp"
 #include "kernels/engine/runtime.hpp"
 
 namespace stemfold {
@@ -9,6 +10,16 @@ namespace {
 
 // This many blocks use a panel of the fast factor in turn, while it is in the cache.
 constexpr Index kBlocksInRun = 4;
+
+// Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
+Index stretches(Index height, Index width) {
+    if (height < 8 * kTileHeight || width > 8 * kTileWidth) return 1;
+    return width > 4 * kTileWidth ? 2 : 4;
+}
+
+// A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.
+template <class T>
+constexpr double kLeastGramCost = sizeof(T) == 4 ? 5e-3 : 1e-4;
 
 }  // namespace
 
@@ -24,11 +35,11 @@ Product<T>::Workspace::Workspace(Index count)
       q(kTileHeight * kTileStride) {}
 
 template <class T>
-Product<T>::Product(Index channels, Index rows, Index height, Index width)
+Product<T>::Product(Index channels, Index rows, Index height, Index width, bool brief_rows)
     : channels(channels),
       rows(rows),
-      slow(rows, height, kTileHeight, kTileHeight, channels),
-      fast(rows, width, kTileWidth, kTileStride, 1),
+      slow(rows, height, brief_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
+      fast(rows, width, kTileWidth, kTileStride, stretches(height, width)),
       gains(channels * rows, T(1)),
       live_rows_(slow.blocks()) {}
 
@@ -74,11 +85,12 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
 }
 
 template <class T>
-double Product<T>::sweep_tile(const Target<T>& target, Axis axis, bool wants_cost, Place place,
-                              Place next) {
+double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place next) {
+    const Target<T>& target = pass.target;
+    const Axis axis = pass.axis;
     Workspace& workspace = workspaces_[thread_index()];
     Tile<T> tile = tile_at(workspace, place);
-    if (tile.rows == 0 && !wants_cost) return 0;
+    if (tile.rows == 0 && !pass.wants_cost) return 0;
 
     const auto corner = [&](const Planes<const T>& planes, Place at) {
         return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
@@ -95,44 +107,53 @@ double Product<T>::sweep_tile(const Target<T>& target, Axis axis, bool wants_cos
             const Index row = workspace.rows[n];
             workspace.parts[which][n] = axis == Axis::slow
                                             ? slow.part(which, place.channel, place.block, row)
-                                            : fast.part(which, 0, place.panel, row);
+                                            : fast.part(which, plane, place.panel, row);
         }
         return workspace.parts[which].data();
     };
     tile.axis = axis;
-    tile.wants_cost = wants_cost;
+    tile.wants_cost = pass.wants_cost;
+    tile.data_only = pass.data_only;
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
-    if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
+    if (axis != Axis::none && !target.q_is_one() && !pass.data_only)
+        tile.denominators = rows_of(kDenominator);
     return kernels<T>().sweep(tile, target.divergence);
 }
 
 template <class T>
-double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
+double Product<T>::sweep_tiles(const Pass& pass) {
     const int threads = prepare();
-    Operand<T>& operand = axis == Axis::fast ? fast : slow;
+    const bool owns_panel = pass.axis == Axis::fast;
+    Operand<T>& operand = owns_panel ? fast : slow;
     std::vector<Part> parts;
-    if (axis != Axis::none) parts.push_back(kNumerator);
-    if (axis != Axis::none && !target.q_is_one()) parts.push_back(kDenominator);
+    if (pass.axis != Axis::none) parts.push_back(kNumerator);
+    if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
     for (const Part which : parts) operand.allocate(which);
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
-    const Index run = axis == Axis::fast ? 1 : kBlocksInRun;
-    std::vector<double> costs((operand.blocks() + run - 1) / run);
+    const Index blocks = slow.blocks(), planes = fast.planes();
+    std::vector<double> costs(owns_panel ? fast.blocks() * planes
+                                         : (blocks + kBlocksInRun - 1) / kBlocksInRun);
     const auto task = [&](Index n) {
-        const Index first = n * run, last = std::min(first + run, operand.blocks());
+        const Index plane = n % planes;
+        const Index top = owns_panel ? blocks * plane / planes : n * kBlocksInRun;
+        const Index bottom =
+            owns_panel ? blocks * (plane + 1) / planes : std::min(top + kBlocksInRun, blocks);
+        const Index left = owns_panel ? n / planes : 0,
+                    right = owns_panel ? left + 1 : fast.blocks();
         for (const Part which : parts) {
-            for (Index block = first; block < last; ++block) operand.clear_part(which, block);
+            if (owns_panel) fast.clear_part(which, plane, left);
+            for (Index block = top; block < bottom && !owns_panel; ++block) {
+                for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
+            }
         }
-        const bool owns_panel = axis == Axis::fast;
-        const Index top = owns_panel ? 0 : first, bottom = owns_panel ? slow.blocks() : last;
-        const Index left = owns_panel ? first : 0, right = owns_panel ? last : fast.blocks();
         double cost = 0;
         for (Index c = 0; c < channels; ++c) {
             for (Index panel = left; panel < right; ++panel) {
                 for (Index block = top; block < bottom; ++block) {
                     const Place next =
                         block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
-                    cost += sweep_tile(target, axis, wants_cost, {c, block, panel}, next);
+                    cost += sweep_tile(pass, plane, {c, block, panel}, next);
                 }
             }
         }
@@ -140,6 +161,36 @@ double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
     };
     parallel_for(Index(costs.size()), work(), task, threads);
     return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+template <class T>
+bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
+    const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
+                       !target.weights.values && channels == 1;
+    const Index side = std::min(slow.length(), fast.length());
+    return plain && axis != Axis::none && side >= kTileWidth &&
+           rows <= std::min<Index>(kTileWidth, side / 2) &&
+           std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+}
+
+template <class T>
+double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
+    if (!suits_gram(target, axis)) return sweep_tiles({target, axis, wants_cost, false});
+
+    const double energy = sweep_tiles({target, axis, wants_cost, true});
+    add_gram_denominators(slow, fast, axis);
+    if (!wants_cost) return 0;
+    // ½|V − V̂|² = ½|V|² − V·V̂ + ½|V̂|², and both products are a factor times a part of its gradient.
+    const Operand<T>& operand = axis == Axis::slow ? slow : fast;
+    std::vector<double> costs(rows);
+    parallel_for(rows, rows * operand.length(), [&](Index row) {
+        costs[row] = operand.dot_part(kDenominator, 0, row) / 2;
+        for (Index plane = 0; plane < operand.planes(); ++plane)
+            costs[row] -= operand.dot_part(kNumerator, plane, row);
+    });
+    const double cost = std::accumulate(costs.begin(), costs.end(), energy);
+    return cost > kLeastGramCost<T> * energy ? cost
+                                             : sweep_tiles({target, Axis::none, true, false});
 }
 
 template <class T>

@@ -33,10 +33,12 @@ struct Target {
 template <class T>
 class Product {
  public:
-    Product(Index channels, Index rows, Index height, Index width);
+    // With `brief_rows`, rows last for only a few lines, and lower tiles follow them more closely.
+    Product(Index channels, Index rows, Index height, Index width, bool brief_rows);
 
     // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
-    // channel, without the gains, because the gains' own gradient is made from them.
+    // channel, without the gains, because the gains' own gradient is made from them. Those of
+    // `fast` are the sum of its planes, which lets several threads work on one panel.
     double sweep(const Target<T>& target, Axis axis, bool wants_cost);
 
     // Writes the model.
@@ -61,10 +63,18 @@ class Product {
         Index channel, block, panel;  // blocks cut the slow axis, panels the fast one
     };
 
+    struct Pass {
+        const Target<T>& target;
+        Axis axis;
+        bool wants_cost, data_only;
+    };
+
     int prepare();
     Index work() const;
     Tile<T> tile_at(Workspace& workspace, Place place) const;
-    double sweep_tile(const Target<T>& target, Axis axis, bool wants_cost, Place place, Place next);
+    bool suits_gram(const Target<T>& target, Axis axis) const;
+    double sweep_tiles(const Pass& pass);
+    double sweep_tile(const Pass& pass, Index plane, Place place, Place next);
 
     std::vector<std::vector<Index>> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;

@@ -40,7 +40,6 @@ struct Stamps {
         });
     }
 
- private:
     Index work() const { return components * lags * (count * width + bins); }
 
     // Visits the part of each stamp of a row that lies inside the spectrum.

@@ -15,7 +15,7 @@ std::vector<Index> first_rows(const std::vector<GroupShape>& groups) {
 
 template <class T>
 Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Index frames,
-                bool bins_adjacent, T scale, bool is_signed)
+                bool bins_adjacent, T scale, bool is_signed, bool brief_notes)
     : groups(std::move(shapes)),
       channels(channels),
       bins(bins),
@@ -27,7 +27,7 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
       activations_axis_(bins_adjacent ? Axis::slow : Axis::fast),
       first_rows_(first_rows(groups)),
       product_(channels, first_rows_.back(), bins_adjacent ? frames : bins,
-               bins_adjacent ? bins : frames) {}
+               bins_adjacent ? bins : frames, bins_adjacent && brief_notes) {}
 
 template <class T>
 void Sweep<T>::set_templates(Index group, const T* templates) {
@@ -35,6 +35,18 @@ void Sweep<T>::set_templates(Index group, const T* templates) {
     const Index rows = groups[group].components * groups[group].lags;
     parallel_for(rows, rows * bins, [&](Index n) {
         operand.set_row(first_rows_[group] + n, templates + n * bins, 0, 1, is_signed);
+    });
+}
+
+template <class T>
+void Sweep<T>::set_stamped(Index group, const Stamps<T>& stamps, const T* amplitudes) {
+    Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
+    parallel_for(stamps.components * stamps.lags, stamps.work(), [&](Index n) {
+        const Index row = first_rows_[group] + n;
+        operand.clear_row(row);
+        stamps.for_each(n, [&](Index m, const T* shape, Index start, Index length) {
+            operand.add_to_row(row, start, length, shape, amplitudes[n * stamps.count + m]);
+        });
     });
 }
 
@@ -69,22 +81,31 @@ double Sweep<T>::run(const Target<T>& target, Factor factor, bool wants_cost) {
     return cost;
 }
 
+template <class T>
+T Sweep<T>::plane_weight(Axis axis, Index plane, Index row) const {
+    return axis == Axis::slow ? product_.gains[plane * product_.rows + row] : 1;
+}
+
+// The denominator of every value of a row, where Q is one.
+template <class T>
+T Sweep<T>::flat_denominator(Axis axis, Index row) const {
+    double gains = 0;
+    for (Index c = 0; c < channels; ++c) gains += product_.gains[c * product_.rows + row];
+    return T(gains * operand(axis == Axis::slow ? Axis::fast : Axis::slow).total(row));
+}
+
 // to[n − delay] += weight · (one part of the gradient of a row of the product)[n]
 template <class T>
 void Sweep<T>::add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
                             T* to) const {
-    const auto gain = [&](Index c) { return product_.gains[c * product_.rows + row]; };
     if (which == kDenominator && q_was_one_) {
-        double sum = 0;
-        for (Index c = 0; c < channels; ++c) sum += gain(c);
-        const T value =
-            T(weight * sum * (axis == Axis::slow ? product_.fast : product_.slow).total(row));
+        const T value = weight * flat_denominator(axis, row);
         for (Index n = 0; n < length - delay; ++n) to[n] += value;
-    } else if (axis == Axis::fast) {
-        product_.fast.add_part(which, 0, row, delay, weight, to);
-    } else {
-        for (Index c = 0; c < channels; ++c)
-            product_.slow.add_part(which, c, row, delay, weight * gain(c), to);
+        return;
+    }
+    for (Index plane = 0; plane < operand(axis).planes(); ++plane) {
+        operand(axis).add_part(which, plane, row, delay, weight * plane_weight(axis, plane, row),
+                               to);
     }
 }
 
@@ -124,6 +145,32 @@ void Sweep<T>::parts(Index group, T* out) const {
             add_row_part(which, activations_axis_, first + line * lags + lag, lag, scale, length,
                          to);
         }
+    });
+}
+
+template <class T>
+void Sweep<T>::stamped_parts(Index group, const Stamps<T>& stamps, T* out) const {
+    const Index rows = stamps.components * stamps.lags;
+    const Operand<T>& templates = operand(templates_axis_);
+    parallel_for(rows, stamps.work(), [&](Index n) {
+        const Index row = first_rows_[group] + n;
+        const T flat = flat_denominator(templates_axis_, row);
+        stamps.for_each(n, [&](Index m, const T* shape, Index start, Index length) {
+            for (const Part which : {kNumerator, kDenominator}) {
+                T sum = 0;
+                if (which == kDenominator && q_was_one_) {
+#pragma omp simd reduction(+ : sum)
+                    for (Index i = 0; i < length; ++i) sum += shape[i];
+                    sum *= flat;
+                } else {
+                    for (Index plane = 0; plane < templates.planes(); ++plane) {
+                        sum += plane_weight(templates_axis_, plane, row) *
+                               templates.dot_part(which, plane, row, start, length, shape);
+                    }
+                }
+                out[(which * rows + n) * stamps.count + m] = sum;
+            }
+        });
     });
 }
 

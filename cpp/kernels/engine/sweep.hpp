@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kernels/engine/product.hpp"
+#include "kernels/engine/stamps.hpp"
 
 namespace stemfold {
 
@@ -19,19 +20,25 @@ class Sweep {
  public:
     // `scale` multiplies the model. With `is_signed`, factors may be negative, and their zeros get
     // a gradient; otherwise a gradient is only defined where its factor is not zero.
+    // `brief_notes` says that most activations are zero, and only chooses the shape of the tiles.
     Sweep(std::vector<GroupShape> groups, Index channels, Index bins, Index frames,
-          bool bins_adjacent, T scale, bool is_signed);
+          bool bins_adjacent, T scale, bool is_signed, bool brief_notes);
 
     // Each copies a group's factor from a C-ordered array of the shape in the equation.
     void set_templates(Index group, const T* templates);
     void set_activations(Index group, const T* activations);
     void set_gains(Index group, const T* gains);
 
+    // The same for templates that are made of stamps, which then never exist as a whole array.
+    void set_stamped(Index group, const Stamps<T>& stamps, const T* amplitudes);
+
     // Finds the gradient parts of one factor of all the groups, and the cost if it is wanted.
     double run(const Target<T>& target, Factor factor, bool wants_cost);
 
     // After `run`: a group's two parts, Σ P·∂V̂/∂θ and then Σ Q·∂V̂/∂θ, each in the factor's shape.
     void parts(Index group, T* out) const;
+    // After a `run` for the templates: the two parts of the stamps' amplitudes.
+    void stamped_parts(Index group, const Stamps<T>& stamps, T* out) const;
 
     void rebuild(const Planes<T>& out) { product_.rebuild(out); }
 
@@ -43,6 +50,11 @@ class Sweep {
     const bool is_signed;
 
  private:
+    const Operand<T>& operand(Axis axis) const {
+        return axis == Axis::slow ? product_.slow : product_.fast;
+    }
+    T plane_weight(Axis axis, Index plane, Index row) const;
+    T flat_denominator(Axis axis, Index row) const;
     void add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
                       T* to) const;
     void gain_parts(Index group, T* out) const;

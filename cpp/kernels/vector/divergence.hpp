@@ -6,7 +6,7 @@
 
 namespace stemfold::STEMFOLD_LEVEL {
 
-enum class Form { zero, half, one, three_halves, two, general };
+enum class Form { zero, half, one, three_halves, two, general, data_only };
 
 template <class T>
 struct Terms {
@@ -24,6 +24,8 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
         return {ratio, splat<T>(1), v * log<T>(ratio) + (y - v)};
     } else if constexpr (F == Form::two) {
         return {v, y, T(0.5) * (v - y) * (v - y)};
+    } else if constexpr (F == Form::data_only) {
+        return {v, v, T(0.5) * v * v};
     } else if constexpr (F == Form::general) {
         const auto q = exp<T>((beta - 1) * log<T>(y));
         const auto cost = exp<T>(beta * log<T>(v)) + q * ((beta - 1) * y - beta * v);
@@ -45,6 +47,9 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
 template <Form F, bool Plain, bool WantsCost, class T>
 double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& ahead) {
     const int width = tile.width;
+    // With no model to rebuild, this pass does most of the fetching, and so takes shorter steps.
+    constexpr int kTogether = F == Form::data_only || kRegisters < 32 ? 2 : 4;
+    constexpr bool kNeedsQ = !Plain || (F != Form::one && F != Form::data_only);
     Vector<T> total{};
     for (int i = 0; i < tile.height; ++i) {
         const T* const data = tile.data + i * tile.data_stride;
@@ -53,34 +58,44 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& a
         T* const p = tile.p + i * kTileStride;
         T* const q = tile.q + i * kTileStride;
         Vector<T> cost{};
-        const auto step = [&](int j, int count) __attribute__((always_inline)) {
-            const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
-            const Vector<T> y = load(p + j);
-            Terms<T> t;
-            if constexpr (Plain) {
-                t = terms<F>(v, y, divergence.beta);
-            } else {
-                const auto negative = y < divergence.floor;
-                t = terms<F>(v, negative ? splat(divergence.floor) : y, divergence.beta);
-                const Vector<T> weight = weights ? load(weights + j, count) : splat<T>(1);
-                const Vector<T> slope = negative ? Vector<T>{} : weight;
-                t = {slope * t.p, slope * t.q, weight * t.cost};
+        // Several vectors are loaded before any is stored, so that their work can be interleaved.
+        const auto step = [&](int first, int count, auto vectors) __attribute__((always_inline)) {
+            constexpr int kVectors = decltype(vectors)::value;
+            Terms<T> results[kVectors];
+            STEMFOLD_UNROLL
+            for (int n = 0; n < kVectors; ++n) {
+                const int j = first + n * kLanes<T>;
+                const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
+                const Vector<T> y = load(p + j);
+                if constexpr (Plain) {
+                    results[n] = terms<F>(v, y, divergence.beta);
+                } else {
+                    const auto negative = y < divergence.floor;
+                    const auto t =
+                        terms<F>(v, negative ? splat(divergence.floor) : y, divergence.beta);
+                    const Vector<T> weight = weights ? load(weights + j, count) : splat<T>(1);
+                    const Vector<T> slope = negative ? Vector<T>{} : weight;
+                    results[n] = {slope * t.p, slope * t.q, weight * t.cost};
+                }
             }
-            store(p + j, t.p);
-            if constexpr (!Plain || F != Form::one) store(q + j, t.q);
-            if constexpr (WantsCost) {
-                for (int lane = count; lane < kLanes<T>; ++lane) t.cost[lane] = 0;
-                cost += t.cost;
+            STEMFOLD_UNROLL
+            for (int n = 0; n < kVectors; ++n) {
+                store(p + first + n * kLanes<T>, results[n].p);
+                if constexpr (kNeedsQ) store(q + first + n * kLanes<T>, results[n].q);
+                if constexpr (WantsCost) {
+                    for (int lane = count; lane < kLanes<T>; ++lane) results[n].cost[lane] = 0;
+                    cost += results[n].cost;
+                }
             }
         };
-        Stretch stretch = ahead.take(width / (4 * kLanes<T>));
+        Stretch stretch = ahead.take(width / (kTogether * kLanes<T>));
         int j = 0;
-        for (; j + 4 * kLanes<T> <= width; j += 4 * kLanes<T>) {
+        for (; j + kTogether * kLanes<T> <= width; j += kTogether * kLanes<T>) {
             stretch.fetch();
-            STEMFOLD_UNROLL for (int v = 0; v < 4; ++v) step(j + v * kLanes<T>, kLanes<T>);
+            step(j, kLanes<T>, Constant<kTogether>{});
         }
-        for (; j + kLanes<T> <= width; j += kLanes<T>) step(j, kLanes<T>);
-        if (j < width) step(j, width - j);
+        for (; j < width; j += kLanes<T>)
+            step(j, width - j < kLanes<T> ? width - j : kLanes<T>, Constant<1>{});
         total += cost;
     }
     return sum<T>(total);
@@ -98,6 +113,7 @@ double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& 
 
 template <class T>
 double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& ahead) {
+    if (tile.data_only) return compare<Form::data_only, true, true>(tile, divergence, ahead);
     if (divergence.beta == 0) return compare<Form::zero>(tile, divergence, ahead);
     if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence, ahead);
     if (divergence.beta == 1) return compare<Form::one>(tile, divergence, ahead);

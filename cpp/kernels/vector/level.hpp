@@ -44,6 +44,7 @@ struct Tile {
     T* const* numerators;
     T* const* denominators;
     bool wants_cost;
+    bool data_only;  // P is the data and the cost half its square: for β = 2 with Gram matrices
 
     T* scaled;  // scratch for rows × kTileHeight values
     T* p;       // scratch for kTileHeight × kTileStride values
@@ -68,6 +69,8 @@ struct Kernels {
     void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
+    // Only the contraction of these lines into the numerators.
+    void (*contract)(const Tile<T>& tile, const T* lines);
     void (*update)(const Update<T>& update);
 };
 

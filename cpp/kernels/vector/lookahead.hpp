@@ -22,10 +22,10 @@ class Lookahead {
  public:
     template <class T>
     explicit Lookahead(const Tile<T>& tile)
-        : line_(reinterpret_cast<std::uintptr_t>(tile.next_data ? tile.next_data : tile.p)),
+        : line_(reinterpret_cast<std::uintptr_t>(tile.next_data ? tile.next_data : tile.scaled)),
           stride_(tile.data_stride * sizeof(T)),
           length_(kTileWidth * sizeof(T) + kCacheLine),  // the data need not be aligned
-          lines_(tile.next_data ? kTileHeight : 0) {}
+          lines_(tile.next_data ? tile.height : 0) {}
 
     // As much of the current line as a loop of that many turns can fetch.
     STEMFOLD_INLINE Stretch take(unsigned turns) {

@@ -9,9 +9,6 @@ inline constexpr int kBlockLines = 6;
 inline constexpr int kBlockVectors = kRegisters == 32 ? 4 : 2;
 inline constexpr int kBlockDots = kRegisters == 32 ? 6 : 3;
 
-template <int N>
-using Constant = std::integral_constant<int, N>;
-
 // Calls visit(start, Constant<size>) on blocks that cover [0, count): full ones, then the rest.
 template <int Size, class Visit>
 STEMFOLD_INLINE void for_blocks(int count, Visit visit, int start = 0) {
@@ -61,7 +58,6 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor, S
 
 template <class T>
 void rebuild(const Tile<T>& tile, T floor, Lookahead& ahead) {
-    apply_gains(tile);
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.height, [&](int i, auto lines) {
             rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor, ahead.take(tile.rows));

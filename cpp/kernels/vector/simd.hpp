@@ -25,6 +25,9 @@ inline constexpr int kBytes = 16, kRegisters = 32;
 inline constexpr int kBytes = 16, kRegisters = 16;
 #endif
 
+template <int N>
+using Constant = std::integral_constant<int, N>;
+
 template <class T, int Bytes>
 struct VectorOf {
     typedef T type __attribute__((vector_size(Bytes)));

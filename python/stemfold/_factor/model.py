@@ -7,7 +7,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.runtime import apply_environment
-from stemfold._factor.terms import Parameter, Term
+from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._native import engine
 from stemfold._native.engine import Factor
 
@@ -94,15 +94,39 @@ class PackedModel:
         apply_environment()
         kind = engine.Sweep32 if like.dtype == np.float32 else engine.Sweep64
         groups = [(group.templates.shape[0], group.templates.shape[1]) for group in model.groups]
-        channels, bins, frames = like.shape
-        self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)
+        (channels, bins, frames), self._dtype = like.shape, like.dtype
+        activations = [group.activations.value for group in model.groups]
+        brief = 2 * sum(map(np.count_nonzero, activations)) < sum(a.size for a in activations)
+        self._sweep = kind(
+            groups, channels, bins, frames, bins_adjacent(like), scale, signed, bool(brief)
+        )
+        self._buffers: dict[tuple[Factor, int], Floats] = {}
         self._terms = [(factor, *pair) for factor in FACTORS for pair in model.terms(factor)]
         self._versions = [-1] * len(self._terms)
 
     def current(self) -> engine.Sweep32:
         """The kernels, after packing again whatever has changed."""
         for n, (factor, group, term) in enumerate(self._terms):
-            if self._versions[n] != term.version:
+            if self._versions[n] == term.version:
+                continue
+            if isinstance(term, Stamped):
+                self._sweep.set_stamped(group, *term.tables, term.inputs[0].value)
+            else:
                 self._sweep.set(factor, group, np.ascontiguousarray(term.value))
-                self._versions[n] = term.version
+            self._versions[n] = term.version
         return self._sweep
+
+    def parts(self, factor: Factor, group: int, term: Term) -> tuple[Term, Floats]:
+        """After a sweep, a group's gradient parts and the term that they belong to.
+
+        The kernels place stamps themselves, so for those it is the term of their amplitudes.
+        """
+        owner = term.inputs[0] if isinstance(term, Stamped) else term
+        if (factor, group) not in self._buffers:
+            self._buffers[factor, group] = np.empty((2, *owner.shape), self._dtype)
+        parts = self._buffers[factor, group]
+        if isinstance(term, Stamped):
+            self._sweep.stamped_parts(group, *term.tables, parts)
+        else:
+            self._sweep.parts(group, parts)
+        return owner, parts

@@ -47,16 +47,15 @@ class Objective:
         """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
         self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
         self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
-        self._buffers: dict[tuple[Factor, int], Floats] = {}
 
     def cost(self) -> float:
         return self.sweep(Factor.none, wants_cost=True)
 
     def sweep(self, factor: Factor, *, wants_cost: bool = False) -> float:
         """Go over the data once, for the gradient of one factor; `parts` then gives it."""
-        self._factor, self._kernels = factor, self._packed.current()
+        self._factor, kernels = factor, self._packed.current()
         floor = relative_floor(self.beta)
-        cost = self._kernels.run(self.data, self.weights, self.beta, floor, factor, wants_cost)
+        cost = kernels.run(self.data, self.weights, self.beta, floor, factor, wants_cost)
         if not wants_cost:
             return 0.0
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
@@ -69,12 +68,9 @@ class Objective:
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
-                key = self._factor, group
-                if key not in self._buffers:
-                    self._buffers[key] = np.empty((2, *term.shape), self.model.dtype)
-                self._kernels.parts(group, self._buffers[key])
+                owner, parts = self._packed.parts(self._factor, group, term)
                 for parameter in wanted:
-                    pulled = term.pull(self._buffers[key], parameter)
+                    pulled = owner.pull(parts, parameter)
                     totals[parameter] = (
                         totals[parameter] + pulled if parameter in totals else pulled
                     )

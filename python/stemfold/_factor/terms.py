@@ -203,7 +203,7 @@ class Stamped(Term):
     def __init__(self, amplitudes: Term, stamps: Stamps) -> None:
         super().__init__((*amplitudes.shape[:2], stamps.bins), amplitudes)
         dtype = amplitudes.parameters[0].value.dtype
-        self._stamps = (
+        self.tables = (
             np.ascontiguousarray(stamps.shapes, dtype),
             np.ascontiguousarray(stamps.kinds, np.int32),
             np.ascontiguousarray(stamps.starts, np.int32),
@@ -212,11 +212,11 @@ class Stamped(Term):
 
     def _render(self) -> Floats:
         amplitudes = np.ascontiguousarray(self.inputs[0].value)
-        engine.stamp(*self._stamps, amplitudes, self._spectra, pull_back=False)
+        engine.stamp(*self.tables, amplitudes, self._spectra, pull_back=False)
         return self._spectra
 
     def _pull_back(self, parts: Floats, position: int) -> Floats:
         pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
         for spectra, amplitudes in zip(np.ascontiguousarray(parts), pulled, strict=True):
-            engine.stamp(*self._stamps, amplitudes, spectra, pull_back=True)
+            engine.stamp(*self.tables, amplitudes, spectra, pull_back=True)
         return pulled

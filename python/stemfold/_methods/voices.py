@@ -15,7 +15,7 @@ from stemfold._methods.tracks import Tracks
 from stemfold._score import Part, pitch_to_hertz
 from stemfold._transforms import Spectrogram
 
-PARTIALS = 30
+PARTIALS = 20
 # The amplitudes wait until the activations have found each note's tuning.
 HOLD_ITERATIONS = 3
 
