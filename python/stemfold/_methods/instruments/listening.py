@@ -2,7 +2,8 @@
 
 Every pitch of every instrument is offered to the factorisation, and weak ones are starved as it
 goes on. The activations then say which pitches sound and, less surely, on which instrument; a
-search for the likeliest lines settles both.
+search for the likeliest lines settles both. The clearest notes teach the templates how these
+players sound, and a second hearing gives the answer.
 """
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from stemfold._arrays import Booleans, Floats
 from stemfold._factor.excitations import filter_bands
 from stemfold._factor.model import Group, Model
+from stemfold._factor.penalties import Prior
 from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Stamped, constant
-from stemfold._io.instruments import PARTIALS, FILTER_BANDS
+from stemfold._factor.terms import Parameter, Stamped, Term, constant
+from stemfold._io.instruments import FILTER_BANDS, PARTIALS
 from stemfold._methods.instruments.bands import Bands
 from stemfold._methods.instruments.paths import REST, decode, decode_chords, nearby
 from stemfold._methods.instruments.players import Player
@@ -21,113 +23,105 @@ from stemfold._score import pitch_to_hertz
 
 PITCHES = 128
 CENTS = np.array([-33.0, 0, 33])
-# Players are duller than the close and loud notes of a sound font: partial m is cut by m^DULLING.
-DULLING = 0.5
 ROUNDS, ITERATIONS = 4, 5
-SHARPENING = 0.4
-FAINTEST_NOTE = 0.15
-"""As a part of an equal share of the frame."""
-FAINTEST_AMONG_CHORDS = 0.3
-FAINTEST_IN_CHORD = 0.2
-CHORD_NOTES = 3
-TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.3, 0.3
+STARVING = 0.3
+"""After a round, a pitch is scaled by this power of its share of the frame's strongest."""
+
+DULLING = 0.5
+"""Players are duller than close, loud samples: partial m starts out divided by this power of m."""
+FILTER_SEMITONES = 4
+INERTIA = 1e-3
+"""A correction stays near one until it has explained this share of the sound."""
+
+# As shares of the frame's strongest note.
+FAINTEST_NOTE, FAINTEST_IN_CHORD, FAINTEST_TEACHER = 0.13, 0.1, 0.2
+TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.35, 0.3
 REGISTER_SEMITONES = 10
-PASSES = 2
-STRICT = 1
-REL = 0
-PRI = 3e-4
-PN = 0
-ADAPT = 4
 
 
 def listen(spectra: Floats, bands: Bands, players: list[Player], tuning_cents: float) -> Floats:
     """(players, PITCHES, frames): how strongly each pitch is played, and zero where it is not."""
-    hertz = [
-        partial_frequencies(
-            pitch_to_hertz(p.pitches[:, None] + (CENTS + tuning_cents) / 100),
-            PARTIALS,
-            np.repeat(p.instrument.inharmonicity_at(p.pitches), len(CENTS)),
-        )
-        for p in players
-    ]
-    templates = []
-    for p, f in zip(players, hertz):
-        a = (
-            p.instrument.partials_at(p.pitches) / np.arange(1, PARTIALS + 1) ** DULLING
-        ) ** bands.exponent
-        t = (
-            constant(a[:, None])
-            * Parameter(np.ones((len(a) if PN else 1, 1, PARTIALS)))
-            * Parameter(np.ones(FILTER_BANDS)).take(
-                filter_bands(p.pitches, PARTIALS, FILTER_BANDS)[:, None] // 4
-            )
-        )
-        templates.append(Stamped(t.take(np.repeat(np.arange(len(a)), len(CENTS))), bands.stamps(f)))
-    for n in range(PASSES):
-        salience, noise = _salience(spectra, bands, players, [t.value for t in templates])
-        playing = _playing(salience, players, STRICT if n < PASSES - 1 else 1)
-        if n < PASSES - 1:
-            groups = [
-                Group(
-                    p.name, t, Parameter(np.repeat(on[p.pitches], len(CENTS), 0) * spectra.mean())
-                )
-                for p, t, on in zip(players, templates, playing)
-            ]
-            for t in templates:
-                for q in t.parameters:
-                    if q.free:
-                        from stemfold._factor.penalties import Prior
+    level = float(spectra.mean())
+    if level == 0:
+        return np.zeros((len(players), PITCHES, spectra.shape[1]), np.float32)
+    data = spectra[None] / level
+    templates = [_templates(player, bands, tuning_cents, data.size) for player in players]
+    noise = _noise(bands, spectra.shape[1])
 
-                        q.hold = 3
-                        q.penalty = Prior(np.ones(q.shape), PRI * float(spectra.sum()))
-            fit(Model([*groups, noise]), spectra[None], iterations=3 + ADAPT)
-    return playing * np.maximum(salience.sum(axis=0), 1e-20)
+    clearest = _playing(_salience(data, players, templates, noise), players, FAINTEST_TEACHER)
+    taught = (
+        Group(player.name, own, Parameter(roll[player.pitches.repeat(len(CENTS))]))
+        for player, own, roll in zip(players, templates, clearest, strict=True)
+    )
+    fit(Model([*taught, noise]), data, iterations=7)
+
+    salience = _salience(data, players, templates, noise)
+    playing = _playing(salience, players, FAINTEST_NOTE)
+    return playing * np.maximum(level * salience.sum(axis=0), 1e-30)
 
 
-def _salience(spectra: Floats, bands: Bands, players: list[Player], templates: list[Floats]):
-    """(players, PITCHES, frames): how much of the spectra each pitch of each player explains."""
-    frames = spectra.shape[1]
+def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) -> Term:
+    """Each pitch at each tuning, with a free correction by partial and another by frequency."""
+
+    def correction(*shape: int) -> Parameter:
+        return Parameter(np.ones(shape), hold=3, penalty=Prior(np.ones(shape), INERTIA * total))
+
+    pitches, rows = player.pitches, np.arange(len(player.pitches)).repeat(len(CENTS))
+    trained = player.instrument.partials_at(pitches) / np.arange(1, PARTIALS + 1) ** DULLING
+    heights = filter_bands(pitches, PARTIALS, FILTER_BANDS)[:, None] // FILTER_SEMITONES
+    amplitudes = constant(trained[:, None] ** bands.exponent) * correction(1, 1, PARTIALS)
+    amplitudes *= correction(heights.max() + 1).take(heights)
+    frequencies = partial_frequencies(
+        pitch_to_hertz(pitches[:, None] + (CENTS + tuning_cents) / 100),
+        PARTIALS,
+        player.instrument.inharmonicity_at(pitches[rows]),
+    )
+    return Stamped(amplitudes.take(rows), bands.stamps(frequencies))
+
+
+def _noise(bands: Bands, frames: int) -> Group:
+    """A smooth hill for each octave, so that hiss, breath and rumble need no notes."""
     octaves = np.log2(bands.hertz) - np.arange(5, 14)[:, None, None]
-    hills = np.exp(-(octaves**2))
-    starts = [Parameter(np.ones((len(each), frames))) for each in templates]
-    noise = Group("noise", constant(_unit(hills)), Parameter(np.full((len(hills), frames), 10)))
-    notes = (Group("notes", constant(_unit(t)), h) for t, h in zip(templates, starts, strict=True))
+    hills = _unit(np.exp(-(octaves**2)))
+    return Group("noise", hills, Parameter(np.ones((len(octaves), frames))))
+
+
+def _unit(templates: Floats) -> Term:
+    return constant(templates / np.maximum(templates.sum(axis=-1, keepdims=True), 1e-20))
+
+
+def _salience(data: Floats, players: list[Player], templates: list[Term], noise: Group) -> Floats:
+    """(players, PITCHES, frames): how much of the data each pitch of each player explains."""
+    frames = data.shape[-1]
+    activations = [Parameter(np.full((each.shape[0], frames), 0.2)) for each in templates]
+    notes = (Group("notes", _unit(W.value), H) for W, H in zip(templates, activations, strict=True))
     model = Model([*notes, noise])
     salience = np.zeros((len(players), PITCHES, frames), np.float32)
-    for remaining in reversed(range(ROUNDS)):
-        fit(model, spectra[None], iterations=ITERATIONS)
-        for own, player, activations in zip(salience, players, starts, strict=True):
-            own[player.pitches] = activations.value.reshape(-1, len(CENTS), frames).sum(axis=1)
-        if remaining:
-            total = nearby(salience.sum(axis=0)) + 1e-20
-            kept = (total / total.max(axis=0)) ** SHARPENING
-            for player, activations in zip(players, starts, strict=True):
-                activations.assign(activations.value * kept[player.pitches.repeat(len(CENTS))])
-    return salience, noise
+    for _ in range(ROUNDS):
+        fit(model, data, iterations=ITERATIONS)
+        for own, player, H in zip(salience, players, activations, strict=True):
+            own[player.pitches] = H.value.reshape(-1, len(CENTS), frames).sum(axis=1)
+        total = nearby(salience.sum(axis=0)) + 1e-20
+        kept = (total / total.max(axis=0)) ** STARVING
+        for player, H in zip(players, activations, strict=True):
+            H.assign(H.value * kept[player.pitches.repeat(len(CENTS))])
+    return salience
 
 
-def _unit(templates: Floats) -> Floats:
-    return templates / np.maximum(templates.sum(axis=-1, keepdims=True), 1e-20)
-
-
-def _playing(salience: Floats, players: list[Player], strict) -> Booleans:
+def _playing(salience: Floats, players: list[Player], faintest: float) -> Booleans:
+    strongest = nearby(salience.sum(axis=0).max(axis=0, keepdims=True))
+    # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
+    shares = salience / np.maximum(strongest, max(0.3 * np.quantile(strongest, 0.9), 20))
     single = np.array([player.instrument.monophonic for player in players])
-    totals = salience.sum(axis=(0, 1))
-    # In a pause there is little to share, and the largest share is no note.
-    totals = np.maximum(totals, 0.3 * np.quantile(totals, 0.9) + 1e-20)
-    shares = salience * (np.where(single, 1, CHORD_NOTES).sum() / totals).astype(np.float32)
-    if REL:
-        top = nearby(salience.sum(0).max(0)[None])[0] / 5
-        shares = salience / (np.maximum(top, 0.3 * np.quantile(top, 0.9)) + 1e-20)
     playing = np.zeros(salience.shape, bool)
     for n in np.flatnonzero(~single):
         playing[n] = decode_chords(_presence(shares[n], FAINTEST_IN_CHORD))
-    if single.any():
-        soloists = [player for player in players if player.instrument.monophonic]
-        registers = np.array([player.register for player in soloists])
-        faintest = FAINTEST_NOTE if single.all() else FAINTEST_AMONG_CHORDS
-        presence = _presence(shares[single].sum(axis=0), faintest * strict)
-        paths = decode(presence, _affinities(shares[single], soloists), registers)
+    if soloists := [player for player in players if player.instrument.monophonic]:
+        paths = decode(
+            _presence(shares[single].sum(axis=0), faintest),
+            _affinities(shares[single], soloists),
+            np.array([player.register for player in soloists]),
+        )
         playing[single] = paths[:, None] == np.arange(PITCHES)[:, None]
         playing[:, REST] = False
     return playing

@@ -19,7 +19,10 @@ REST = 0
 CHANGE_COST = 4.0
 LEAP_COST = 0.4
 """For each semitone."""
-REST_COST = 4.0
+REST_COST = 6.5
+"""For falling silent, and for coming in again."""
+CHORD_COST = 4.0
+"""For each start and end of a note of a chord."""
 UNISON_SCORE = -0.3
 CROSSING_COST = 0.7
 SPARE_CANDIDATES = 3
@@ -71,9 +74,9 @@ def _decode_together(presence: Floats, affinities: Floats, registers: Floats) ->
 
 
 def nearby(values: Floats) -> Floats:
-    """Summed over five frames, so that a note stays a candidate through a short dip."""
+    """The mean over five frames of (rows, frames), which carries a note through a short dip."""
     padded = np.pad(values, ((0, 0), (2, 2)), mode="edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, 5, axis=1).sum(axis=2)
+    return np.mean([padded[:, n : n + values.shape[1]] for n in range(5)], axis=0)
 
 
 def _sureness(semitones_apart: float) -> float:
@@ -111,8 +114,8 @@ def decode_chords(presence: Floats) -> Booleans:
     leads = np.empty_like(presence.T)
     lead = np.zeros(len(presence))
     for frame, scores in enumerate(presence.T):
-        leads[frame] = lead = lead.clip(-REST_COST, REST_COST) + scores
+        leads[frame] = lead = lead.clip(-CHORD_COST, CHORD_COST) + scores
     sounding = leads > 0
     for frame in range(len(leads) - 2, -1, -1):
-        np.copyto(sounding[frame], sounding[frame + 1], where=np.abs(leads[frame]) < REST_COST)
+        np.copyto(sounding[frame], sounding[frame + 1], where=np.abs(leads[frame]) < CHORD_COST)
     return sounding.T

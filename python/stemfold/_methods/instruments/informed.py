@@ -1,0 +1,101 @@
+"""Separation by a score and instrument models (Rodriguez-Serrano et al., 2015).
+
+`Fixed` is the paper's algorithm 2, which fits only the activations. `Adaptive` is its algorithm 3,
+which also adapts each filter and its excitations to the player.
+"""
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._factor.model import Group, Model, shared_gains
+from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.terms import Parameter, Stamped
+from stemfold._io.instruments import PARTIALS, Instrument
+from stemfold._masking import soft_mask
+from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.instruments.adaptation import Timbre, adapt, fit_activations
+from stemfold._methods.instruments.bank import find_instrument, has_chords, instrument_for, is_file
+from stemfold._methods.spans import Span
+from stemfold._methods.voices import Voice
+from stemfold._recording import Audio, Recording
+from stemfold._score import Part, Score, pitch_to_hertz
+from stemfold._transforms import Grid, Spectrogram, stft
+
+WINDOW_SECONDS = 0.128
+CENTS = np.linspace(-50, 50, 9)
+BETA = 1.0
+ROUNDS, ITERATIONS = 4, 4
+MASK_EXPONENT = 2.0
+HELD_NOTE = Span(0.05, 0.1, edge=2)
+RINGING_NOTE = Span(0.05, 0.3, edge=2, decay_per_second=1)
+
+
+class Fixed(Separator):
+    adapts = False
+
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        assert guide.score is not None
+        self.parts = guide.score.part_names
+        instruments = _instruments(guide.score, guide.instruments)
+        pairs = list(zip(guide.score.parts, instruments, strict=True))
+        self.sounds = [
+            Voice(part, 0) if part.is_drums else _Sound(part, instrument, guide.tuning_cents)
+            for part, instrument in pairs
+        ]
+        self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
+        if unknown := [part.name for part, known in pairs if not known and not part.is_drums]:
+            self.notice = (
+                f"A generic model stood in for: {', '.join(unknown)}. "
+                "--instruments names an instrument for each part."
+            )
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        spectrogram = stft(piece, self.grid)
+        model = Model(group for sound in self.sounds for group in sound.groups(spectrogram))
+        for turn in range(ROUNDS):
+            if turn and self.adapts:
+                adapt(model, spectrogram.magnitude, iterations=2)
+            fit_activations(model, spectrogram.magnitude, iterations=ITERATIONS, beta=BETA)
+            done((turn + 1) / ROUNDS)
+        return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+
+
+class Adaptive(Fixed):
+    adapts = True
+
+
+class _Sound:
+    """A pitched part. Its timbre lasts from one piece of the recording to the next."""
+
+    def __init__(self, part: Part, instrument: Instrument | None, tuning_cents: float) -> None:
+        self.part, self.timbre, self.cents = part, Timbre(instrument), CENTS + tuning_cents
+        self.span = RINGING_NOTE if has_chords(part) else HELD_NOTE
+
+    def groups(self, spectrogram: Spectrogram) -> list[Group]:
+        """A component for each eighth of a semitone around each written pitch."""
+        pitches, spans = self.span.by_pitch(self.part, spectrogram.times)
+        rows, instrument = np.arange(len(pitches)).repeat(len(CENTS)), self.timbre.instrument
+        frequencies = partial_frequencies(
+            pitch_to_hertz(pitches[:, None] + self.cents / 100),
+            PARTIALS,
+            instrument.inharmonicity_at(pitches[rows]) if instrument else 0.0,
+        )
+        stamps = sinusoid_stamps(frequencies, spectrogram.grid, skirt=0.01, smear_cents=12.5)
+        templates = Stamped(self.timbre.amplitudes(pitches).take(rows), stamps)
+        gains = shared_gains(Parameter(np.ones(spectrogram.channels)), len(rows))
+        return [Group(self.part.name, templates, Parameter(spans[rows]), gains)]
+
+
+def _instruments(score: Score, items: tuple[str, ...]) -> list[Instrument | None]:
+    if not items:
+        return [instrument_for(part) for part in score.parts]
+    if len(items) != len(score.parts):
+        raise InputError(
+            f"With a score, --instruments names one instrument for each part, in order, but it has "
+            f"{len(items)} and {score.name} has {len(score.parts)}: {', '.join(score.part_names)}."
+        )
+    if ranged := [item for item in items if ":" in item and not is_file(item)]:
+        raise InputError(f"The score gives the notes, so leave out those in {ranged[0]!r}.")
+    pairs = zip(score.parts, items, strict=True)
+    return [None if part.is_drums else find_instrument(item) for part, item in pairs]
