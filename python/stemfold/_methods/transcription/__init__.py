@@ -1,0 +1,1 @@
+"""Finding the notes of one instrument that plays chords."""
