@@ -4,15 +4,21 @@ python -m scripts.make_bank [NAME ...]
 """
 
 import sys
+from dataclasses import replace
+
+import numpy as np
 
 from scripts.soundfont import render
-from stemfold._io.instruments import write_instrument
+from stemfold._io.instruments import PARTIALS, write_instrument
 from stemfold._methods.instruments.bank import FOLDER
 from stemfold._methods.instruments.learning import Measurement, learn, measure
 from stemfold._score import Part
 
 NOTE_SECONDS, STEP_SECONDS = 0.8, 1.0
 POLYPHONIC = ("piano", "guitar")
+# The font's bowed, blown and sung notes are loud and close, and so brighter than most playing.
+# Partial m of those instruments is divided by this power of m.
+DULLING = 0.7
 # (program, lowest pitch, highest pitch). Where several play a pitch, their mean is taken.
 SOURCES = {
     "piano": [(0, 21, 108)],
@@ -40,9 +46,16 @@ def measure_scale(program: int, lowest: int, highest: int) -> list[Measurement]:
     return measure(render(scale, seconds=len(notes) * STEP_SECONDS), scale)
 
 
+def dulled(measurement: Measurement) -> Measurement:
+    partials = measurement.partials / np.arange(1, PARTIALS + 1) ** DULLING
+    return replace(measurement, partials=partials / partials.sum())
+
+
 def main() -> None:
     for name in sys.argv[1:] or SOURCES:
         measurements = [each for source in SOURCES[name] for each in measure_scale(*source)]
+        if name not in (*POLYPHONIC, "bass"):
+            measurements = list(map(dulled, measurements))
         instrument = learn(name, measurements, monophonic=name not in POLYPHONIC)
         write_instrument(FOLDER / f"{name}.json", instrument, overwrite=True)
         print(instrument)

@@ -24,9 +24,10 @@ from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.128
 CENTS = np.linspace(-50, 50, 9)
-BETA = 1.0
 ROUNDS, ITERATIONS = 4, 4
 MASK_EXPONENT = 2.0
+RIVAL_RATIO = 2.0
+"""A label is wrong if the generic model explains this many times as much of the part."""
 HELD_NOTE = Span(0.05, 0.1, edge=2)
 RINGING_NOTE = Span(0.05, 0.3, edge=2, decay_per_second=1)
 
@@ -37,28 +38,43 @@ class Fixed(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
-        instruments = _instruments(guide.score, guide.instruments)
-        pairs = list(zip(guide.score.parts, instruments, strict=True))
-        self.sounds = [
-            Voice(part, 0) if part.is_drums else _Sound(part, instrument, guide.tuning_cents)
-            for part, instrument in pairs
+        pairs = zip(guide.score.parts, _instruments(guide.score, guide.instruments), strict=True)
+        self.pitched = [
+            _Sound(p, known, guide.tuning_cents) for p, known in pairs if not p.is_drums
         ]
+        drums = {p.name: Voice(p, guide.tuning_cents) for p in guide.score.parts if p.is_drums}
+        self.sounds: dict[str, _Sound | Voice] = {sound.part.name: sound for sound in self.pitched}
+        self.sounds.update(drums)
+        self.untried = [sound for sound in self.pitched if sound.timbre.instrument]
         self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
-        if unknown := [part.name for part, known in pairs if not known and not part.is_drums]:
-            self.notice = (
-                f"A generic model stood in for: {', '.join(unknown)}. "
-                "--instruments names an instrument for each part."
-            )
 
     def split(self, piece: Recording, done: Done) -> Floats:
         spectrogram = stft(piece, self.grid)
-        model = Model(group for sound in self.sounds for group in sound.groups(spectrogram))
+        self._try_labels(spectrogram)
+        model = Model(self._groups(spectrogram))
         for turn in range(ROUNDS):
             if turn and self.adapts:
                 adapt(model, spectrogram.magnitude, iterations=2)
-            fit_activations(model, spectrogram.magnitude, iterations=ITERATIONS, beta=BETA)
+            fit_activations(model, spectrogram.magnitude, iterations=ITERATIONS)
             done((turn + 1) / ROUNDS)
         return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+
+    def _groups(self, spectrogram: Spectrogram) -> list[Group]:
+        return [group for name in self.parts for group in self.sounds[name].groups(spectrogram)]
+
+    def _try_labels(self, spectrogram: Spectrogram) -> None:
+        """When a part first plays, its instrument competes with the generic model for its notes."""
+        if new := [s for s in self.untried if len(s.span.heard(s.part, spectrogram.times))]:
+            groups = self._groups(spectrogram)
+            rivals = [_Sound(s.part, None, s.tuning_cents).groups(spectrogram)[0] for s in new]
+            fit_activations(Model(groups + rivals), spectrogram.magnitude, iterations=8)
+            by_name = {group.source: group for group in groups}
+            for sound, rival in zip(new, rivals, strict=True):
+                self.untried.remove(sound)
+                if _explained(rival) > RIVAL_RATIO * _explained(by_name[rival.source]):
+                    sound.timbre = Timbre(None)
+        if generic := [s.part.name for s in self.pitched if not s.timbre.instrument]:
+            self.notice = f"No known instrument fits {', '.join(generic)}: a generic model served."
 
 
 class Adaptive(Fixed):
@@ -69,7 +85,7 @@ class _Sound:
     """A pitched part. Its timbre lasts from one piece of the recording to the next."""
 
     def __init__(self, part: Part, instrument: Instrument | None, tuning_cents: float) -> None:
-        self.part, self.timbre, self.cents = part, Timbre(instrument), CENTS + tuning_cents
+        self.part, self.timbre, self.tuning_cents = part, Timbre(instrument), tuning_cents
         self.span = RINGING_NOTE if has_chords(part) else HELD_NOTE
 
     def groups(self, spectrogram: Spectrogram) -> list[Group]:
@@ -77,7 +93,7 @@ class _Sound:
         pitches, spans = self.span.by_pitch(self.part, spectrogram.times)
         rows, instrument = np.arange(len(pitches)).repeat(len(CENTS)), self.timbre.instrument
         frequencies = partial_frequencies(
-            pitch_to_hertz(pitches[:, None] + self.cents / 100),
+            pitch_to_hertz(pitches[:, None] + (CENTS + self.tuning_cents) / 100),
             PARTIALS,
             instrument.inharmonicity_at(pitches[rows]) if instrument else 0.0,
         )
@@ -85,6 +101,12 @@ class _Sound:
         templates = Stamped(self.timbre.amplitudes(pitches).take(rows), stamps)
         gains = shared_gains(Parameter(np.ones(spectrogram.channels)), len(rows))
         return [Group(self.part.name, templates, Parameter(spans[rows]), gains)]
+
+
+def _explained(group: Group) -> float:
+    """The sum of a group's model."""
+    sums = group.templates.value.sum(axis=(1, 2)) * group.activations.value.sum(axis=1)
+    return float((group.gains.value * sums if group.gains else sums).sum())
 
 
 def _instruments(score: Score, items: tuple[str, ...]) -> list[Instrument | None]:

@@ -27,8 +27,6 @@ ROUNDS, ITERATIONS = 4, 5
 STARVING = 0.3
 """After a round, a pitch is scaled by this power of its share of the frame's strongest."""
 
-DULLING = 0.5
-"""Players are duller than close, loud samples: partial m starts out divided by this power of m."""
 FILTER_SEMITONES = 4
 INERTIA = 1e-3
 """A correction stays near one until it has explained this share of the sound."""
@@ -67,7 +65,7 @@ def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) 
         return Parameter(np.ones(shape), hold=3, penalty=Prior(np.ones(shape), INERTIA * total))
 
     pitches, rows = player.pitches, np.arange(len(player.pitches)).repeat(len(CENTS))
-    trained = player.instrument.partials_at(pitches) / np.arange(1, PARTIALS + 1) ** DULLING
+    trained = player.instrument.partials_at(pitches)
     heights = filter_bands(pitches, PARTIALS, FILTER_BANDS)[:, None] // FILTER_SEMITONES
     amplitudes = constant(trained[:, None] ** bands.exponent) * correction(1, 1, PARTIALS)
     amplitudes *= correction(heights.max() + 1).take(heights)

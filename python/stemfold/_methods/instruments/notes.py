@@ -23,7 +23,7 @@ WINDOW_SECONDS = 0.0929
 PIECE_FRAMES, CONTEXT_FRAMES = 1800, 90
 SHORTEST_NOTE_FRAMES = 3
 # A pitch is played again where its level dips below this part of the peaks on both sides.
-DIP, DIP_FRAMES = 0.55, 6
+DIP, DIP_FRAMES = 0.7, 6
 
 
 def find_notes(
@@ -57,7 +57,7 @@ def find_notes(
         progress("listening", stop / frames)
 
     notes = np.array(list(_notes(np.concatenate(cells), np.concatenate(levels)))).reshape(-1, 5)
-    notes[:, 1:3] = ((notes[:, 1:3] - 0.5) * grid.hop_seconds).clip(0)
+    notes[:, 1:3] *= grid.hop_seconds
     # MIDI's amplitude goes with the square of the velocity, as it does with these levels.
     notes[:, 4] = np.rint(110 * notes[:, 4] / notes[:, 4].max(initial=1e-30)).clip(1)
     parts = (

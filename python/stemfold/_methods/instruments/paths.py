@@ -5,12 +5,12 @@ that only one of them is heard to play, and a whole phrase decides whose it is. 
 player rests or takes one of the few most salient pitches.
 """
 
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
+from stemfold._native.lines import viterbi
 
 REST = 0
 """Stands in a path where a pitch would."""
@@ -61,15 +61,16 @@ def _decode_together(presence: Floats, affinities: Floats, registers: Floats) ->
     # A state is a choice for each player; choices rise in pitch, and the first is the rest.
     count = choices.shape[1]
     states = np.indices((count,) * players).reshape(players, -1)
-    takers = (states[:, None] == np.arange(count)[:, None]).astype(np.float32)
-    shared = takers.sum(axis=0)
-    scores = heard @ shared.clip(max=1) + np.hstack(list(suited)) @ np.vstack(list(takers))
-    scores += UNISON_SCORE * (shared[1:] - 1).clip(0).sum(axis=0)
+    takers = states[:, None] == np.arange(count)[:, None]
+    manners = UNISON_SCORE * (takers.sum(axis=0)[1:] - 1).clip(0).sum(axis=0)
     for high, low in combinations(range(players), 2):
         crossed = (states[high] > 0) & (states[high] < states[low])
-        scores -= crossed * np.float32(CROSSING_COST * _sureness(registers[high] - registers[low]))
+        manners -= crossed * CROSSING_COST * _sureness(registers[high] - registers[low])
+    # A pitch earns its presence once, however many take it.
+    evidence = np.hstack([heard, *suited, np.ones_like(frames)], dtype=np.float32)
+    scores = evidence @ np.vstack([takers.any(axis=0), *takers, manners], dtype=np.float32)
 
-    best = _viterbi(scores, _move_scores(choices), players)
+    best = viterbi(scores, _move_scores(choices))
     return choices[frames.T, states[:, best]]
 
 
@@ -89,23 +90,7 @@ def _move_scores(choices: Integers) -> Floats:
     before, after = choices[:-1, :, None], choices[1:, None, :]
     leaps = CHANGE_COST + LEAP_COST * np.abs(after - before).clip(max=12)
     costs = np.where((before == REST) | (after == REST), REST_COST, leaps)
-    return np.where(before == after, 0, -costs).astype(np.float32)
-
-
-def _viterbi(scores: Floats, moves: Floats, players: int) -> Integers:
-    """The best state in each frame. `scores` (frames, states) becomes the running totals."""
-    count = moves.shape[1]
-    for frame, move in enumerate(moves):
-        # The players move independently, so the best predecessor is found one axis at a time.
-        totals = scores[frame] - scores[frame].max()
-        for _ in range(players):
-            totals = (totals.reshape(count, 1, -1) + move[:, :, None]).max(axis=0).T
-        scores[frame + 1] += totals.ravel()
-    best = [int(scores[-1].argmax())]
-    for totals, move in zip(scores[-2::-1], moves[::-1], strict=True):
-        arrivals = (move[:, choice] for choice in np.unravel_index(best[-1], (count,) * players))
-        best.append(int((totals + reduce(np.add.outer, arrivals).ravel()).argmax()))
-    return np.array(best[::-1])
+    return np.where(before == after, 0, -costs).astype(np.float32, order="C")
 
 
 def decode_chords(presence: Floats) -> Booleans:

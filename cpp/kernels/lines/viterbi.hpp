@@ -1,0 +1,23 @@
+// The best path of several players who each move among the same few choices.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+namespace stemfold {
+
+// A state is a choice for each player: a number with one digit for each, in base `choices`.
+struct Trellis {
+    // (frames, states): what a state earns in a frame. It is overwritten with running totals.
+    float* scores;
+    // (frames − 1, choices, choices): what any one player earns by going from a choice to the next.
+    const float* moves;
+    std::int64_t states;
+    std::int64_t choices;
+};
+
+// Writes the state of each frame on the path that earns the most. The players move independently,
+// so a frame costs players · choices · states, not states².
+void viterbi(const Trellis& trellis, std::span<std::int64_t> path);
+
+}  // namespace stemfold
