@@ -102,15 +102,21 @@ def test_score_informed(benchmark: BenchmarkFixture, contender: str) -> None:
     piece = datasets.bach10()[0]
     alignment = align_score(piece.mixture, piece.score)
     guide = Guide(alignment.score, alignment.tuning_cents)
-    spectrogram = stft(piece.mixture, fine_pitch.FinePitch(piece.mixture, guide).grid)
+    (view,) = fine_pitch.FinePitch(piece.mixture, guide).views
+    spectrogram = stft(piece.mixture, view.grid)
 
-    def fitted(kind: type[Objective]) -> Model:
-        model = fine_pitch.FinePitch(piece.mixture, guide).model(spectrogram)
+    def start() -> Model:
+        hearings = fine_pitch.View(guide, view.grid).hear(spectrogram)
+        return Model(group for hearing in hearings for group in hearing.groups)
+
+    def fitted(kind: type[Objective], model: Model) -> Model:
         objective = kind(model, spectrogram.magnitude)
         minimise(objective, iterations=fine_pitch.ITERATIONS, history=False)
         return model
 
     kind = Objective if contender == "stemfold" else DenseObjective
-    model = benchmark.pedantic(fitted, (kind,), rounds=5 if kind is Objective else 2)
-    ours = fitted(Objective).reconstruct()
+    model = benchmark.pedantic(
+        fitted, setup=lambda: ((kind, start()), {}), rounds=5 if kind is Objective else 3
+    )
+    ours = fitted(Objective, start()).reconstruct()
     np.testing.assert_allclose(model.reconstruct(), ours, rtol=1e-2, atol=1e-5 * ours.max())

@@ -7,6 +7,7 @@ import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._recording import Recording
+from stemfold._threads import threaded_map
 from stemfold._transforms import Spectrogram, overlap_add, stft, synthesise
 
 BINARY = math.inf
@@ -55,7 +56,8 @@ def masked(
             spectra[:, :, low] += given - shares[:, :, low] * given.sum(axis=0)
         return synthesise(spectra.swapaxes(-1, -2), grid)
 
-    return overlap_add(map(stretches, grid.blocks(spectrogram.frames)), grid, spectrogram.length)
+    blocks = threaded_map(stretches, grid.blocks(spectrogram.frames))
+    return overlap_add(blocks, grid, spectrogram.length)
 
 
 def ideal_mask(spectrogram: Spectrogram, stems: Floats, *, exponent: float = 2.0) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._errors import InputError
 from stemfold._recording import Recording
+from stemfold._threads import threaded_map
 
 # Frames are transformed a block at a time, so that the temporaries stay in the cache.
 _BLOCK_SAMPLES = 1 << 18
@@ -120,8 +121,11 @@ def stft(recording: Recording, grid: Grid) -> Spectrogram:
     padded = np.pad(recording.samples, ((0, 0), (half, after)))
     windows = np.lib.stride_tricks.sliding_window_view(padded, grid.window, axis=1)[:, :: grid.hop]
     values = np.empty((recording.channels, frames, grid.bins), np.result_type(padded, np.complex64))
-    for block in grid.blocks(frames):
+
+    def transform(block: slice) -> None:
         values[:, block] = analyse(windows[:, block], grid)
+
+    list(threaded_map(transform, grid.blocks(frames)))
     return Spectrogram(values.swapaxes(1, 2), grid, recording.length, recording.start_seconds)
 
 

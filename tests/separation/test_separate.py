@@ -138,3 +138,17 @@ def test_a_real_quartet(data):
     piece = datasets.bach10()[0]
     stems = stemfold.separate(piece.mixture, score=piece.score_path)
     assert sdr(piece.references[:, 0], list(stems.values())).mean() > 9.5
+
+
+def test_a_wrong_note_in_the_score_is_mended(duet, tmp_path):
+    high, low = duet.score.parts
+    wrong = replace(high, pitches=high.pitches + 2 * (np.arange(len(high)) == 3))
+    write_score(tmp_path / "wrong.csv", replace(duet.score, parts=(wrong, low)))
+    stems = stemfold.separate(duet.audio, score=tmp_path / "wrong.csv", aligned=True)
+    assert decibels(duet.stems[0], stems["high"] - duet.stems[0]) > 18
+
+
+def test_best_quality_adds_up_too(duet):
+    stems = stemfold.separate(duet.audio, score=duet.played, aligned=True, quality="best")
+    assert_adds_up(stems, duet.mixture)
+    assert decibels(duet.stems[0], stems["high"] - duet.stems[0]) > 18

@@ -2,7 +2,8 @@
 
 Every written pitch is a set of partials that look as the window makes a sinusoid look, offered at
 several tunings. A frame picks its tunings, so the model follows intonation and vibrato, and two
-parts that are a few cents apart keep their own partials.
+parts that are a few cents apart keep their own partials. Those that still overlap are unmixed by
+their phases, and the rest of the sound is masked.
 """
 
 from stemfold._arrays import Floats
@@ -11,12 +12,16 @@ from stemfold._factor.solver import fit
 from stemfold._masking import soft_mask
 from stemfold._methods import unmixing
 from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.proofreading import proofread
 from stemfold._methods.tracks import Tracks
-from stemfold._methods.voices import Voice
+from stemfold._methods.voices import Hearing, Voice
 from stemfold._recording import Audio, Recording
 from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.1857
+# Short windows suit attacks and vibrato, long ones low and held notes. Their errors differ, so
+# the mean of their stems is better than any one of them.
+BEST_WINDOW_SECONDS = (0.116, WINDOW_SECONDS, 0.278)
 ITERATIONS = 16
 MASK_EXPONENT = 1.5
 
@@ -25,23 +30,41 @@ class FinePitch(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
-        self.voices = [Voice(part, guide.tuning_cents) for part in guide.score.parts]
-        self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
-
-    def model(self, spectrogram: Spectrogram) -> Model:
-        return Model(group for voice in self.voices for group in voice.groups(spectrogram))
+        windows = BEST_WINDOW_SECONDS if guide.quality == "best" else (WINDOW_SECONDS,)
+        self.views = [View(guide, Grid.from_seconds(audio.sample_rate, s)) for s in windows]
 
     def split(self, piece: Recording, done: Done) -> Floats:
+        count = len(self.views)
+        stems = self.views[0].split(piece, lambda fraction: done(fraction / count))
+        for n, view in enumerate(self.views[1:], 1):
+            stems += (view.split(piece) - stems) / (n + 1)
+            done((n + 1) / count)
+        return stems
+
+
+class View:
+    """The method at one window length."""
+
+    def __init__(self, guide: Guide, grid: Grid) -> None:
+        assert guide.score is not None
+        self.score, self.tuning_cents, self.grid = guide.score, guide.tuning_cents, grid
+        self.voices = [Voice(part, guide.tuning_cents) for part in self.score.parts]
+
+    def hear(self, spectrogram: Spectrogram) -> list[Hearing]:
+        parts = proofread(self.score.parts, spectrogram, self.tuning_cents)
+        return [v.hear(part, spectrogram) for v, part in zip(self.voices, parts, strict=True)]
+
+    def split(self, piece: Recording, done: Done | None = None) -> Floats:
         spectrogram = stft(piece, self.grid)
-        model = self.model(spectrogram)
+        hearings = self.hear(spectrogram)
+        model = Model(group for hearing in hearings for group in hearing.groups)
         fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
-        models = model.reconstruct_sources()
-        tracks = [
-            voice.tracks(source, spectrogram, unmixing.PARTIALS)
-            for source, voice in enumerate(self.voices)
-            if not voice.part.is_drums
-        ]
-        known = (
-            unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models) if tracks else None
-        )
+
+        models, known = model.reconstruct_sources(), None
+        if tracks := [
+            partials.tracks(source, gains.value, unmixing.PARTIALS)
+            for source, (_, gains, partials) in enumerate(hearings)
+            if partials
+        ]:
+            known = unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models)
         return soft_mask(spectrogram, models, exponent=MASK_EXPONENT, known=known)
