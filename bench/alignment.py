@@ -1,14 +1,14 @@
 """Accuracy, robustness, warnings and cost of offline alignment.
 
-python -m bench.alignment [accuracy] [hardships] [match] [length]
+python -m bench.alignment [accuracy] [hardships] [match] [repeats] [length]
 """
 
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import cycle, pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import StemfoldWarning
 from stemfold._io import quarter_seconds, read_audio, read_score
 from stemfold._recording import Audio, Recording
-from stemfold._score import Part, Score
+from stemfold._score import Part, Passage, Score
 
 TOLERANCES_MS = (25, 50, 100)
 WITHIN = [f"% within {tolerance} ms" for tolerance in TOLERANCES_MS]
@@ -85,27 +85,43 @@ def beat_case(performance: datasets.Performance) -> Case:
     return Case(performance.name, performance.audio, score, errors)
 
 
-def warped_case(name: str, audio: Recording, truth: Score, stretch: float) -> Case:
+def warped(truth: Score, stretch: float) -> Score:
     """A score made from true times by a tempo that jumps by about 20% every 1 to 4 seconds."""
     rng = np.random.default_rng(0)
     steps = rng.uniform(1, 4, int(truth.seconds) + 1)
     stretched = steps * stretch * rng.lognormal(0, 0.2, len(steps))
     played, written = (np.r_[0, np.cumsum(values)] for values in (steps, stretched))
-    score = truth.warped(lambda times: np.interp(times, played, written))
+    return truth.warped(lambda times: np.interp(times, played, written))
+
+
+def warped_case(name: str, audio: Recording, truth: Score, stretch: float) -> Case:
+    score = warped(truth, stretch)
     return Case(name, audio, score, lambda aligned: onsets(aligned) - onsets(truth))
 
 
-def trio_cases() -> Iterator[Case]:
+Labelled = tuple[Recording, Score]
+"""A recording and its notes at their true times."""
+
+
+def labelled_trios() -> Iterator[Labelled]:
     for piece in datasets.trios():
         drums = ("kick", "snare", "ride")
         parts = (replace(part, is_drums=part.name in drums) for part in piece.score.parts)
-        yield warped_case(piece.name, piece.mixture, Score(tuple(parts)), 0.6)
+        yield piece.mixture, Score(tuple(parts))
+
+
+def labelled_pianos() -> Iterator[Labelled]:
+    for path in sorted(datasets.data_folder("maps").glob("*.tsv")):
+        truth = Score((Part.from_notes("piano", np.loadtxt(path).tolist()),))
+        yield read_audio(path.with_suffix(".flac")), truth
+
+
+def trio_cases() -> Iterator[Case]:
+    return (warped_case(audio.name, audio, truth, 0.6) for audio, truth in labelled_trios())
 
 
 def piano_cases() -> Iterator[Case]:
-    for path in sorted(datasets.data_folder("maps").glob("*.tsv")):
-        truth = Score((Part.from_notes("piano", np.loadtxt(path).tolist()),))
-        yield warped_case(path.stem, read_audio(path.with_suffix(".flac")), truth, 1.7)
+    return (warped_case(audio.name, audio, truth, 1.7) for audio, truth in labelled_pianos())
 
 
 def drum_cases() -> Iterator[Case]:
@@ -240,6 +256,73 @@ def match() -> None:
     print_table(["Score", "Pairings", "Warnings", "Lowest match", "Highest match"], rows)
 
 
+def in_form(piece: Labelled, form: str) -> Labelled:
+    """The piece cut into thirds A, B and C just before chords, and spliced in this order."""
+    audio, truth = piece
+    times = np.sort(onsets(truth))
+    chords = times[np.diff(times, prepend=-1) > 0.09]
+    cuts = chords[np.searchsorted(chords, truth.seconds * np.array([1, 2]) / 3)] - 0.02
+    sections = dict(zip("ABC", pairwise([0.0, *cuts, audio.seconds]), strict=True))
+    passages = [Passage(*sections[letter]) for letter in form]
+    spans = (np.array(passages) * audio.sample_rate).astype(int)
+    samples = np.hstack([audio.samples[:, start:stop] for start, stop in spans])
+    notes = truth.spliced(passages).warped(lambda times: times - passages[0].start)
+    return replace(audio, samples=samples), notes
+
+
+def joined(pieces: Sequence[Labelled]) -> Labelled:
+    """Pieces for one part and of one sample rate, end to end."""
+    starts = np.cumsum([0, *(audio.seconds for audio, _ in pieces)])
+    notes = [
+        (start + onset, start + offset, pitch)
+        for start, (_, truth) in zip(starts, pieces, strict=False)
+        for part in truth.parts
+        for onset, offset, pitch in zip(part.onsets, part.offsets, part.pitches, strict=True)
+    ]
+    audio = replace(pieces[0][0], samples=np.hstack([audio.samples for audio, _ in pieces]))
+    return audio, Score((Part.from_notes("piano", notes),))
+
+
+def share_found(wanted: Score, offered: Score) -> float:
+    """The percentage of notes that have one of their part and pitch within 100 ms."""
+    distances = [
+        np.abs(other.onsets[other.pitches == pitch] - onset).min(initial=np.inf)
+        for part, other in zip(wanted.parts, offered.parts, strict=True)
+        for onset, pitch in zip(part.onsets, part.pitches, strict=True)
+    ]
+    return within(np.array(distances))[-1]
+
+
+def repeats() -> None:
+    def row(name: str, pairs: Iterable[tuple[Score, Labelled]]) -> list[object]:
+        found = [(align_score(audio, score).score, truth) for score, (audio, truth) in pairs]
+        shares = np.array([(share_found(b, a), share_found(a, b)) for a, b in found])
+        return [name, *shares.mean(axis=0), shares.min()]
+
+    pieces = [(one.mixture, one.true_score) for one in datasets.bach10()] + [*labelled_trios()]
+    forms = [("ABC", "ABC"), ("AABCBC", "ABC"), ("ABC", "AABCBC"), ("AABC", "ABCA"), ("ABC", "B")]
+    rows = [
+        row(
+            f"{written} played as {played}",
+            ((warped(in_form(one, written)[1], 0.8), in_form(one, played)) for one in pieces),
+        )
+        for written, played in forms
+    ]
+
+    pianos = [one for one in labelled_pianos() if "Cl" in one[0].name]
+    _, long_score = joined([*map(in_form, pianos, cycle(["AABC", "ABC", "ABBC", "AABCBC"]))])
+    long_piece = joined([*map(in_form, pianos, cycle(["ABC", "AABC", "ABBCA", "AABC"]))])
+    name = f"MAPS, {long_piece[0].seconds / 60:.0f} minutes"
+    rows.append(row(name, [(warped(long_score, 1.3), long_piece)]))
+
+    full = read_score(datasets.data_folder("mozart-k265") / "full.musicxml")
+    cases = map(beat_case, datasets.mozart_k265())
+    short = [(case.audio, align_score(case.audio, case.score).score) for case in cases]
+    rows.append(row("K. 265, marked repeats left out", [(full, one) for one in short]))
+    header = ["Form", "% of played notes found", "% of found notes played", "Worst of either"]
+    print_table(header, rows, decimals=1)
+
+
 @dataclass(frozen=True)
 class Medley:
     """An `Audio` of any length, in two channels, that keeps only its few pieces in memory."""
@@ -302,7 +385,7 @@ def length() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", StemfoldWarning)
-    tables = {table.__name__: table for table in (length, accuracy, hardships, match)}
+    tables = {table.__name__: table for table in (length, accuracy, hardships, match, repeats)}
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"No table is called {', '.join(unknown)}. Choose from {', '.join(tables)}.")
     for name in sys.argv[1:] or tables:

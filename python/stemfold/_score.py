@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ DEFAULT_VELOCITY = 80
 def pitch_to_hertz(pitch: Floats | float) -> Floats:
     """The frequency of a MIDI pitch, which may be fractional; 69 is 440 Hz."""
     return 440.0 * 2.0 ** ((np.asarray(pitch, dtype=np.float64) - 69.0) / 12.0)
+
+
+class Passage(NamedTuple):
+    """The notes of a score that begin at or after `start` and before `stop`, in seconds."""
+
+    start: float = -np.inf
+    stop: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,8 @@ class Part:
     program: int | None = None
     """The General MIDI program, from 0, where the file gives one. It may be wrong."""
     is_drums: bool = False
+    shortcuts: tuple[tuple[float, float], ...] = ()
+    """From when to when a player would skip to leave out a repeat that the file marks."""
 
     @classmethod
     def from_notes(
@@ -63,7 +73,18 @@ class Part:
 
     def warped(self, warp: Callable[[Floats], Floats]) -> "Part":
         """The part with every time passed through a function that never falls."""
-        return replace(self, onsets=warp(self.onsets), offsets=warp(self.offsets))
+        shortcuts = tuple(map(tuple, warp(np.array(self.shortcuts)))) if self.shortcuts else ()
+        return replace(
+            self, onsets=warp(self.onsets), offsets=warp(self.offsets), shortcuts=shortcuts
+        )
+
+    def spliced(self, passages: Sequence[Passage]) -> "Part":
+        """The passages one after another, the first at its own time. Notes keep their lengths."""
+        starts, stops = np.transpose(passages)
+        shifts = np.cumsum([0.0, *(stops[:-1] - starts[1:])])
+        notes = [np.arange(*np.searchsorted(self.onsets, passage)) for passage in passages]
+        part = replace(self.select(np.concatenate(notes)), shortcuts=())
+        return part.warped(lambda times: times + np.repeat(shifts, list(map(len, notes))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +107,10 @@ class Score:
     def warped(self, warp: Callable[[Floats], Floats]) -> "Score":
         """The score with every time passed through a function that never falls."""
         return replace(self, parts=tuple(part.warped(warp) for part in self.parts))
+
+    def spliced(self, passages: Sequence[Passage]) -> "Score":
+        """The passages one after another, the first at its own time."""
+        return replace(self, parts=tuple(part.spliced(passages) for part in self.parts))
 
     def renamed(self, names: Sequence[str]) -> "Score":
         """The score with new names for its parts, in order."""

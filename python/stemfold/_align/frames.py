@@ -41,6 +41,10 @@ class Frames:
     def __len__(self) -> int:
         return len(self.levels)
 
+    def excerpt(self, start: int, stop: int) -> "Frames":
+        span = slice(start, stop)
+        return Frames(self.sustain[span], self.attack[span], self.levels[span], self.hop_seconds)
+
     def pooled(self, factor: int) -> "Frames":
         """The same at a hop that is `factor` times as long."""
 

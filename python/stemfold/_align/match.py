@@ -14,6 +14,7 @@ _MOST_RIVALS = 200
 _SAME_CHORD = 0.9
 _FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT = 0.05, 0.3
 _HIT_FRAMES = 3
+_FEW_AND_MANY_VOICES = (1.5, 3.5)
 
 
 def measure_match(frames: Frames, states: States, starts: Floats) -> float:
@@ -31,13 +32,23 @@ def measure_match(frames: Frames, states: States, starts: Floats) -> float:
 
 def least_match(parts: Sequence[Part]) -> float:
     """The lowest believable match. One voice picked out of many fits less surely than a chord."""
-    pitched = [part for part in parts if not part.is_drums]
-    if not pitched:
+    if all(part.is_drums for part in parts):
         return 0.2
+    return float(np.interp(_voices(parts), _FEW_AND_MANY_VOICES, [0.5, 0.7]))
+
+
+def least_match_with_jumps(parts: Sequence[Part]) -> float:
+    """The same for a route that the score does not mark: one voice finds its like in any music."""
+    return float(np.interp(_voices(parts), _FEW_AND_MANY_VOICES, [0.92, 0.78]))
+
+
+def _voices(parts: Sequence[Part]) -> float:
+    """How many pitched notes sound at an onset, on average."""
+    pitched = [part for part in parts if not part.is_drums]
     onsets = np.sort(np.concatenate([part.onsets for part in pitched]))
     offsets = np.sort(np.concatenate([part.offsets for part in pitched]))
     voices = np.searchsorted(onsets, onsets, "right") - np.searchsorted(offsets, onsets, "right")
-    return float(np.interp(voices.mean(), [1.5, 3.5], [0.5, 0.7]))
+    return float(voices.mean())
 
 
 def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:

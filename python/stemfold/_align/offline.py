@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stemfold._align.frames import listen
-from stemfold._align.match import least_match, measure_match
-from stemfold._align.search import follow_part, pyramid, refine, sketch
+from stemfold._align.frames import Frames, listen
+from stemfold._align.match import least_match, least_match_with_jumps, measure_match
+from stemfold._align.passages import find_passages
+from stemfold._align.search import Path, follow_part, pyramid, refine, sketch
 from stemfold._align.states import States, expect
 from stemfold._align.tuning import tuning_candidates
 from stemfold._errors import InputError, warn
@@ -23,7 +25,7 @@ class Alignment:
     """A score as a recording plays it."""
 
     score: Score
-    """The same parts and notes in the same order, in the recording's time."""
+    """The same parts in the recording's time, with each note as often as it is played."""
     tuning_cents: float
     """How far the recording lies above A = 440 Hz; 0 where the score has only drums."""
     match: float
@@ -40,19 +42,25 @@ def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress)
     levels, chains = pyramid(frames), _chains_by_tuning(parts, cents)
     sketches = {tuning: sketch(levels[0], states) for tuning, states in chains.items()}
     tuning = max(sketches, key=lambda tuning: sketches[tuning].earned)
-    path = refine(levels, chains[tuning], sketches[tuning], progress)
+    states = chains[tuning]
+    straight = _Reading(score, tuning, states, refine(levels, states, sketches[tuning]))
+    progress("aligning", 0.5)
+    others = (_other_reading(levels, score, *chain) for chain in chains.items())
+    reading = max([straight, *filter(None, others)], key=lambda reading: reading.path.earned)
+    progress("aligning", 0.7)
 
     def played(part: Part) -> Part:
-        is_one_of_many = len(part) > 0 and len(parts) > 1
-        warp = follow_part(frames, expect([part], tuning), path) if is_one_of_many else path
-        moved = part.warped(warp)
+        warp = reading.path
+        if len(part) > 0 and len(parts) > 1:
+            warp = follow_part(frames, expect([part], reading.tuning_cents), reading.path)
+        moved = replace(part, shortcuts=()).warped(warp)
         offsets = np.maximum(moved.offsets, moved.onsets + _SHORTEST_NOTE_SECONDS)
         return replace(moved, offsets=offsets)
 
-    aligned = replace(score, parts=tuple(map(played, score.parts)))
-    match = measure_match(frames, chains[tuning], path.played)
+    aligned = replace(score, parts=tuple(map(played, reading.score.parts)))
+    match = measure_match(frames, reading.states, reading.path.played)
     progress("aligning", 1.0)
-    return _judged(audio, Alignment(aligned, tuning, match))
+    return _judged(audio, Alignment(aligned, reading.tuning_cents, match))
 
 
 def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
@@ -63,6 +71,37 @@ def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress)
 def estimate_tuning(audio: Audio, score: Score) -> float:
     """Cents above A = 440 Hz, given a score that is already aligned."""
     return _as_written(audio, score, no_progress).tuning_cents
+
+
+class _Reading(NamedTuple):
+    """One way to play a score, and its best path through the recording."""
+
+    score: Score
+    tuning_cents: float
+    states: States
+    path: Path
+
+
+def _other_reading(
+    levels: list[Frames], score: Score, tuning: float, states: States
+) -> _Reading | None:
+    """The score with other repeats than its own, if the recording seems to play it so."""
+    frames = levels[-1]
+    shortcuts = sorted({shortcut for part in score.parts for shortcut in part.shortcuts})
+    for may_jump in (True, False) if shortcuts else (True,):
+        passages = find_passages(frames, states, np.reshape(shortcuts, (-1, 2)), may_jump=may_jump)
+        if len(passages) == 1:
+            return None
+        spliced = score.spliced(passages)
+        parts = [part for part in spliced.parts if len(part)]
+        if all(part.is_drums for part in parts):
+            continue
+        chain = expect(parts, tuning)
+        path = refine(levels, chain, sketch(levels[0], chain))
+        least = least_match_with_jumps(parts) if may_jump else least_match(parts)
+        if measure_match(frames, chain, path.played) >= least:
+            return _Reading(spliced, tuning, chain, path)
+    return None
 
 
 def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
@@ -95,7 +134,7 @@ def _judged(audio: Audio, alignment: Alignment, *, claims_aligned: bool = False)
         advice = (
             "that its times are the recording's; if they are not, leave out --aligned"
             if claims_aligned
-            else "that both have the same repeats"
+            else "that the recording holds no other music"
         )
         warn(
             f"{alignment.score.name} does not seem to be the score of {audio.name} (match "

@@ -10,7 +10,6 @@ from stemfold._align.frames import Frames
 from stemfold._align.states import States
 from stemfold._arrays import Floats
 from stemfold._native import warping
-from stemfold._progress import Progress
 
 _POOLING = 4
 _FEWEST_POOLED_FRAMES = 100
@@ -83,18 +82,16 @@ def pyramid(frames: Frames) -> list[Frames]:
 def sketch(frames: Frames, states: States) -> Path:
     """A first path, free to go anywhere, that expects one tempo throughout."""
     ends = states.times[[0, -1]]
-    even = Path(ends, (ends - ends[0]) * _overall_stretch(frames, states))
+    even = Path(ends, (ends - ends[0]) * overall_stretch(frames, states))
     return _search_at_tempo(frames, _coarsened(states, frames, even), even, _SKETCH)
 
 
-def refine(levels: list[Frames], states: States, path: Path, progress: Progress) -> Path:
+def refine(levels: list[Frames], states: States, path: Path) -> Path:
     """Search near a path at each level in turn."""
     *coarse, fine = levels
     for frames in coarse:
         path = _search_at_tempo(frames, _coarsened(states, frames, path), path, _COARSE)
-    progress("aligning", 0.3)
     path = _search_at_tempo(fine, states, path, _FINE)
-    progress("aligning", 0.6)
     return _search_at_tempo(fine, states, path, _POLISH)
 
 
@@ -105,7 +102,7 @@ def follow_part(frames: Frames, states: States, ensemble: Path) -> Path:
     return Path(states.times, together + _PART_TRUST * (alone.played - together))
 
 
-def _overall_stretch(frames: Frames, states: States) -> float:
+def overall_stretch(frames: Frames, states: States) -> float:
     """The length of the music over that of the score. Applause is loud, but resembles no chord."""
     pitched = np.flatnonzero(states.is_pitched)
     if len(pitched):

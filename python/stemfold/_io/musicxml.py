@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
@@ -10,7 +11,7 @@ import numpy as np
 from stemfold._errors import InputError
 from stemfold._io import limits
 from stemfold._io.notation import WrittenPart, read_notation
-from stemfold._io.repeats import playing_order, read_signs
+from stemfold._io.repeats import optional_runs, playing_order, read_signs
 from stemfold._io.tempo import DEFAULT_QUARTER_SECONDS, TempoMap
 from stemfold._io.xml_files import read_xml
 from stemfold._score import Part
@@ -31,11 +32,13 @@ def read_musicxml(path: Path) -> tuple[list[Part], TempoMap]:
             notes[index] += len(measure.findall("note")) - len(measure.findall("note/rest"))
     limits.NOTES.check(max(notes.sum(), notes[order].sum()), path)
     with np.errstate(over="ignore", invalid="ignore"):  # The limit on duration refuses those.
-        return perform(read_notation(root, path), order)
+        return perform(read_notation(root, path), order, optional_runs(signs, order))
 
 
-def perform(written: Sequence[WrittenPart], order: Sequence[int]) -> tuple[list[Part], TempoMap]:
-    """Play the measures with these indices one after another."""
+def perform(
+    written: Sequence[WrittenPart], order: Sequence[int], optional: Sequence[tuple[int, int]]
+) -> tuple[list[Part], TempoMap]:
+    """Play the measures with these indices one after another, noting the runs that may be cut."""
     count = max((len(part.measures) for part in written), default=0)
     columns = [[p.measures[i] for p in written if i < len(p.measures)] for i in range(count)]
     # A part that rests may claim a whole measure where the others play a pickup.
@@ -53,7 +56,9 @@ def perform(written: Sequence[WrittenPart], order: Sequence[int]) -> tuple[list[
         paces |= {start + at: pace for at, pace in paces_in_measure[index].items()}
 
     seconds = TempoMap(paces)
-    return [_play(part, order, starts).warped(seconds) for part in written], seconds
+    skips = tuple((starts[first], starts[stop]) for first, stop in optional)
+    parts = [replace(_play(part, order, starts), shortcuts=skips) for part in written]
+    return [part.warped(seconds) for part in parts], seconds
 
 
 def _play(part: WrittenPart, order: Sequence[int], starts: Sequence[float]) -> Part:

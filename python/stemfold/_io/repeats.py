@@ -117,6 +117,28 @@ def playing_order(signs: Sequence[Signs]) -> Iterator[int]:
                 section, this_pass = index, 1
 
 
+def optional_runs(signs: Sequence[Signs], order: Sequence[int]) -> list[tuple[int, int]]:
+    """The stretches of a playing order that a player may leave out, as their starts and stops.
+
+    They are each pass that ends at a repeat sign, its first ending included, and all that a da
+    capo or dal segno brings back.
+    """
+    runs, latest, turns = [], {}, Counter[int]()
+    jumps: list[int] = []  # Those after which the music has not yet passed the place of the jump.
+    for place, (measure, following) in enumerate(itertools.pairwise(order)):
+        latest[measure] = place
+        if following <= measure:
+            turns[measure] += 1
+            here = signs[measure]
+            if here.marks & {"dacapo", "dalsegno"} and turns[measure] == max(here.times, 1):
+                jumps.append(place)
+            else:
+                runs.append((latest.get(following, 0), place + 1))
+        while jumps and following > order[jumps[-1]]:
+            runs.append((jumps.pop() + 1, place + 1))
+    return runs + [(jump + 1, len(order)) for jump in jumps]
+
+
 def _last_passes(signs: Sequence[Signs]) -> list[int]:
     """For each measure, the highest number among the endings that it belongs with."""
     result = []

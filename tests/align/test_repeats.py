@@ -1,0 +1,121 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stemfold._align import align_score
+from stemfold._align.route import SHORTCUT_COST, STEP_COSTS, Moves
+from stemfold._errors import StemfoldWarning
+from stemfold._io import read_score
+from stemfold._io.repeats import Signs, optional_runs, playing_order
+from stemfold._score import Part, Passage, Score
+from tests.align.test_offline import compose, onsets, play, rubato
+
+pytestmark = pytest.mark.filterwarnings("error::stemfold._errors.StemfoldWarning")
+
+SECTIONS = {"A": (0, 6), "B": (6, 12), "C": (12, 18), "1": (18, 19), "2": (19, 20)}
+
+
+def in_form(form):
+    return compose(beats=40).spliced([Passage(*SECTIONS[letter]) for letter in form])
+
+
+def assert_plays(score, truth):
+    found = align_score(play(truth, rate=8000), score).score
+    for part, true in zip(found.parts, truth.parts, strict=True):
+        np.testing.assert_array_equal(part.pitches, true.pitches)
+    np.testing.assert_allclose(onsets(found), onsets(truth), atol=0.1)
+
+
+def test_splicing_lays_passages_end_to_end():
+    part = Part.from_notes("a", [(1, 2, 60), (2, 4, 62), (3, 4, 64)])
+    spliced = part.spliced([Passage(stop=3), Passage(5, 5), Passage(start=2)])
+    assert np.c_[spliced.onsets, spliced.offsets, spliced.pitches].tolist() == [
+        [1, 2, 60],
+        [2, 4, 62],
+        [3, 5, 62],
+        [4, 5, 64],
+    ]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_route_is_the_best_of_all(seed):
+    fits = 3 * np.random.default_rng(seed).random((5, 9), np.float32)
+    moves = Moves(1.5, np.array([[0, 7], [1, 8]]))
+
+    def price(source, target):
+        step = STEP_COSTS[target - source] if 0 <= target - source < len(STEP_COSTS) else np.inf
+        return min(step, SHORTCUT_COST if target - source == 7 else 1.5)
+
+    def total(cells):
+        return fits[range(5), cells].sum() - sum(map(price, cells, cells[1:]))
+
+    best = max(total([0, *middle, 8]) for middle in itertools.product(range(9), repeat=3))
+    earned = fits.copy()
+    moves.accumulate(earned)
+    assert earned[-1, -1] == pytest.approx(best, abs=1e-4)
+    assert total(moves.trace(earned)[0]) == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("written", "played"),
+    [
+        ("AABB", "AB"),
+        ("AB", "AABB"),
+        ("AABC", "ABBC"),
+        ("ABC", "ABCA"),
+        ("A1A2B", "A2B"),
+        ("ABC", "ABAC"),
+        ("ABC", "BC"),
+        ("ABC", "AB"),
+        ("AAAA", "AAAA"),
+    ],
+)
+def test_follows_repeats_that_are_not_marked(written, played):
+    assert_plays(in_form(written), rubato(in_form(played), 1.2))
+
+
+def test_follows_a_marked_repeat_of_one_second():
+    parts = (replace(part, shortcuts=((6.0, 7.0),)) for part in in_form("A11B").parts)
+    score = Score(tuple(parts)).warped(lambda times: 2 * times)
+    assert_plays(score, rubato(in_form("A1B")))
+    assert_plays(score, rubato(in_form("A11B")))
+
+
+def test_other_music_is_not_cut_to_fit():
+    with pytest.warns(StemfoldWarning, match="does not seem"):
+        found = align_score(play(compose(seed=1, beats=60), rate=8000), in_form("AB"))
+    assert len(onsets(found.score)) == len(onsets(in_form("AB")))
+
+
+def marked(*marks, **signs):
+    return Signs(marks=frozenset(marks), **signs)
+
+
+@pytest.mark.parametrize(
+    ("signs", "shortest"),
+    [
+        ([Signs(), Signs()], "01"),
+        ([Signs(), Signs(opens=True, times=3), Signs()], "012"),
+        ([Signs(), Signs(times=2, endings={1}), Signs(endings={2}), Signs()], "023"),
+        ([marked("fine", times=2), marked("dacapo", opens=True, times=2)], "01"),
+        ([Signs(), marked("segno", "tocoda"), marked("dalsegno"), marked("coda")], "0123"),
+    ],
+)
+def test_leaving_out_every_optional_run_plays_each_measure_once(signs, shortest):
+    order = list(playing_order(signs))
+    runs = optional_runs(signs, order)
+    kept = (m for at, m in enumerate(order) if not any(a <= at < b for a, b in runs))
+    assert "".join(map(str, kept)) == shortest
+
+
+def test_a_pianist_who_takes_no_repeats(data):
+    from bench import datasets
+
+    full = read_score(data / "mozart-k265" / "full.musicxml")
+    for performance in datasets.mozart_k265():
+        short = align_score(performance.audio, read_score(performance.score_path)).score
+        found = align_score(performance.audio, full).score
+        np.testing.assert_array_equal(found.parts[0].pitches, short.parts[0].pitches)
+        np.testing.assert_allclose(onsets(found), onsets(short), atol=0.03)
