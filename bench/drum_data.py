@@ -75,7 +75,7 @@ def with_stems() -> list[Take]:
 
 
 def mdb_drums() -> list[Take]:
-    """MDB Drums (Southall, Wu, Lerch and Hockman, 2017). Toms and cymbals play, but are not scored."""
+    """MDB Drums (Southall, Wu, Lerch and Hockman, 2017). Toms and cymbals are not scored."""
     folder, takes = datasets.data_folder("mdb-drums"), []
     for labels in sorted(folder.glob("*_class.txt")):
         seconds, classes = np.loadtxt(labels, dtype=str).T
@@ -129,7 +129,7 @@ def _drums(folder: Path, generator: np.random.Generator) -> dict[int, list[Float
         files = [file.text for file in drum.iterfind(".//{*}filename") if file.text]
         key = named_key(name.replace("Opened", "Open"))
         odd = any(
-            word in name for word in ("Roll", "Rim", "Side", "Swish", "Choke", "Free", "Semi")
+            word in name for word in ("Roll", "Rim", "Side", "Swish", "Choke", "Hat Free", "Semi")
         )
         if key in (36, 38, 42, 46) and files and not odd:
             choices.setdefault(key, []).append(files)

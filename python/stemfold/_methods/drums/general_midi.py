@@ -3,6 +3,7 @@
 import re
 
 CORE = ("kick", "snare", "hihat")
+KIT_KEYS = tuple(range(35, 60))
 
 # Each piece's usual key comes first.
 _KEYS = {
@@ -47,6 +48,10 @@ _KEYS_BY_NAME = {
 
 def piece_of(key: float) -> str:
     return _PIECES.get(round(key), "percussion")
+
+
+def is_cymbal(key: int) -> bool:
+    return piece_of(key) in ("hihat", "ride", "crash")
 
 
 def usual_key(piece: str) -> int:

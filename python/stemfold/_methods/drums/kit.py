@@ -10,10 +10,10 @@ from stemfold._io import check_output, open_audio
 from stemfold._io.files import PathLike
 from stemfold._io.kits import STROKES, Kit, Stroke, is_kit_file, read_kit, write_kit
 from stemfold._io.names import printable
-from stemfold._methods.drums.general_midi import named_key, piece_of, usual_key
+from stemfold._methods.drums.general_midi import CORE, named_key, piece_of, usual_key
 from stemfold._methods.drums.strokes import measure
 
-__all__ = ["SHIPPED_KIT", "chosen_kit", "is_kit_file", "shipped_kit", "train_kit"]
+__all__ = ["SHIPPED_KIT", "chosen_kit", "core_kit", "is_kit_file", "shipped_kit", "train_kit"]
 
 SHIPPED_KIT = Path(__file__).parents[2] / "_data" / "drums" / "kit.json"
 
@@ -25,6 +25,11 @@ _NAMING = "Name each file or its folder after the piece, as in kick_1.wav or sna
 @cache
 def shipped_kit() -> Kit:
     return read_kit(SHIPPED_KIT)
+
+
+def core_kit() -> Kit:
+    """Kick, snare and hi-hat: what is looked for where no score says more."""
+    return Kit(tuple(stroke for piece in CORE for stroke in shipped_kit().of(piece)))
 
 
 def chosen_kit(instruments: Sequence[str]) -> Kit | None:

@@ -15,8 +15,11 @@ from stemfold._transforms import Grid, stft
 # Lossy formats drop what lies above this.
 HIGHEST_HERTZ = 15_000
 RISE_FRAMES = 2
-FLOOR_DECIBELS = 40
+FLOOR_DECIBELS = 50
 LEAST_RISE = 0.1
+SNAP_SECONDS = 0.045
+# A rise is steepest this long after its onset.
+_LATE_SECONDS = 0.004
 _SILENT_FRAMES = LEAD_FRAMES + RISE_FRAMES + 1
 
 
@@ -44,6 +47,10 @@ class Bands:
     @property
     def frames(self) -> int:
         return self.levels.shape[1]
+
+    def seconds(self, onsets: Integers) -> Floats:
+        """The times of onsets, given as frames."""
+        return (self.times[onsets] - _LATE_SECONDS).clip(0)
 
     def templates(self, strokes: Sequence[Stroke], lags: int) -> Floats:
         """(strokes, lags, bands), each adding up to one."""
@@ -76,3 +83,16 @@ def sustained(levels: Floats, frames: int) -> Floats:
     """What is left of the levels without any peak that is shorter than so many frames."""
     lowest = running(levels, 0, frames).min(axis=-1)
     return running(lowest, frames, 0).max(axis=-1)
+
+
+def struck_seconds(recording: Recording) -> Floats:
+    bands = Bands.of(recording)
+    return bands.seconds(onset_frames(bands.levels))
+
+
+def snapped(written: Floats, struck: Floats) -> Floats:
+    """Each written onset, moved to the nearest one that is heard if that is near enough."""
+    if not len(struck):
+        return written
+    nearest = struck[np.searchsorted((struck[1:] + struck[:-1]) / 2, written)]
+    return np.where(np.abs(nearest - written) < SNAP_SECONDS, nearest, written)

@@ -58,3 +58,9 @@ def band_levels(strokes: Sequence[Stroke], grid: Grid, lags: int) -> Floats:
     moments = interpolation((np.arange(lags) - LEAD_FRAMES) * grid.hop_seconds, MOMENT_SECONDS)
     decibels = moments.T @ np.array([stroke.decibels for stroke in strokes], np.float32)
     return 10 ** (decibels / 20)
+
+
+def typical(templates: Floats) -> Floats:
+    """A mean over the first axis in which no single stroke's peaks stand out. It adds up to one."""
+    mean = np.sqrt(templates).mean(axis=0) ** 2
+    return mean / mean.sum()

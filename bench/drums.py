@@ -1,0 +1,199 @@
+"""The tables of docs/drums.md:  python -m bench.drums [TABLE]...
+
+The tables are separation, transcription, absent, mixes, thesis and piano. With no name it prints
+the first two. `thesis` takes the first 10 s of each recording, unless --full is given.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import mir_eval
+import numpy as np
+
+from bench import datasets, drum_data
+from bench.drum_data import Take
+from bench.report import print_table
+from stemfold._arrays import Floats
+from stemfold._evaluate import sdr
+from stemfold._factor.divergence import beta_divergence
+from stemfold._masking import ideal_mask
+from stemfold._methods.base import Guide, Separator
+from stemfold._methods.drums import thesis
+from stemfold._methods.drums.general_midi import CORE
+from stemfold._methods.drums.hits import transcribe_drums
+from stemfold._methods.drums.separator import Drums
+from stemfold._methods.drums.strokes import drum_grid
+from stemfold._methods.pieces import split_in_pieces
+from stemfold._progress import no_progress
+from stemfold._recording import Recording
+from stemfold._score import Score
+from stemfold._transforms import stft
+
+# Settings were tuned on the loops of other seeds.
+SEED = 7
+EXCERPT_SECONDS = 10
+RECIPES = {
+    "NMFD": thesis.Recipe(thesis.LAGS, activation_shape="binary"),
+    "NMFD, decaying activations": thesis.Recipe(thesis.LAGS),
+    "NMF, decaying activations": thesis.Recipe(1),
+    "CAE, non-negative decoder": thesis.Recipe(thesis.LAGS, "decoder"),
+    "CAE, non-negative both": thesis.Recipe(thesis.LAGS, "both"),
+    "CAE, non-negative decoder, biases": thesis.Recipe(thesis.LAGS, "decoder", biases=True),
+}
+
+
+def stems(mixture: Recording, separator: Separator) -> Floats:
+    return np.concatenate(list(split_in_pieces(mixture, separator, no_progress)), axis=-1)
+
+
+def ratios(take: Take, estimates: Floats) -> Floats:
+    """The SDR of kick, snare and hi-hat. A stem that is wrongly silent counts as −10 dB."""
+    return np.nan_to_num(sdr(take.references, estimates[:3]), nan=-10)
+
+
+def default(take: Take, score: Score | None) -> Floats:
+    return ratios(take, stems(take.mixture, Drums(take.mixture, Guide(score))))
+
+
+def ideal(take: Take, exponent: float = 1.0) -> Floats:
+    spectrogram = stft(take.mixture, drum_grid(take.mixture.sample_rate))
+    return ratios(take, ideal_mask(spectrogram, take.references, exponent=exponent))
+
+
+def separation() -> None:
+    ways: dict[str, Callable[[Take], Floats]] = {
+        "with onsets": lambda take: default(take, take.score),
+        "without": lambda take: default(take, None),
+        "ideal mask, α = 1": ideal,
+    }
+    real, loops = drum_data.with_stems(), drum_data.rendered(SEED)
+    rows = []
+    for name, way in ways.items():
+        results = np.array([way(take) for take in real])
+        unseen = float(np.mean([way(take) for take in loops])) if loops else None
+        rows.append([name, *results.mean(axis=1), *results.mean(axis=0), results.mean(), unseen])
+    names = (take.mixture.name for take in real)
+    print_table(["SDR, dB", *names, *CORE, "mean", "rendered loops"], rows, decimals=1)
+
+
+def onset_counts(take: Take) -> Floats:
+    """For each piece: twice the matches within 50 ms, and the true and found onsets together."""
+    found = {part.name: part.onsets for part in transcribe_drums(take.mixture).parts}
+    counts = []
+    for piece, part in zip(CORE, take.score.parts, strict=True):
+        onsets = found.get(piece, np.empty(0))
+        matches = mir_eval.util.match_events(part.onsets, onsets, 0.05)
+        counts.append((2 * len(matches), len(part) + len(onsets)))
+    return np.array(counts, float)
+
+
+def transcription() -> None:
+    rows = []
+    for name, takes in (
+        ("MDB Drums", drum_data.mdb_drums()),
+        ("rendered", drum_data.rendered(SEED)),
+    ):
+        if takes:
+            counts = np.array([onset_counts(take) for take in takes])
+            by_piece, by_track = (np.divide(*counts.sum(axis=axis).T) for axis in (0, 1))
+            pooled = np.divide(*counts.sum(axis=(0, 1)))
+            rows.append([name, *by_piece, pooled, by_track.mean(), by_track.min()])
+    print_table(["onset F", *CORE, "all hits", "mean of tracks", "worst track"], rows)
+
+
+def absent() -> None:
+    """Every way of leaving out one or two pieces."""
+    wrong = {piece: np.zeros(4, int) for piece in CORE}
+    for take in map(excerpt, drum_data.with_stems() + drum_data.rendered(SEED)):
+        for playing in (*combinations(range(3), 1), *combinations(range(3), 2), (0, 1, 2)):
+            mixture = replace(take.mixture, samples=take.references[list(playing)].sum(axis=0))
+            found = transcribe_drums(mixture).part_names
+            for n, piece in enumerate(CORE):
+                plays, heard = n in playing, piece in found
+                wrong[piece] += (not plays, not plays and heard, plays, plays and not heard)
+    header = ["piece", "left out", "but found", "playing", "but missed"]
+    print_table(header, [[piece, *counts] for piece, counts in wrong.items()])
+
+
+def mixes() -> None:
+    """The whole of take_five: drums, piano and saxophone."""
+    (trio,) = datasets.trios("take_five")
+    take = replace(drum_data.with_stems()[-1], mixture=trio.mixture)
+    rest = trio.mixture.samples - take.references.sum(axis=0)
+    rows = []
+    for name, score in (("full score", trio.score), ("drum score", take.score), ("none", None)):
+        separator = Drums(take.mixture, Guide(score))
+        found = dict(zip(separator.parts, stems(take.mixture, separator), strict=True))
+        kit = np.array([found["kick"], found["snare"], found["ride" if score else "hihat"]])
+        other = sdr([rest], [take.mixture.samples - kit.sum(axis=0)])
+        rows.append([name, *ratios(take, kit), *other])
+    rows.append(["the mixture itself", *sdr([*take.references, rest], [take.mixture.samples] * 4)])
+    print_table(["SDR, dB", "kick", "snare", "ride", "the rest"], rows, decimals=1)
+
+
+def four_cases(takes: list[Take]) -> None:
+    def cases(recipe: thesis.Recipe) -> Iterator[float]:
+        for templates in ((), thesis.RANDOM):
+            for has_score in (True, False):
+                results = []
+                for take in takes:
+                    guide = Guide(take.score if has_score else None, instruments=templates)
+                    separator = thesis.Thesis(take.mixture, guide, recipe)
+                    results.append(ratios(take, stems(take.mixture, separator)))
+                yield float(np.mean(results))
+
+    rows = [[name, *cases(recipe)] for name, recipe in RECIPES.items()]
+    rows.append(["ideal mask, α = 1", *[np.mean([ideal(take) for take in takes])] * 4])
+    header = ["SDR, dB", "both informed", "templates only", "activations only", "neither"]
+    print_table(header, rows, decimals=1)
+
+
+def piano() -> None:
+    """What onset models gain on the piano of TRIOS' mozart, and against its two partners."""
+    (trio,) = datasets.trios("mozart")
+    length = 2 * EXCERPT_SECONDS * trio.mixture.sample_rate
+    mixture, row = trio.mixture.excerpt(0, length), trio.parts.index("piano")
+    solo = trio.stems["piano"].excerpt(0, length)
+    rows = []
+    for lags in (1, thesis.LAGS):
+        for onset_models in (False, True):
+            recipe = thesis.Recipe(lags, onset_models=onset_models)
+            alone = thesis.Thesis(solo, Guide(trio.with_parts(["piano"]).score), recipe)
+            spectrogram = stft(solo, alone.grid)
+            V = spectrogram.magnitude.mean(axis=0)
+            model = alone.factorise(spectrogram, lambda _: None).reconstruct()
+            cost = beta_divergence(V, model + 1e-3 * V.mean()) / V.sum()
+            estimates = stems(mixture, thesis.Thesis(mixture, Guide(trio.score), recipe))
+            quality = sdr(trio.references[..., :length], estimates)[row]
+            name = f"{'NMFD' if lags > 1 else 'NMF'}{', onset models' * onset_models}"
+            rows.append([name, cost, quality])
+    print_table(["piano", "divergence / ΣV, alone", "SDR in the trio, dB"], rows, decimals=3)
+
+
+def excerpt(take: Take) -> Take:
+    length = EXCERPT_SECONDS * take.mixture.sample_rate
+    return Take(take.mixture.excerpt(0, length), take.score, take.references[..., :length])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["separation", "transcription"])
+    parser.add_argument("--full", action="store_true")
+    options = parser.parse_args()
+
+    def after_the_thesis() -> None:
+        takes = drum_data.with_stems()
+        four_cases(takes if options.full else [excerpt(take) for take in takes])
+
+    tables = {table.__name__: table for table in (separation, transcription, absent, mixes, piano)}
+    tables["thesis"] = after_the_thesis
+    for name in options.tables:
+        if name not in tables:
+            parser.error(f"the tables are {', '.join(tables)}")
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main()

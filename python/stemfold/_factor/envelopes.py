@@ -1,0 +1,42 @@
+"""Activations made of envelopes that are set off by events."""
+
+import numpy as np
+
+from stemfold._arrays import Floats, Integers
+from stemfold._factor.terms import Term
+
+
+class Triggered(Term):
+    """Activations (components, frames) from amplitudes (components, events, variants):
+
+        H[k, firsts[e] + τ] = Σ_e Σ_v amplitudes[k, e, v] · envelopes[k, v, τ]
+
+    An envelope may hang over either end. However long it is, it costs the engine one component.
+    """
+
+    def __init__(self, amplitudes: Term, envelopes: Floats, firsts: Integers, frames: int) -> None:
+        super().__init__((len(envelopes), frames), amplitudes)
+        dtype = amplitudes.parameters[0].value.dtype
+        self._envelopes = [
+            np.array(shapes[:, : np.flatnonzero(shapes.any(axis=0)).max(initial=0) + 1], dtype)
+            for shapes in envelopes
+        ]
+        # What hangs over goes to one more frame, which is then dropped.
+        places = firsts[:, None] + np.arange(envelopes.shape[2])
+        places[(places < 0) | (places > frames)] = frames
+        self._places = [places[:, : shapes.shape[1]].copy() for shapes in self._envelopes]
+
+    def _render(self) -> Floats:
+        amplitudes, frames = self.inputs[0].value, self.shape[1]
+        activations = np.empty(self.shape, amplitudes.dtype)
+        for k, (shapes, places) in enumerate(zip(self._envelopes, self._places, strict=True)):
+            values = (amplitudes[k] @ shapes).ravel()
+            activations[k] = np.bincount(places.ravel(), values, frames + 1)[:frames]
+        return activations
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        padded = np.concatenate([parts, np.zeros_like(parts[..., :1])], axis=-1)
+        pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
+        for k, (shapes, places) in enumerate(zip(self._envelopes, self._places, strict=True)):
+            pulled[:, k] = padded[:, k].take(places, axis=1) @ shapes.T
+        return pulled

@@ -1,0 +1,43 @@
+"""Other instruments in a recording of drums, where no score names them."""
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Group
+from stemfold._factor.terms import Parameter
+from stemfold._methods.drums.onsets import sustained
+from stemfold._methods.drums.strokes import drum_grid
+from stemfold._recording import Audio
+from stemfold._transforms import Spectrogram, stft
+
+OTHER = "other"
+NOTE_FRAMES = 16
+NOTE_HERTZ = (100, 1500)
+LEAST_SHARE = 0.1
+COMPONENTS = 24
+
+_EXCERPTS, _EXCERPT_SECONDS = 6, 5
+
+
+def held_share(audio: Audio) -> float:
+    """The share of the energy that lies in held notes, going by a few excerpts."""
+    grid, length = drum_grid(audio.sample_rate), _EXCERPT_SECONDS * audio.sample_rate
+    notes = (grid.frequencies > NOTE_HERTZ[0]) & (grid.frequencies < NOTE_HERTZ[1])
+    held = total = 0.0
+    count = min(_EXCERPTS, -(-audio.length // length))
+    for start in np.linspace(0, max(0, audio.length - length), count).astype(int).tolist():
+        magnitude = stft(audio.excerpt(start, start + length), grid).magnitude
+        power = np.square(magnitude, dtype=np.float64).sum(axis=0)
+        held += sustained(power[notes], NOTE_FRAMES).sum()
+        total += power[grid.frequencies > NOTE_HERTZ[0]].sum()
+    return held / total if total else 0.0
+
+
+def accompaniment(spectrogram: Spectrogram) -> list[Group]:
+    """Free components, which start as whatever is held at moments spread over the recording."""
+    held: Floats = sustained(spectrogram.magnitude.mean(axis=0), NOTE_FRAMES)
+    runs = np.array_split(held, min(COMPONENTS, spectrogram.frames), axis=1)
+    spectra = np.array([run[:, run.sum(axis=0).argmax()] for run in runs]) + held.mean(axis=1)
+    spectra /= spectra.sum(axis=1, keepdims=True) + 1e-20
+    levels = np.tile(held.sum(axis=0) / len(runs), (len(runs), 1))
+    return [Group(OTHER, Parameter(spectra[:, None]), Parameter(levels))]

@@ -1,0 +1,92 @@
+"""The default method for drums: find the strokes, fit each drum's decays to them, and mask."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Model
+from stemfold._factor.solver import fit
+from stemfold._masking import soft_mask
+from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.drums.accompaniment import LEAST_SHARE, OTHER, accompaniment, held_share
+from stemfold._methods.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
+from stemfold._methods.drums.hits import drums_heard
+from stemfold._methods.drums.kit import chosen_kit, core_kit
+from stemfold._methods.drums.onsets import snapped, struck_seconds
+from stemfold._methods.drums.players import Drum, drums_of, with_drums_marked
+from stemfold._methods.drums.pre_echo import remove_pre_echo
+from stemfold._methods.drums.strokes import drum_grid
+from stemfold._methods.fine_pitch import FinePitch
+from stemfold._recording import Audio, Recording
+from stemfold._transforms import stft
+
+ITERATIONS = 50
+MASK_EXPONENT = 2.0
+
+
+class Drums(Separator):
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        kit = chosen_kit(guide.instruments)
+        self.kit, self.grid = kit or core_kit(), drum_grid(audio.sample_rate)
+        self.written: list[Drum] = []
+        self.band: Separator | None = None
+        self.pieces, self.is_accompanied = self.kit.pieces, False
+        pitched: tuple[str, ...] = ()
+        if guide.score:
+            score = with_drums_marked(guide.score)
+            self.written = drums_of(score, kit)
+            self.pieces = tuple(dict.fromkeys(drum.stem for drum in self.written))
+            self.is_pitched = np.array([not part.is_drums for part in score.parts])
+            if pitched := tuple(part.name for part in score.parts if not part.is_drums):
+                self.band = FinePitch(audio, replace(guide, instruments=()))
+        if not pitched and OTHER not in self.pieces and held_share(audio) > LEAST_SHARE:
+            self.pieces, self.is_accompanied = (*self.pieces, OTHER), True
+            self.notice = f"Other instruments play along with the drums. They are in '{OTHER}'."
+        self.parts = (*self.pieces, *pitched)
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        if self.band is None:
+            return self._split_kit(piece, done)
+        # Notes need a longer window than strokes, so the kit comes out whole and is split after.
+        stems = self.band.split(piece, lambda fraction: done(fraction / 2))
+        kit = replace(piece, samples=stems[~self.is_pitched].sum(axis=0))
+        pieces = self._split_kit(kit, lambda fraction: done((1 + fraction) / 2))
+        return np.concatenate([pieces, stems[self.is_pitched]])
+
+    def _split_kit(self, piece: Recording, done: Done) -> Floats:
+        stems = np.zeros((len(self.pieces), *piece.samples.shape), np.float32)
+        peak = float(np.abs(piece.samples).max())
+        sound = Recording(piece.samples / (peak or 1.0), piece.sample_rate)
+        drums = self._drums(sound, piece.start_seconds) if peak else []
+        if not drums:
+            stems[-1] = piece.samples
+            return stems
+
+        spectrogram = stft(sound, self.grid)
+        strength = spectrogram.magnitude.mean(axis=0).sum() / sum(len(d.onsets) for d in drums)
+        strokes = [Strokes(drum, spectrogram, strength) for drum in drums]
+        groups = [g for each in strokes for g in (each.group, noise_floor(each, spectrogram))]
+        model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
+        fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
+
+        heard = soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+        onsets = [
+            np.concatenate([[], *(each.onsets for each in strokes if each.drum.stem == stem)])
+            for stem in model.sources
+        ]
+        remove_pre_echo(heard, onsets, piece.sample_rate)
+        stems[[self.pieces.index(stem) for stem in model.sources]] = peak * heard
+        return stems
+
+    def _drums(self, sound: Recording, start_seconds: float) -> list[Drum]:
+        """The drums that are struck in a piece or ring into it, with onsets from its start."""
+        if not self.written:
+            return drums_heard(sound, self.kit)
+        struck, drums = struck_seconds(sound), []
+        for drum in self.written:
+            onsets = drum.onsets - start_seconds
+            onsets = onsets[(onsets > -LONGEST_SECONDS) & (onsets < sound.seconds)]
+            if len(onsets):
+                drums.append(replace(drum, onsets=snapped(onsets, struck)))
+        return drums
