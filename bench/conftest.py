@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import stemfold
+from bench.report import print_table
 
 THREADS = 2
 
@@ -20,14 +21,18 @@ def same_threads() -> Iterator[None]:
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_terminal_summary(terminalreporter: Any, config: Any) -> None:
+def pytest_terminal_summary(config: Any) -> None:
     """For benchmarks with a parameter `contender`: how much longer than stemfold each one takes."""
     groups: dict[str, dict[str, float]] = defaultdict(dict)
     for run in config._benchmarksession.benchmarks:
         if run and "contender" in (run.params or {}):
             groups[run.group][run.params["contender"]] = run.stats.min
-    terminalreporter.section("best times as multiples of stemfold's")
-    for group, seconds in groups.items():
-        if ours := seconds.pop("stemfold", None):
-            ratios = ", ".join(f"{name} {time / ours:.2f}×" for name, time in seconds.items())
-            terminalreporter.write_line(f"{group}: {ratios}")
+    rows = [
+        (group, name, time / seconds["stemfold"])
+        for group, seconds in groups.items()
+        for name, time in seconds.items()
+        if "stemfold" in seconds and not name.startswith("stemfold")
+    ]
+    if rows:
+        print()
+        print_table(["case", "against", "its best time ÷ stemfold's"], rows)

@@ -6,7 +6,7 @@ It does less than the engine does: it keeps no cost history, and guards no divis
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._factor.solver import monotone_exponent
+from stemfold._factor.solver import Callback, monotone_exponent
 
 
 def terms(V: Floats, Y: Floats, spare: Floats, beta: float) -> tuple[Floats, Floats | None]:
@@ -25,19 +25,28 @@ def terms(V: Floats, Y: Floats, spare: Floats, beta: float) -> tuple[Floats, Flo
     return np.multiply(np.divide(V, Y, out=Y), Q, out=Y), Q
 
 
-def nmf(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> tuple[Floats, Floats]:
+def nmf(
+    V: Floats,
+    W: Floats,
+    H: Floats,
+    *,
+    beta: float,
+    iterations: int,
+    progress: Callback | None = None,
+) -> tuple[Floats, Floats]:
     W, H = W.copy(), H.copy()
-    if beta == 2:
-        for _ in range(iterations):
+    Y, spare, exponent = np.empty_like(V), np.empty_like(V), monotone_exponent(beta)
+    for iteration in range(1, iterations + 1):
+        if beta == 2:
             H *= (W.T @ V) / ((W.T @ W) @ H)
             W *= (V @ H.T) / (W @ (H @ H.T))
-        return W, H
-    Y, spare, exponent = np.empty_like(V), np.empty_like(V), monotone_exponent(beta)
-    for _ in range(iterations):
-        P, Q = terms(V, np.matmul(W, H, out=Y), spare, beta)
-        ratio = (W.T @ P) / (W.sum(0)[:, None] if Q is None else W.T @ Q)
-        H *= ratio if exponent == 1 else ratio**exponent
-        P, Q = terms(V, np.matmul(W, H, out=Y), spare, beta)
-        ratio = (P @ H.T) / (H.sum(1) if Q is None else Q @ H.T)
-        W *= ratio if exponent == 1 else ratio**exponent
+        else:
+            P, Q = terms(V, np.matmul(W, H, out=Y), spare, beta)
+            ratio = (W.T @ P) / (W.sum(0)[:, None] if Q is None else W.T @ Q)
+            H *= ratio if exponent == 1 else ratio**exponent
+            P, Q = terms(V, np.matmul(W, H, out=Y), spare, beta)
+            ratio = (P @ H.T) / (H.sum(1) if Q is None else Q @ H.T)
+            W *= ratio if exponent == 1 else ratio**exponent
+        if progress:
+            progress(iteration, np.nan)
     return W, H

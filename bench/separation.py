@@ -32,6 +32,7 @@ def main() -> None:
     columns: dict[str, Callable[[Piece, bool], Floats]] = {
         "comb": lambda p, aligned: separated(p.mixture, Request(p.score, aligned, method="comb")),
         "default": lambda p, aligned: separated(p.mixture, Request(p.score, aligned)),
+        "best": lambda p, aligned: separated(p.mixture, Request(p.score, aligned, quality="best")),
         "ideal mask, 4096": lambda p, _: ideal(p.mixture, p.references),
         "ideal mask, 8192": lambda p, _: ideal(p.mixture, p.references, 8192),
     }

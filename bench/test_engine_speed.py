@@ -26,6 +26,8 @@ from stemfold._transforms import stft
 SHAPE = (2049, 2584)
 ITERATIONS = 30
 
+Factors = tuple[Floats, Floats]
+
 
 def problem(rank: int, dtype: type = np.float32) -> list[Floats]:
     """V, and start values for W and H."""
@@ -34,21 +36,21 @@ def problem(rank: int, dtype: type = np.float32) -> list[Floats]:
     return [generator.uniform(0.01, 1, shape).astype(dtype) for shape in shapes]
 
 
-def with_stemfold(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Floats:
+def with_stemfold(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Factors:
     fit = stemfold.nmf(V, templates=W, activations=H, beta=beta, iterations=iterations)
-    return fit.templates
+    return fit.templates, fit.activations
 
 
-def with_numpy(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Floats:
-    return lean.nmf(V, W, H, beta=beta, iterations=iterations)[0]
+def with_numpy(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Factors:
+    return lean.nmf(V, W, H, beta=beta, iterations=iterations)
 
 
-def with_sklearn(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Floats:
+def with_sklearn(V: Floats, W: Floats, H: Floats, *, beta: float, iterations: int) -> Factors:
     options = {"solver": "mu", "init": "custom", "tol": 0, "beta_loss": beta}
-    return non_negative_factorization(V, W.copy(), H.copy(), max_iter=iterations, **options)[0]
+    return non_negative_factorization(V, W.copy(), H.copy(), max_iter=iterations, **options)[:2]
 
 
-CONTENDERS: dict[str, Callable[..., Floats]] = {
+CONTENDERS: dict[str, Callable[..., Factors]] = {
     "stemfold": with_stemfold,
     "lean numpy": with_numpy,
     "scikit-learn": with_sklearn,
@@ -60,11 +62,11 @@ CONTENDERS: dict[str, Callable[..., Floats]] = {
 def test_dense(benchmark: BenchmarkFixture, beta: float, rank: int, contender: str) -> None:
     benchmark.group = f"β = {beta}, rank {rank}"
     arrays = problem(rank)
-    rounds = 2 if contender == "scikit-learn" else 5
+    rounds = 1 if contender == "scikit-learn" else 4
     options = {"beta": beta, "iterations": ITERATIONS}
-    templates = benchmark.pedantic(CONTENDERS[contender], tuple(arrays), options, rounds=rounds)
+    templates, _ = benchmark.pedantic(CONTENDERS[contender], tuple(arrays), options, rounds=rounds)
     if contender == "stemfold":
-        np.testing.assert_allclose(templates, with_numpy(*arrays, **options), rtol=1e-3)
+        np.testing.assert_allclose(templates, with_numpy(*arrays, **options)[0], rtol=1e-3)
 
 
 class DenseObjective(Objective):

@@ -19,10 +19,10 @@ MEASURES: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.benchmark(group="BSS Eval")
-@pytest.mark.parametrize("name", MEASURES)
-def test_evaluate(benchmark: BenchmarkFixture, name: str) -> None:
+@pytest.mark.parametrize("contender", MEASURES)
+def test_evaluate(benchmark: BenchmarkFixture, contender: str) -> None:
     references, noise = np.random.default_rng(0).normal(size=(2, 4, 441_000))
     estimates = references + 0.2 * references.sum(axis=0) + 0.1 * noise
-    rounds = 1 if name == "mir_eval" else 5
-    found = benchmark.pedantic(MEASURES[name], (references, estimates), rounds=rounds)
+    rounds = 1 if contender == "mir_eval" else 5
+    found = benchmark.pedantic(MEASURES[contender], (references, estimates), rounds=rounds)
     np.testing.assert_allclose(found, sdr(references, estimates), rtol=0, atol=0.01)

@@ -1,0 +1,130 @@
+"""How near the engine comes to the processor's limits.
+
+python -m bench.limits
+"""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from timeit import repeat
+
+import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import stemfold
+from bench import datasets, lean
+from bench.report import print_table
+from bench.test_engine_speed import SHAPE, problem, with_sklearn
+from stemfold._factor.runtime import simd_level
+from stemfold._transforms import Grid, stft
+
+BETAS = (0, 0.5, 1, 1.3, 1.5, 2)
+RANKS = (4, 32, 128)
+THREADS = 2
+# Either library's idle threads spin for a while, which would slow the other's.
+SETTLE_SECONDS = 0.15
+
+
+def iteration_seconds(fit: Callable[..., object], iterations: int = 8) -> float:
+    """The shortest time from one iteration's end to the next one's."""
+    time.sleep(SETTLE_SECONDS)
+    ends: list[float] = []
+    fit(iterations=iterations + 1, progress=lambda *_: ends.append(time.perf_counter()))
+    # stemfold's last report follows a sweep that finds only the cost, so it is left out.
+    return float(np.diff(ends[:-1]).min())
+
+
+def our_seconds(beta: float, rank: int, dtype: type = np.float32, iterations: int = 8) -> float:
+    V, W, H = problem(rank, dtype)
+    fit = partial(stemfold.nmf, V, templates=W, activations=H, beta=beta)
+    return iteration_seconds(fit, iterations)
+
+
+def against_numpy() -> None:
+    rows = []
+    for dtype in (np.float32, np.float64):
+        for rank in RANKS:
+            ratios = [
+                iteration_seconds(partial(lean.nmf, *problem(rank, dtype), beta=beta))
+                / our_seconds(beta, rank, dtype)
+                for beta in BETAS
+            ]
+            rows.append([f"{dtype.__name__}, rank {rank}", *ratios])
+    blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    title = f"lean numpy ({blas.get('architecture', 'BLAS')}) ÷ stemfold ({simd_level()})"
+    print_table([title, *(f"β = {beta}" for beta in BETAS)], rows)
+
+
+def against_sgemm() -> None:
+    square = np.ones((2048, 2048), np.float32)
+    seconds = min(repeat(partial(np.matmul, square, square, square.copy()), number=1, repeat=8))
+    rate = 2 * len(square) ** 3 / seconds
+
+    def share(beta: float, rank: int) -> float:
+        # Products of V's size in an iteration; β = 2 has small ones for its Gram matrices too.
+        grams = 2 * rank * sum(SHAPE) / np.prod(SHAPE)
+        products = 4 if beta == 1 else 2 + grams if beta == 2 else 6
+        operations = 2 * products * rank * np.prod(SHAPE)
+        return 100 * operations / our_seconds(beta, rank, iterations=20) / rate
+
+    rows = [[f"rank {rank}", *(share(beta, rank) for beta in BETAS)] for rank in (32, 88, 128)]
+    title = f"% of the sgemm rate, {rate / 1e9:.0f} GFLOP/s"
+    print_table([title, *(f"β = {beta}" for beta in BETAS)], rows, decimals=0)
+
+
+def thread_scaling() -> None:
+    def seconds(threads: int, rank: int) -> float:
+        stemfold.set_threads(threads)
+        return our_seconds(1, rank, iterations=30)
+
+    rows = [(f"rank {rank}", seconds(1, rank) / seconds(THREADS, rank)) for rank in (8, 32, 88)]
+    print_table(["KL", "one thread's time ÷ two threads'"], rows)
+
+
+def time_to_cost() -> None:
+    """Against 200 iterations of scikit-learn, at rank 32 from the same start."""
+    rows = []
+    for piece in datasets.bach10():
+        V = stft(piece.mixture, Grid(piece.mixture.sample_rate, 4096, 1024)).magnitude[0]
+        V = np.ascontiguousarray(V)
+        start = stemfold.nmf(V, 32, iterations=0)
+        began = time.perf_counter()
+        W, H = with_sklearn(V, start.templates, start.activations, beta=1, iterations=200)
+        theirs = time.perf_counter() - began
+        goal = stemfold.beta_divergence(V, W @ H)
+        time.sleep(SETTLE_SECONDS)
+
+        began = time.perf_counter()
+        fit = stemfold.nmf(
+            V,
+            templates=start.templates,
+            activations=start.activations,
+            iterations=2000,
+            solver="accelerated",
+            progress=lambda _, cost, goal=goal: cost > goal,
+        )
+        ratio = theirs / (time.perf_counter() - began) if fit.costs[-1] <= goal else 0.0
+        rows.append((piece.name, len(fit.costs) - 1, ratio))
+    print_table(["to scikit-learn's cost", "iterations", "its time ÷ stemfold's"], rows)
+
+
+def main() -> None:
+    stemfold.set_threads(THREADS)
+    with threadpool_limits(THREADS):
+        against_numpy()
+        if "--table-only" in sys.argv:
+            return
+        if simd_level() == "avx512":
+            narrower = os.environ | {"STEMFOLD_SIMD": "avx2", "OPENBLAS_CORETYPE": "Haswell"}
+            command = [sys.executable, "-m", "bench.limits", "--table-only"]
+            subprocess.run(command, env=narrower, check=True)
+        against_sgemm()
+        thread_scaling()
+        time_to_cost()
+
+
+if __name__ == "__main__":
+    main()
