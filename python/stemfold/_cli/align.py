@@ -6,8 +6,17 @@ from typing import Annotated
 import typer
 
 from stemfold._align import align_score
+from stemfold._align.online import FOLLOWERS, follow_score
 from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
+from stemfold._errors import InputError
 from stemfold._io import check_score_output, open_audio, read_score, write_score
+
+FollowerName = Annotated[
+    str | None,
+    typer.Option(
+        "--follower", metavar="NAME", help=f"The live score follower: {' or '.join(FOLLOWERS)}."
+    ),
+]
 
 
 def command(
@@ -23,18 +32,29 @@ def command(
     parts: Annotated[
         str | None, typer.Option(metavar="A,B,..", help="Names for the score's parts, in order.")
     ] = None,
+    online: Annotated[
+        bool,
+        typer.Option("--online", help="Follow as if live, and write when each note is reached."),
+    ] = False,
+    follower: FollowerName = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
     """Move the notes of a score to the times at which a recording plays them."""
+    if follower and not online:
+        raise InputError("--follower chooses how --online follows the score. Add --online.")
     check_score_output(output, overwrite=overwrite)
     written = read_score(score, part_names=comma_list(parts))
+    notes = sum(len(part) for part in written.parts)
+    counted = f"{notes} note{'s' * (notes != 1)}"
     with progress_bars(quiet=quiet) as progress:
-        alignment = align_score(open_audio(audio), written, progress=progress)
-    write_score(output, alignment.score, overwrite=overwrite)
+        if online:
+            played = follow_score(open_audio(audio), written, kind=follower, progress=progress)
+            summary = f"Reached {sum(len(part) for part in played.parts)} of {counted}"
+        else:
+            alignment = align_score(open_audio(audio), written, progress=progress)
+            played, cents = alignment.score, round(alignment.tuning_cents)
+            summary = f"Aligned {counted} (tuning {cents:+d} cents, match {alignment.match:.2f})"
+    write_score(output, played, overwrite=overwrite)
     if not quiet:
-        notes = sum(len(part) for part in written.parts)
-        say(
-            f"Aligned {notes} note{'s' * (notes != 1)} (tuning {round(alignment.tuning_cents):+d} "
-            f"cents, match {alignment.match:.2f}): {output}"
-        )
+        say(f"{summary}: {output}")

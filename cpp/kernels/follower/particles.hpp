@@ -1,0 +1,38 @@
+// Soundprism's follower (Duan and Pardo, 2011): a particle filter over position and tempo.
+#pragma once
+
+#include <random>
+#include <span>
+
+#include "kernels/follower/place.hpp"
+
+namespace stemfold::follower {
+
+class ParticleFilter {
+ public:
+    // `chords` has the MIDI pitches that sound in each state.
+    ParticleFilter(Chain chain, std::vector<std::vector<float>> chords, double bin_hertz);
+
+    // `presence` runs from 0 in silence to 1 in music.
+    Place step(std::span<const float> magnitudes, double presence);
+
+ private:
+    struct Particle {
+        double seconds, tempo;
+        int state;
+    };
+
+    void move(Particle& particle, double presence);
+    void resample(std::span<const double> weights);
+    // The standard library's distributions differ from one system to the next.
+    double uniform() { return (random_() + 0.5) / 4294967296.0; }
+    double normal() { return 2 * (uniform() + uniform() + uniform()) - 3; }
+
+    Chain chain_;
+    std::vector<std::vector<float>> chords_;
+    double bin_hertz_;
+    std::vector<Particle> particles_;
+    std::mt19937 random_;
+};
+
+}  // namespace stemfold::follower

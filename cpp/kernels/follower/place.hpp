@@ -1,0 +1,23 @@
+// What every follower is told of a score, and what it answers.
+#pragma once
+
+#include <vector>
+
+namespace stemfold::follower {
+
+// A chain of states, each a chord or a rest. The first and the last are rests of any length.
+struct Chain {
+    std::vector<double> times;  // where each state starts, in seconds of the score
+    double hop_seconds;
+
+    int size() const { return int(times.size()); }
+    bool is_open_ended(int state) const { return state == 0 || state == size() - 1; }
+    double duration(int state) const { return times[state + 1] - times[state]; }
+};
+
+struct Place {
+    double seconds;  // of the score
+    double tempo;    // as a multiple of the written one
+};
+
+}  // namespace stemfold::follower

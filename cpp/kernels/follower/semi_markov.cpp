@@ -1,0 +1,191 @@
+#include "kernels/follower/semi_markov.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace stemfold::follower {
+namespace {
+
+// Log-likelihoods. A state earns by how far the cosine of frame and template exceeds a bias.
+constexpr double kSustainPerSecond = 150, kSustainBias = 0.2, kWorstSustain = 0.1;
+constexpr double kAttack = 12, kAttackBias = 0.15;
+constexpr double kEntryInSilence = 12;
+
+// Standard deviations: of the first tempo, of its drift in a second, and of one duration.
+constexpr double kFirstTempo = 0.4, kDrift = 0.07, kRubato = 0.12, kJitterSeconds = 0.03;
+// This share of durations, fermatas above all, is drawn from a wide law and teaches no tempo.
+constexpr double kFreeShare = 0.1, kFreeShift = 0.4, kFreeScale = 0.45;
+
+constexpr double kStartsPerSecond = 0.1;
+constexpr double kSkip = 1e-3;
+const double kJump = std::exp(-56);
+constexpr int kJumpStates = 48;
+// A note is heard some time after it begins, so the answer leans towards the later states.
+constexpr double kQuantile = 0.6;
+
+const double kFaintest = std::exp(-60);
+constexpr std::size_t kMostHypotheses = 400;
+// A state that outlasts its time keeps the position just short of the next.
+constexpr double kFurthest = 0.98;
+
+double square(double x) { return x * x; }
+
+// Durations are log-logistic. Its hazard falls in the tail, so a long hold gets ever cheaper.
+double logistic_tail(double x, double scale) { return 1 / (1 + std::exp(x / scale)); }
+
+double dot(const float* a, const float* b, std::size_t count) {
+    return std::transform_reduce(a, a + count, b, 0.0f);
+}
+
+}  // namespace
+
+SemiMarkov::SemiMarkov(Chain chain, std::vector<float> sustain, std::vector<float> attack)
+    : chain_(std::move(chain)),
+      sustain_(std::move(sustain)),
+      attack_(std::move(attack)),
+      arrivals_(chain_.size()),
+      likeliest_{0, 0, 1, 0, square(kFirstTempo)} {
+    hypotheses_.push_back(likeliest_);
+    for (int state = 0; state < chain_.size(); ++state) {
+        const float *held = &sustain_[state * bands()], *struck = &attack_[state * bands()];
+        is_pitched_.push_back(dot(held, held, bands()) > 0);
+        is_rest_.push_back(dot(struck, struck, bands()) == 0);
+    }
+}
+
+Place SemiMarkov::step(const float* sustain, const float* attack, double presence) {
+    for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis);
+    offer_jumps();
+    for (const int state : entered_) {
+        const Arrivals sums = std::exchange(arrivals_[state], {});
+        const double slowness = sums.slowness / sums.weight;
+        const double variance = std::max(sums.square / sums.weight - square(slowness), 0.0);
+        hypotheses_.push_back({state, 0, sums.weight, slowness, variance});
+    }
+    entered_.clear();
+    std::ranges::sort(hypotheses_, {}, [](auto& h) { return std::pair(h.state, h.age); });
+    weigh(sustain, attack, presence);
+    prune();
+    return estimate();
+}
+
+double SemiMarkov::expected_seconds(const Hypothesis& hypothesis) const {
+    return chain_.duration(hypothesis.state) * std::exp(hypothesis.slowness);
+}
+
+void SemiMarkov::advance(Hypothesis& h) {
+    ++h.age;
+    if (h.state == chain_.size() - 1) return;
+    if (h.state == 0) {
+        const double leaving = h.weight * kStartsPerSecond * chain_.hop_seconds;
+        for (int skipped = 0; skipped < 3; ++skipped)
+            arrive(1 + skipped, leaving * std::pow(kSkip, skipped), 0, square(kFirstTempo));
+        return;
+    }
+    const double expected = std::max(expected_seconds(h), chain_.hop_seconds);
+    const double noise = square(kRubato) + square(kJitterSeconds / expected);
+    const double scale = 0.55 * std::sqrt(h.variance + noise);  // √3 / π
+    const double surprise = std::log((h.age + 0.5) * chain_.hop_seconds / expected);
+    const double strict = logistic_tail(surprise, scale);
+    const double free = logistic_tail(surprise - kFreeShift, kFreeScale);
+    const double survival = std::lerp(strict, free, kFreeShare);
+    const double leaving = h.weight * (1 - survival / h.survival);
+    h.weight -= leaving;
+    h.survival = survival;
+
+    const double strict_density = (1 - kFreeShare) * strict * (1 - strict) / scale;
+    const double free_density = kFreeShare * free * (1 - free) / kFreeScale;
+    const double trust = strict_density / (strict_density + free_density);
+    const double gain = trust * h.variance / (h.variance + noise);
+    const double slowness = std::clamp(h.slowness + gain * surprise, -1.4, 1.4);
+    const double variance = (1 - gain) * h.variance + square(kDrift) * std::min(expected, 4.0);
+    arrive(h.state + 1, leaving, slowness, variance);
+    arrive(h.state + 2, leaving * kSkip, slowness, variance);
+}
+
+// Players leave bars out and take them again, and the follower itself may have gone astray.
+void SemiMarkov::offer_jumps() {
+    const int here = likeliest_.state;
+    for (int state = std::max(0, here - kJumpStates); state <= here + kJumpStates; ++state)
+        arrive(state, kJump, likeliest_.slowness, likeliest_.variance + square(kRubato));
+}
+
+void SemiMarkov::arrive(int state, double weight, double slowness, double variance) {
+    if (state >= chain_.size() || !(weight > kFaintest)) return;
+    Arrivals& sums = arrivals_[state];
+    if (sums.weight == 0) entered_.push_back(state);
+    sums.weight += weight;
+    sums.slowness += weight * slowness;
+    sums.square += weight * (variance + square(slowness));
+}
+
+// The hypotheses are in the order of their states.
+void SemiMarkov::weigh(const float* sustain, const float* attack, double presence) {
+    const std::size_t count = bands();
+    const double rate = presence * kSustainPerSecond * chain_.hop_seconds;
+    int state = -1;
+    double likelihood = 1;
+    for (Hypothesis& h : hypotheses_) {
+        if (is_rest_[h.state]) continue;
+        if (h.state != state) {
+            state = h.state;
+            const double fit = dot(sustain, &sustain_[state * count], count);
+            const double gain =
+                is_pitched_[state] ? std::max(fit, kWorstSustain) - kSustainBias : 0;
+            likelihood = std::exp(rate * gain);
+        }
+        h.weight *= likelihood;
+        if (h.age == 0) {
+            const double fit = dot(attack, &attack_[state * count], count);
+            h.weight *= std::exp(kAttack * (fit - kAttackBias) - kEntryInSilence * (1 - presence));
+        }
+    }
+}
+
+void SemiMarkov::prune() {
+    // How long an open-ended rest has lasted tells nothing, so its hypotheses are one.
+    for (std::size_t n = hypotheses_.size() - 1; n > 0; --n) {
+        Hypothesis &older = hypotheses_[n], &younger = hypotheses_[n - 1];
+        if (older.state == younger.state && chain_.is_open_ended(older.state)) {
+            const double weight = older.weight + younger.weight;
+            if (older.weight > younger.weight) younger = older;
+            younger.weight = weight;
+            younger.age = 0;
+            older.weight = 0;
+        }
+    }
+    std::vector<double> weights;
+    for (const Hypothesis& h : hypotheses_) weights.push_back(h.weight);
+    const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+    double least = kFaintest * total;
+    if (weights.size() > kMostHypotheses) {
+        std::ranges::nth_element(weights, weights.begin() + kMostHypotheses, std::greater{});
+        least = std::max(least, weights[kMostHypotheses]);
+    }
+    std::erase_if(hypotheses_, [=](const Hypothesis& h) { return h.weight < least; });
+    for (Hypothesis& h : hypotheses_) h.weight /= total;
+    likeliest_ = std::ranges::max(hypotheses_, {}, &Hypothesis::weight);
+}
+
+// The state at a quantile of the posterior, and how far its own hypotheses have come in it.
+Place SemiMarkov::estimate() {
+    int state = 0;
+    for (double passed = 0; const Hypothesis& h : hypotheses_) {
+        state = h.state;
+        if ((passed += h.weight) >= kQuantile) break;
+    }
+    double weight = 0, slowness = 0, progress = 0;
+    for (const Hypothesis& h : hypotheses_) {
+        if (h.state != state) continue;
+        weight += h.weight;
+        slowness += h.weight * h.slowness;
+        if (chain_.is_open_ended(state)) continue;
+        const double seconds = (h.age + 0.5) * chain_.hop_seconds * std::exp(-h.slowness);
+        progress += h.weight * std::min(seconds, kFurthest * chain_.duration(state));
+    }
+    return {chain_.times[state] + progress / weight, std::exp(-slowness / weight)};
+}
+
+}  // namespace stemfold::follower
