@@ -1,0 +1,38 @@
+"""The short-time Fourier transform and its inverse, a hop at a time."""
+
+import numpy as np
+
+from stemfold._arrays import Complexes, Floats
+from stemfold._transforms import Grid, analyse, synthesise
+
+LONGEST_HOP_SECONDS = 0.032
+OVERLAP = 4
+
+
+def live_grid(sample_rate: int) -> Grid:
+    """The longest window within 128 ms that has a fast FFT and a hop that can be halved."""
+    longest = int(LONGEST_HOP_SECONDS * sample_rate) // 2
+    hop = 2 * next(half for half in range(longest, 0, -1) if 210**16 % half == 0)
+    return Grid(sample_rate, OVERLAP * hop, hop)
+
+
+class Hops:
+    """Takes a stream to be silent before its start. What comes out is OVERLAP − 1 hops behind."""
+
+    def __init__(self, grid: Grid, parts: int, channels: int) -> None:
+        self.grid = grid
+        self._window = np.zeros((channels, grid.window), np.float32)
+        self._tails = np.zeros((parts, channels, grid.window - grid.hop), np.float32)
+        self._energy = np.square(grid.taper).reshape(OVERLAP, grid.hop).sum(axis=0)
+
+    def analyse(self, samples: Floats) -> Complexes:
+        """The spectrum (channels, bins) of the window that ends with these (channels, hop)."""
+        self._window = np.concatenate([self._window[:, self.grid.hop :], samples], axis=1)
+        return analyse(self._window, self.grid)
+
+    def synthesise(self, spectra: Complexes) -> Floats:
+        """The samples (parts, channels, hop) that these (parts, channels, bins) complete."""
+        stretches, hop = synthesise(spectra, self.grid), self.grid.hop
+        stretches[..., :-hop] += self._tails
+        self._tails = stretches[..., hop:]
+        return stretches[..., :hop] / self._energy

@@ -1,0 +1,70 @@
+"""Where a stream comes from: a file, a pipe or a sound device."""
+
+import io
+from collections.abc import Generator
+from pathlib import Path
+from typing import NamedTuple
+
+import soundfile
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError, warn
+from stemfold._io import open_audio
+from stemfold._live.pcm import Pcm
+
+_FILE_BLOCK = 4096
+_PIPE_BYTES = 1 << 14
+_FILE_SIGNATURES = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")
+
+
+class Source(NamedTuple):
+    name: str
+    sample_rate: int
+    channels: int
+    blocks: Generator[Floats, None, None]
+    """Each of shape (length, channels). Nothing is read until the first is asked for."""
+
+
+def file_source(path: Path) -> Source:
+    try:
+        audio = open_audio(path)
+    except InputError:
+        # Other commands refuse samples that are not finite. A stream has to live with them.
+        if not (path.is_file() and (source := _float_file(path))):
+            raise
+        return source
+    starts = range(0, audio.length, _FILE_BLOCK)
+    blocks = (audio.excerpt(start, start + _FILE_BLOCK).samples.T for start in starts)
+    return Source(audio.name, audio.sample_rate, audio.channels, blocks)
+
+
+def _float_file(path: Path) -> Source | None:
+    try:
+        info = soundfile.info(path)
+    except (soundfile.SoundFileError, TypeError):  # TypeError: a .raw file has no header.
+        return None
+    if info.subtype not in ("FLOAT", "DOUBLE"):
+        return None
+    blocks = soundfile.blocks(path, _FILE_BLOCK, always_2d=True)
+    return Source(path.name, info.samplerate, info.channels, blocks)
+
+
+def pipe_source(pipe: io.BufferedIOBase, pcm: Pcm, sample_rate: int, channels: int) -> Source:
+    """Whatever has arrived is passed on at once."""
+
+    def blocks() -> Generator[Floats, None, None]:
+        data, is_first = b"", True
+        while arrived := pipe.read1(_PIPE_BYTES):
+            if is_first and arrived.startswith(_FILE_SIGNATURES):
+                raise InputError(
+                    "Standard input holds an audio file, not raw samples. Name the file in place "
+                    "of -, or send raw PCM, as with arecord -t raw or ffmpeg -f s16le."
+                )
+            data, is_first = data + arrived, False
+            whole = len(data) - len(data) % (pcm.bytes * channels)
+            yield pcm.decode(data[:whole]).reshape(-1, channels)
+            data = data[whole:]
+        if data:
+            warn("Standard input ended in the middle of a sample. Check --pcm and --channels.")
+
+    return Source("standard input", sample_rate, channels, blocks())

@@ -1,0 +1,1 @@
+"""Methods that separate one frame at a time, from that frame and those before it."""
