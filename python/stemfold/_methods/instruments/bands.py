@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Floats, Integers
 from stemfold._factor.sinusoids import hann_spectrum
 from stemfold._factor.terms import Stamps
 from stemfold._transforms import Grid
@@ -49,7 +49,7 @@ class Bands:
         return energy ** (self.exponent / 2) * peak**self.exponent
 
     @cached_property
-    def _shapes(self) -> tuple[Floats, Floats]:
+    def _shapes(self) -> tuple[Floats, Integers]:
         """A partial at each step, as the bands around it see it, and the first of those bands."""
         steps = np.arange(round(_STEPS * np.log2(self.hertz[-1] / LOWEST_HERTZ)) + 1)
         hertz = LOWEST_HERTZ * 2 ** (steps / _STEPS)

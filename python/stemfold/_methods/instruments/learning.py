@@ -68,6 +68,8 @@ def measure(recording: Recording, part: Part, tuning_cents: float = 0.0) -> list
 
     audible = frequencies[:: len(cents)] < grid.sample_rate / 2
     heard = gains.value.reshape(len(pitches), len(STIFFNESS), -1).sum(axis=2)
+    # A few partials fit any slight stretch, so stiffness must win clearly.
+    heard[:, 0] *= 1.5
     return [
         Measurement(round(pitch), row / row.sum(), STIFFNESS[votes.argmax()])
         for pitch, row, votes in zip(pitches, amplitudes.value[:, 0] * audible, heard, strict=True)

@@ -64,7 +64,7 @@ def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) 
     def correction(*shape: int) -> Parameter:
         return Parameter(np.ones(shape), hold=3, penalty=Prior(np.ones(shape), INERTIA * total))
 
-    pitches, rows = player.pitches, np.arange(len(player.pitches)).repeat(len(CENTS))
+    pitches, rows = player.pitches.astype(float), np.arange(len(player.pitches)).repeat(len(CENTS))
     trained = player.instrument.partials_at(pitches)
     heights = filter_bands(pitches, PARTIALS, FILTER_BANDS)[:, None] // FILTER_SEMITONES
     amplitudes = constant(trained[:, None] ** bands.exponent) * correction(1, 1, PARTIALS)
@@ -109,7 +109,7 @@ def _salience(data: Floats, players: list[Player], templates: list[Term], noise:
 def _playing(salience: Floats, players: list[Player], faintest: float) -> Booleans:
     strongest = nearby(salience.sum(axis=0).max(axis=0, keepdims=True))
     # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
-    shares = salience / np.maximum(strongest, max(0.3 * np.quantile(strongest, 0.9), 20))
+    shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])
     playing = np.zeros(salience.shape, bool)
     for n in np.flatnonzero(~single):

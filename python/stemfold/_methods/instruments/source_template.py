@@ -26,7 +26,7 @@ from stemfold._transforms import Grid, stft
 
 WINDOW_SECONDS = 0.0929
 BANDS_PER_SEMITONE = 4
-SIGMA_SECONDS = 0.1
+SIGMA_SECONDS = 0.58
 GENERATIONS, ITERATIONS = 3, 5
 FAINTEST_FUNDAMENTAL = 0.02
 """As a share of the frame's highest peak."""
@@ -44,17 +44,17 @@ class SourceTemplate(Separator):
 
     def split(self, piece: Recording, done: Done) -> Floats:
         spectrogram = stft(piece, self.grid)
-        data = self.axis.to_bands @ spectrogram.magnitude.mean(axis=0, keepdims=True)
+        magnitude = spectrogram.magnitude.mean(axis=0)
+        data = (self.axis.to_bands @ magnitude)[None]
         activations = [Parameter(np.ones((len(p.pitches), data.shape[2]))) for p in self.players]
         model = Model(
             Group(player.name, shift_variant(Parameter(T), constant(omega), _shifts(player)), H)
             for player, (T, omega), H in zip(self.players, self.trained, activations, strict=True)
         )
-        peaks = spectral_peaks(data[0])
+        heard = [fundamentals_heard(magnitude, self.grid, p.pitches) for p in self.players]
         fit_activations(model, data, iterations=4 * ITERATIONS)
         for generation in range(GENERATIONS):
-            for player, H in zip(self.players, activations, strict=True):
-                fundamentals = peaks.take(_shifts(player), axis=0, mode="clip")
+            for fundamentals, H in zip(heard, activations, strict=True):
                 H.assign(pitch_check(H.value, fundamentals, SIGMA_SECONDS / self.grid.hop_seconds))
             fit(model, data, iterations=ITERATIONS)
             done((generation + 1) / GENERATIONS)
@@ -64,7 +64,7 @@ class SourceTemplate(Separator):
 
 def learn_templates(player: Player, grid: Grid, axis: LogAxis) -> tuple[Floats, Floats]:
     """T and Ω, fitted to the spectra of the instrument's isolated notes."""
-    instrument, pitches, shifts = player.instrument, player.pitches, _shifts(player)
+    instrument, pitches, shifts = player.instrument, player.pitches.astype(float), _shifts(player)
     stretch = instrument.inharmonicity_at(pitches)
     frequencies = partial_frequencies(pitch_to_hertz(pitches), PARTIALS, stretch)
     stamps = sinusoid_stamps(frequencies, grid, skirt=0.01, smear_cents=30)
@@ -77,13 +77,13 @@ def learn_templates(player: Player, grid: Grid, axis: LogAxis) -> tuple[Floats, 
     return resonances.value, excitation.value
 
 
-def spectral_peaks(spectra: Floats) -> Booleans:
-    """(bands, frames): whether a peak lies within half a semitone of each band."""
-    from scipy.ndimage import maximum_filter1d
-
-    strong = spectra > FAINTEST_FUNDAMENTAL * spectra.max(axis=0)
-    peaks = strong & (spectra == maximum_filter1d(spectra, 3, axis=0))
-    return maximum_filter1d(peaks, BANDS_PER_SEMITONE + 1, axis=0)
+def fundamentals_heard(magnitude: Floats, grid: Grid, pitches: Integers) -> Booleans:
+    """(pitches, frames): whether the spectrum has a peak within half a semitone of each pitch."""
+    edges = np.rint(pitch_to_hertz(pitches[:, None] + [-0.5, 0.5]) / grid.bin_hertz).astype(int)
+    low = magnitude[: edges.max() + 2]
+    peaks = low > FAINTEST_FUNDAMENTAL * magnitude.max(axis=0)
+    peaks[1:-1] &= low[1:-1] >= np.maximum(low[:-2], low[2:])
+    return np.array([peaks[first : last + 1].any(axis=0) for first, last in edges])
 
 
 def pitch_check(activations: Floats, fundamentals: Booleans, sigma_frames: float) -> Floats:
