@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
-from stemfold._methods import choose_method
+from stemfold._methods import METHODS, choose_method
 from stemfold._methods.base import Guide
 from stemfold._methods.pieces import split_in_pieces
+from stemfold._options import Kind, Option
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
 from stemfold._stems import Stems
+
+_METHOD_NAMES = ", ".join(method.name for method in METHODS)
 
 
 def separate(
@@ -73,19 +77,45 @@ def separate(
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The options of `separate`."""
+    """The options that decide how a recording is separated."""
 
-    score: PathLike | Sequence[PathLike] | Score | None = None
-    aligned: bool = False
-    parts: Sequence[str] | None = None
-    instruments: Sequence[PathLike] | None = None
-    sources: int | None = None
-    percussive: int | None = None
-    lowest_notes: Sequence[float | str] | None = None
-    method: str | None = None
-    resynthesis: str | None = None
-    quality: str | None = None
-    save_fit: bool = False
+    score: Annotated[
+        PathLike | Sequence[PathLike] | Score | None,
+        Option(Kind.FILES, "MIDI, MusicXML or a note table. May be repeated.", "FILE"),
+    ] = None
+    aligned: Annotated[
+        bool, Option(Kind.SWITCH, "The score's times are already the recording's.")
+    ] = False
+    parts: Annotated[
+        Sequence[str] | None, Option(Kind.LIST, "Names for the score's parts, in order.", "A,B,..")
+    ] = None
+    instruments: Annotated[
+        Sequence[PathLike] | None,
+        Option(Kind.NAMES_OR_FILES, "The instruments, by name or as trained files.", "A,B,.."),
+    ] = None
+    sources: Annotated[
+        int | None, Option(Kind.COUNT, "The number of pitched sources, with no score.", "N")
+    ] = None
+    percussive: Annotated[
+        int | None, Option(Kind.COUNT, "The number of percussive sources beside them.", "N")
+    ] = None
+    lowest_notes: Annotated[
+        Sequence[float | str] | None,
+        Option(Kind.LIST, "Each pitched source's lowest note.", "55,50,.."),
+    ] = None
+    method: Annotated[
+        str | None,
+        Option(Kind.WORD, f"{_METHOD_NAMES}. By default, the best for what is given.", "NAME"),
+    ] = None
+    resynthesis: Annotated[
+        str | None, Option(Kind.WORD, "For blind methods: refilter, phase or additive.", "HOW")
+    ] = None
+    quality: Annotated[
+        str | None, Option(Kind.WORD, "best is slower and separates better.", "normal|best")
+    ] = None
+    save_fit: Annotated[
+        bool, Option(Kind.SWITCH, "Keep a blind method's factors beside the stems.")
+    ] = False
 
     def __post_init__(self) -> None:
         if not self.score and (self.aligned or self.parts):

@@ -1,12 +1,18 @@
 """Separated parts, in memory and on their way to disk."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from stemfold._arrays import Floats
-from stemfold._io import AudioWriter, atomic_folder, safe_names
+from stemfold._errors import InputError
+from stemfold._io import AudioFormat, AudioWriter, safe_names
 from stemfold._io.files import PathLike
+from stemfold._io.headroom import within_full_scale
+from stemfold._io.names import spelling_key
+from stemfold._io.stem_folders import stem_folder, stem_tag
+
+_BLOCK = 1 << 18
 
 
 class Stems(Mapping[str, Floats]):
@@ -40,15 +46,31 @@ class Stems(Mapping[str, Floats]):
         seconds = self._samples.shape[-1] / self.sample_rate
         return f"<Stems {', '.join(self)}: {seconds:.1f} s at {self.sample_rate} Hz>"
 
-    def write(self, folder: PathLike, *, overwrite: bool = False) -> dict[str, Path]:
-        """Write `folder/<part>.wav` for every part, all or none, and return the paths."""
-        channels = self._samples.shape[1]
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        format: str = "wav",
+        bits: int | None = None,
+        overwrite: bool = False,
+    ) -> dict[str, Path]:
+        """Write `folder/<part>.<format>` for every part, all or none, and return the paths.
+
+        Args:
+            folder: Made if need be.
+            format: "wav", "flac", "mp3" or "ogg".
+            bits: 32 (floats), 24 or 16 for WAV, and 24 or 16 for FLAC; by default, the most.
+                Where the stems would clip, all are lowered by one gain, with a warning.
+            overwrite: Replace earlier stems in the folder. Other files stay.
+        """
+        _, channels, length = self._samples.shape
         return write_stems(
             Path(folder),
             list(self),
-            [self._samples],
+            (self._samples[..., start : start + _BLOCK] for start in range(0, length, _BLOCK)),
             self.sample_rate,
             channels,
+            format=AudioFormat(format, bits),
             overwrite=overwrite,
         )
 
@@ -61,17 +83,46 @@ def write_stems(
     channels: int,
     *,
     overwrite: bool,
-    extras: Callable[[Path], None] | None = None,
+    format: AudioFormat | None = None,
 ) -> dict[str, Path]:
-    """Write consecutive blocks (parts, channels, n) as they come."""
-    names = [f"{name}.wav" for name in safe_names(parts)]
-    with atomic_folder(folder, overwrite) as draft, ExitStack() as files:
+    """Write consecutive blocks (parts, channels, n) as a folder that appears when it is whole."""
+    with stem_folder(folder, overwrite=overwrite) as draft:
+        paths, _ = encode_stems(
+            draft, parts, blocks, sample_rate, channels, format or AudioFormat()
+        )
+    return {part: folder / path.name for part, path in paths.items()}
+
+
+def encode_stems(
+    draft: Path,
+    parts: Sequence[str],
+    blocks: Iterable[Floats],
+    sample_rate: int,
+    channels: int,
+    format: AudioFormat,
+) -> tuple[dict[str, Path], float]:
+    """Write a file for each part. Return the paths, and the gain in dB that all were given."""
+    paths = [draft / f"{name}{format.suffix}" for name in safe_names(parts)]
+    with ExitStack() as files:
         writers = [
-            files.enter_context(AudioWriter(draft / name, sample_rate, channels)) for name in names
+            files.enter_context(
+                AudioWriter(path, sample_rate, channels, format, comment=stem_tag(path))
+            )
+            for path in paths
         ]
+        blocks, gain_db = files.enter_context(
+            within_full_scale(blocks, format, draft, "every stem")
+        )
         for block in blocks:
             for writer, samples in zip(writers, block, strict=True):
                 writer.write(samples)
-        if extras:
-            extras(draft)
-    return {part: folder / name for part, name in zip(parts, names, strict=True)}
+    return dict(zip(parts, paths, strict=True)), gain_db
+
+
+def find_part(name: str, parts: Sequence[str], flag: str) -> int:
+    """The place of the part that an option names, in any letter case, or as its file is named."""
+    for spellings in (parts, safe_names(parts)):
+        keys = [spelling_key(part) for part in spellings]
+        if spelling_key(name) in keys:
+            return keys.index(spelling_key(name))
+    raise InputError(f"{flag}: there is no part {name!r}. The parts are: {', '.join(parts)}.")

@@ -17,6 +17,13 @@ from stemfold._io import decoding, limits
 from stemfold._io.files import PathLike, check_input
 from stemfold._recording import Audio, Recording
 
+AUDIO_SUFFIXES = {
+    *(".wav", ".wave", ".w64", ".rf64", ".bwf", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".au"),
+    *(".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".wma", ".wv", ".ape", ".mka"),
+    *(".mov", ".mkv", ".webm", ".m4v", ".avi"),
+}
+"""What counts as a recording when a folder is searched."""
+
 
 class AudioFile:
     """An `Audio` whose samples stay on disk. Threads may share it."""

@@ -69,18 +69,24 @@ class AudioFormat:
 class AudioWriter:
     """A context manager that writes blocks straight to `path`, which is a draft as a rule.
 
-    A failed write raises `OSError` with the file's name.
+    A failed write raises `OSError` with the file's name. `comment` is a short ASCII tag.
     """
 
     def __init__(
-        self, path: PathLike, sample_rate: int, channels: int, format: AudioFormat | None = None
+        self,
+        path: PathLike,
+        sample_rate: int,
+        channels: int,
+        format: AudioFormat | None = None,
+        *,
+        comment: str = "",
     ) -> None:
         format = format or AudioFormat()
         format.check(sample_rate, channels)
         self.path, self.channels = Path(path), channels
         encoder = _Wav if format.container == "wav" else _Compressed
         with self._naming_errors():
-            self._encoder = encoder(self.path, sample_rate, channels, format)
+            self._encoder = encoder(self.path, sample_rate, channels, format, comment)
 
     def write(self, samples: Floats) -> None:
         """Append samples of shape (channels, n)."""
@@ -137,13 +143,16 @@ class _Wav:
     libsndfile would need to know the size beforehand, and stamps float files with the time.
     """
 
-    def __init__(self, path: Path, sample_rate: int, channels: int, format: AudioFormat) -> None:
+    def __init__(
+        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, comment: str
+    ) -> None:
         self._bits, self._length = format.bits or 32, 0
         self._frame_bytes = channels * self._bits // 8
         is_float = self._bits == 32
         layout = (channels, sample_rate, sample_rate * self._frame_bytes, self._frame_bytes)
         self._fmt = struct.pack("<HHIIHH", 3 if is_float else 1, *layout, self._bits)
         self._fmt += bytes(2 * is_float)
+        self._comment = comment.encode() + bytes(2 - len(comment) % 2) if comment else b""
         self._file = path.open("wb")
         self._file.write(self._header())
 
@@ -169,6 +178,8 @@ class _Wav:
         chunks = chunk(b"fmt ", self._fmt)
         if self._bits == 32:
             chunks += chunk(b"fact", struct.pack("<I", min(self._length, 0xFFFFFFFF)))
+        if self._comment:
+            chunks += chunk(b"LIST", b"INFO" + chunk(b"ICMT", self._comment))
         data = self._length * self._frame_bytes
         riff = len(b"WAVE") + 36 + len(chunks) + 8 + data + data % 2
         if riff < _RIFF_BYTES:
@@ -200,12 +211,16 @@ class _Sink(io.FileIO):
 
 
 class _Compressed:
-    def __init__(self, path: Path, sample_rate: int, channels: int, format: AudioFormat) -> None:
+    def __init__(
+        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, comment: str
+    ) -> None:
         self._bits, self._sink = format.bits, _Sink(path, "w")
         settings = {"subtype": f"PCM_{format.bits}"} if format.bits else {"compression_level": 0.2}
         self._file = soundfile.SoundFile(
             self._sink, "w", sample_rate, channels, format=format.container, **settings
         )
+        if comment:
+            self._file.comment = comment
 
     def write(self, frames: Floats) -> None:
         self._file.write(_quantise(frames, self._bits) if self._bits else frames)

@@ -6,7 +6,7 @@ import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -71,10 +71,13 @@ def atomic_file(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+def atomic_folder(
+    path: PathLike, overwrite: bool = False, *, stale: Callable[[Path], bool] | None = None
+) -> Iterator[Path]:
     """Yield a hidden, empty folder that becomes `path` on success.
 
-    With `overwrite`, whatever the old folder holds and the new one does not is kept.
+    With `overwrite`, whatever the old folder holds and the new one does not is kept, apart from
+    the files directly in it that are `stale`.
     """
     with _staging(Path(path), overwrite, folder=True) as (target, draft):
         draft.mkdir()
@@ -83,11 +86,18 @@ def atomic_folder(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             _flush(file)
         check_output(path, overwrite, folder=True)
         if target.exists():
-            _carry_over(target, draft)
+            _carry_over(target, draft, stale)
             if _exchange(draft, target):
                 return
             target.rename(_hidden(target, "old"))
         draft.rename(target)
+
+
+def tidy_folder(path: Path) -> None:
+    """Clear away what a killed `atomic_folder` left. Its lock goes last, and so marks the rest."""
+    if _hidden(Path(os.path.realpath(path)), "lock").exists():
+        with _staging(path, overwrite=True, folder=True):
+            pass
 
 
 @contextmanager
@@ -150,14 +160,14 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _carry_over(old: Path, new: Path) -> None:
+def _carry_over(old: Path, new: Path, stale: Callable[[Path], bool] | None = None) -> None:
     """Link into `new` all that only `old` has, leaving `old` complete in case we are killed."""
     for entry in old.iterdir():
         twin = new / entry.name
         if entry.is_dir() and not entry.is_symlink():
             twin.mkdir(exist_ok=True)
             _carry_over(entry, twin)
-        elif not os.path.lexists(twin):
+        elif not os.path.lexists(twin) and not (stale and stale(entry)):
             try:
                 os.link(entry, twin, follow_symlinks=False)
             except (OSError, NotImplementedError):

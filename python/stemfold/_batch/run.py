@@ -1,0 +1,80 @@
+"""A batch from start to end."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from stemfold._batch.cluster import run_on_cluster
+from stemfold._batch.local import run_locally
+from stemfold._batch.planning import plan
+from stemfold._batch.records import RECORDS_NAME, TrackRecord, record_keeper
+from stemfold._errors import InputError
+from stemfold._io.files import PathLike, check_output
+from stemfold._job import Delivery
+from stemfold._methods import METHODS
+from stemfold._options import build
+from stemfold._separate import Request
+
+
+def batch(
+    source: PathLike,
+    output: PathLike = "separated",
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    on_track: Callable[[TrackRecord, int, int], object] | None = None,
+    **options: Any,
+) -> list[TrackRecord]:
+    """Separate many recordings, skipping those that an earlier run finished.
+
+    A track that fails raises nothing: its record says why. Records are also appended to
+    `output/batch.jsonl`.
+
+    Args:
+        source: A folder, which is searched recursively for recordings and scores of the same
+            name; or a CSV manifest with the column `audio`, and any of the options as others.
+        output: Gets a folder of stems for each track.
+        workers: How many tracks are separated at once; by default, one for each core.
+        scheduler: The address of a dask scheduler, whose workers then do the work.
+        overwrite: Redo finished tracks too, and replace results that are not this batch's.
+        on_track: Called as on_track(record, finished, total) when a track ends.
+        **options: Those of `stemfold separate`, for every track whose row does not set them:
+            `method="comb"`, `format="flac"`, `only=["violin"]` and so on.
+
+    Returns:
+        A record for each track, in the order of the folder or the manifest.
+
+    Raises:
+        InputError: If the source, the output folder or an option cannot be used.
+        StemfoldError: If the records cannot be written, or the scheduler is lost.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"The number of workers must be at least 1, not {workers}.")
+    if workers and scheduler:
+        raise InputError("A scheduler brings its own workers. Leave --workers out.")
+    _check_shared(options)
+    source, output = (Path(os.path.abspath(path)) for path in (source, output))  # noqa: PTH100
+    check_output(output, overwrite=True, folder=True)
+    tracks = plan(source, output, options, overwrite=overwrite)
+    output.mkdir(parents=True, exist_ok=True)
+    ending = run_on_cluster(tracks, scheduler) if scheduler else run_locally(tracks, workers)
+    records = {}
+    with record_keeper(output / RECORDS_NAME) as keep, closing(ending):
+        for record in ending:
+            keep(record)
+            records[record.folder] = record
+            if on_track:
+                on_track(record, len(records), len(tracks))
+    return [records[track.folder] for track in tracks]
+
+
+def _check_shared(options: dict[str, Any]) -> None:
+    """Refuse once what would fail for every track."""
+    build(Delivery, options).audio_format()
+    Request(quality=options.get("quality"))
+    names = [method.name for method in METHODS]
+    if (method := options.get("method")) and method not in names:
+        raise InputError(f"There is no method {method!r}. The methods are: {', '.join(names)}.")
