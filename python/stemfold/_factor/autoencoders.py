@@ -71,7 +71,7 @@ class _Training:
     biases: bool = False
     beta: float = 1.0
     iterations: int = 500
-    learning_rate: float = 0.02
+    learning_rate: float = 0.2
     seed: int | None = 0
     progress: Callback | None = None
 
@@ -107,7 +107,7 @@ def nae(
         beta: Chooses the divergence; see `beta_divergence`. The default is 1.
         iterations: The number of steps, 500 by default.
         learning_rate: The first steps' size, as a fraction of a layer's mean start weight. The
-            default is 0.02. Steps shrink to nothing by the last iteration.
+            default is 0.2. Steps shrink to nothing by the last iteration.
         seed, progress: As for `nmf`.
 
     Raises:
@@ -161,7 +161,10 @@ def _start(
     """A network whose output starts at the data's level, and the templates' public shape."""
     axes = {"templates": ("bins", *sizes), "activations": ("rank", "frames of V")}
     if training.allowed is not None:
-        checks.non_negative(training.allowed, "allowed", axes["activations"])
+        shape = checks.non_negative(training.allowed, "allowed", axes["activations"]).shape
+        wanted = sizes["rank"] or shape[0], data.shape[1]
+        if shape != wanted:
+            raise InputError(f"allowed must have the shape (rank, frames), {wanted}, not {shape}.")
     shared = {name: getattr(training, name) for name in ("beta", "sparsity", "iterations", "seed")}
     settings = Settings(training.templates, training.allowed, **shared)
     starts = settings.starts(data, axes, sizes)

@@ -13,24 +13,26 @@ from stemfold._transforms import Spectrogram, stft
 OTHER = "other"
 NOTE_FRAMES = 16
 NOTE_HERTZ = (100, 1500)
-LEAST_SHARE = 0.1
+LEAST_SHARE = 0.11
+LEAST_SHARE_OF_MOST_BINS = 0.04
 COMPONENTS = 24
 
 _EXCERPTS, _EXCERPT_SECONDS = 6, 5
 
 
-def held_share(audio: Audio) -> float:
-    """The share of the energy that lies in held notes, going by a few excerpts."""
+def is_accompanied(audio: Audio) -> bool:
+    """Whether held notes have much of the energy, in more bins than a ringing drum fills."""
     grid, length = drum_grid(audio.sample_rate), _EXCERPT_SECONDS * audio.sample_rate
+    held, total = np.zeros(grid.bins), np.full(grid.bins, 1e-30)
     notes = (grid.frequencies > NOTE_HERTZ[0]) & (grid.frequencies < NOTE_HERTZ[1])
-    held = total = 0.0
     count = min(_EXCERPTS, -(-audio.length // length))
     for start in np.linspace(0, max(0, audio.length - length), count).astype(int).tolist():
         magnitude = stft(audio.excerpt(start, start + length), grid).magnitude
         power = np.square(magnitude, dtype=np.float64).sum(axis=0)
-        held += sustained(power[notes], NOTE_FRAMES).sum()
-        total += power[grid.frequencies > NOTE_HERTZ[0]].sum()
-    return held / total if total else 0.0
+        held[notes] += sustained(power[notes], NOTE_FRAMES).sum(axis=1)
+        total += power.sum(axis=1)
+    is_loud = held.sum() > LEAST_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
+    return bool(is_loud and np.quantile((held / total)[notes], 0.25) > LEAST_SHARE_OF_MOST_BINS)
 
 
 def accompaniment(spectrogram: Spectrogram) -> list[Group]:

@@ -16,7 +16,8 @@ from stemfold._transforms import Grid, stft
 HIGHEST_HERTZ = 15_000
 RISE_FRAMES = 2
 FLOOR_DECIBELS = 50
-LEAST_RISE = 0.1
+LEAST_RISE = 0.08
+NOISE_MARGIN = 2
 SNAP_SECONDS = 0.045
 # A rise is steepest this long after its onset.
 _LATE_SECONDS = 0.004
@@ -76,7 +77,9 @@ def onset_frames(levels: Floats) -> Integers:
     """The frames in which something is struck."""
     rise = rises(levels)
     is_peak = rise >= running(rise, 3, 3).max(axis=-1)
-    return np.flatnonzero(is_peak & (rise > LEAST_RISE + np.median(running(rise, 8, 8), axis=-1)))
+    # Steady noise rises and falls at random, by up to twice its median.
+    usual = np.median(running(rise, 20, 20), axis=-1)
+    return np.flatnonzero(is_peak & (rise > LEAST_RISE + NOISE_MARGIN * usual))
 
 
 def sustained(levels: Floats, frames: int) -> Floats:

@@ -9,13 +9,14 @@ from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._masking import soft_mask
 from stemfold._methods.base import Done, Guide, Separator
-from stemfold._methods.drums.accompaniment import LEAST_SHARE, OTHER, accompaniment, held_share
+from stemfold._methods.drums.accompaniment import OTHER, accompaniment, is_accompanied
 from stemfold._methods.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
 from stemfold._methods.drums.hits import drums_heard
 from stemfold._methods.drums.kit import chosen_kit, core_kit
 from stemfold._methods.drums.onsets import snapped, struck_seconds
 from stemfold._methods.drums.players import Drum, drums_of, with_drums_marked
 from stemfold._methods.drums.pre_echo import remove_pre_echo
+from stemfold._methods.drums.repeats import refined
 from stemfold._methods.drums.strokes import drum_grid
 from stemfold._methods.fine_pitch import FinePitch
 from stemfold._recording import Audio, Recording
@@ -40,7 +41,7 @@ class Drums(Separator):
             self.is_pitched = np.array([not part.is_drums for part in score.parts])
             if pitched := tuple(part.name for part in score.parts if not part.is_drums):
                 self.band = FinePitch(audio, replace(guide, instruments=()))
-        if not pitched and OTHER not in self.pieces and held_share(audio) > LEAST_SHARE:
+        if not pitched and OTHER not in self.pieces and is_accompanied(audio):
             self.pieces, self.is_accompanied = (*self.pieces, OTHER), True
             self.notice = f"Other instruments play along with the drums. They are in '{OTHER}'."
         self.parts = (*self.pieces, *pitched)
@@ -70,11 +71,13 @@ class Drums(Separator):
         model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
         fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
 
-        heard = soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+        models = model.reconstruct_sources()
         onsets = [
             np.concatenate([[], *(each.onsets for each in strokes if each.drum.stem == stem)])
             for stem in model.sources
         ]
+        heard = soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
+        heard = refined(heard, models, onsets, self.grid)
         remove_pre_echo(heard, onsets, piece.sample_rate)
         stems[[self.pieces.index(stem) for stem in model.sources]] = peak * heard
         return stems
