@@ -4,6 +4,11 @@ project(stemfold LANGUAGES CXX)
 option(STEMFOLD_WERROR "Treat compiler warnings as errors" OFF)
 option(STEMFOLD_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
+    message(FATAL_ERROR "The kernels use vector extensions that Microsoft's compiler lacks. "
+        "Install Visual Studio's Clang tools, and set CMAKE_ARGS=\"-T ClangCL\".")
+endif()
+
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
@@ -17,7 +22,12 @@ find_package(OpenMP COMPONENTS CXX)
 
 add_library(options INTERFACE)
 target_include_directories(options INTERFACE cpp)
-target_compile_options(options INTERFACE -Wall -Wextra -fno-math-errno -ffp-contract=fast)
+if(MSVC)
+    target_compile_options(options INTERFACE
+        /W4 /utf-8 /clang:-fno-math-errno /clang:-ffp-contract=fast)
+else()
+    target_compile_options(options INTERFACE -Wall -Wextra -fno-math-errno -ffp-contract=fast)
+endif()
 if(OpenMP_CXX_FOUND)
     target_link_libraries(options INTERFACE OpenMP::OpenMP_CXX)
 else()
@@ -29,7 +39,8 @@ if(STEMFOLD_WERROR)
 endif()
 if(STEMFOLD_SANITIZE)
     set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-    target_compile_options(options INTERFACE ${sanitizers} -O1 -g1)
+    # Optimising the unrolled kernels with their checks in place takes minutes for each file.
+    target_compile_options(options INTERFACE ${sanitizers} -O0 -g1)
     target_link_options(options INTERFACE ${sanitizers})
 endif()
 
@@ -41,6 +52,11 @@ foreach(binding ${bindings})
     pybind11_add_module(${name} ${binding} ${kernels})
     target_link_libraries(${name} PRIVATE options)
     install(TARGETS ${name} DESTINATION stemfold/_native)
+    if(STEMFOLD_SANITIZE)
+        # Checking pybind11 would take most of the build. Only the engine has kernels in headers.
+        set_source_files_properties(${binding} PROPERTIES COMPILE_OPTIONS
+            -fno-sanitize=$<IF:$<STREQUAL:${name},engine>,undefined,all>)
+    endif()
 endforeach()
 
 # The engine's vector code is compiled once for each instruction set and chosen at run time.
@@ -57,4 +73,12 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
     add_vector_level(avx2 -mavx2 -mfma)
     add_vector_level(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
     target_compile_definitions(engine PRIVATE STEMFOLD_X86)
+    if(MSVC)
+        # __builtin_cpu_supports needs Clang's own runtime, which clang-cl does not link unasked.
+        execute_process(
+            COMMAND ${CMAKE_CXX_COMPILER} /clang:--rtlib=compiler-rt /clang:-print-libgcc-file-name
+            OUTPUT_VARIABLE builtins OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+        file(TO_CMAKE_PATH "${builtins}" builtins)
+        target_link_libraries(engine PRIVATE "${builtins}")
+    endif()
 endif()

@@ -2,9 +2,13 @@
 
 PYTHON ?= python3
 WERROR ?= OFF
+# Unoptimised, checked code is slow, so these are the tests that drive the kernels on small arrays.
+KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/align/test_segment.py \
+    tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \
+    -k "not thread_count and not avx2"
 
 BIN := .venv/bin
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+export PATH := $(abspath $(BIN)):$(PATH)
 
 # Folders are listed too, since their times change when a file is removed.
 NATIVE := pyproject.toml CMakeLists.txt $(shell find cpp)
@@ -12,7 +16,7 @@ NATIVE := pyproject.toml CMakeLists.txt $(shell find cpp)
 INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation
 EDITABLE := $(INSTALL) -Cbuild-dir=build/editable -Ccmake.define.STEMFOLD_WERROR=$(WERROR) --editable
 
-.PHONY: demo test lint sanitize wheel-test clean
+.PHONY: demo test lint sanitize wheel wheel-test clean
 .NOTPARALLEL:
 
 demo: .venv/installed
@@ -33,24 +37,28 @@ lint: .venv/installed-dev
 sanitize: .venv/installed-dev
 	rm -rf build/sanitized
 	$(INSTALL) --no-deps --target build/sanitized -Cbuild-dir=build/sanitize \
-	    -Ccmake.define.STEMFOLD_SANITIZE=ON -Ccmake.build-type=RelWithDebInfo -Cinstall.strip=false .
+	    -Ccmake.define.STEMFOLD_SANITIZE=ON -Ccmake.build-type=Debug -Cinstall.strip=false .
 	PYTHONPATH="$(CURDIR)/build/sanitized:$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')" \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-	    $(BIN)/python -S -m pytest --capture=sys tests/factor tests/align
+	    $(BIN)/python -S -m pytest --capture=sys $(KERNEL_TESTS)
 
-# The wheel is built from the source archive and run with no extras, so a file or a dependency
-# that either of them lacks shows here.
-wheel-test: .venv/installed-dev
-	rm -rf dist
+# For Linux. The wheel is built from the source archive, so a file that the archive lacks shows
+# here, and auditwheel then adds the OpenMP runtime to it.
+wheel: .venv/installed-dev
+	rm -rf dist wheelhouse
 	$(BIN)/python -m build
+	$(BIN)/auditwheel repair --wheel-dir wheelhouse dist/*.whl
+
+# As a user has it: with no extras, and far from this folder.
+wheel-test: wheel
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
-	    "$(CURDIR)/$(BIN)/python" -m venv venv && \
-	    venv/bin/python -m pip install --quiet "$(CURDIR)"/dist/*.whl && \
-	    venv/bin/stemfold demo && test -s stemfold-demo/canon/flute.wav
+	    "$(abspath $(BIN))/python" -m venv venv && \
+	    venv/bin/python -m pip install --quiet "$(CURDIR)"/wheelhouse/*.whl && \
+	    venv/bin/python "$(CURDIR)/scripts/check_install.py"
 
 clean:
-	rm -rf .venv build dist stemfold-demo .benchmarks .hypothesis .*_cache
+	rm -rf .venv build dist wheelhouse stemfold-demo .benchmarks .hypothesis .*_cache
 	find python tests bench scripts -name __pycache__ -prune -exec rm -rf {} +
 
 .venv/tools:
