@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from stemfold._align.frames import Frames, listen
-from stemfold._align.match import least_match, least_match_with_jumps, measure_match
-from stemfold._align.passages import find_passages
-from stemfold._align.search import Path, follow_part, pyramid, refine, sketch
+from stemfold._align.frames import listen
+from stemfold._align.match import least_match, measure_match
+from stemfold._align.readings import best_reading
+from stemfold._align.search import follow_part
 from stemfold._align.states import States, expect
 from stemfold._align.tuning import tuning_candidates
 from stemfold._errors import InputError, warn
@@ -39,15 +38,7 @@ def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress)
     if not frames.levels.any():
         return _judged(audio, Alignment(score, tuning_cents=0.0, match=0.0))
 
-    levels, chains = pyramid(frames), _chains_by_tuning(parts, cents)
-    sketches = {tuning: sketch(levels[0], states) for tuning, states in chains.items()}
-    tuning = max(sketches, key=lambda tuning: sketches[tuning].earned)
-    states = chains[tuning]
-    straight = _Reading(score, tuning, states, refine(levels, states, sketches[tuning]))
-    progress("aligning", 0.5)
-    others = (_other_reading(levels, score, *chain) for chain in chains.items())
-    reading = max([straight, *filter(None, others)], key=lambda reading: reading.path.earned)
-    progress("aligning", 0.7)
+    reading = best_reading(frames, score, _chains_by_tuning(parts, cents), progress)
 
     def played(part: Part) -> Part:
         warp = reading.path
@@ -58,9 +49,8 @@ def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress)
         return replace(moved, offsets=offsets)
 
     aligned = replace(score, parts=tuple(map(played, reading.score.parts)))
-    match = measure_match(frames, reading.states, reading.path.played)
     progress("aligning", 1.0)
-    return _judged(audio, Alignment(aligned, reading.tuning_cents, match))
+    return _judged(audio, Alignment(aligned, reading.tuning_cents, reading.match))
 
 
 def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
@@ -71,37 +61,6 @@ def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress)
 def estimate_tuning(audio: Audio, score: Score) -> float:
     """Cents above A = 440 Hz, given a score that is already aligned."""
     return _as_written(audio, score, no_progress).tuning_cents
-
-
-class _Reading(NamedTuple):
-    """One way to play a score, and its best path through the recording."""
-
-    score: Score
-    tuning_cents: float
-    states: States
-    path: Path
-
-
-def _other_reading(
-    levels: list[Frames], score: Score, tuning: float, states: States
-) -> _Reading | None:
-    """The score with other repeats than its own, if the recording seems to play it so."""
-    frames = levels[-1]
-    shortcuts = sorted({shortcut for part in score.parts for shortcut in part.shortcuts})
-    for may_jump in (True, False) if shortcuts else (True,):
-        passages = find_passages(frames, states, np.reshape(shortcuts, (-1, 2)), may_jump=may_jump)
-        if len(passages) == 1:
-            return None
-        spliced = score.spliced(passages)
-        parts = [part for part in spliced.parts if len(part)]
-        if all(part.is_drums for part in parts):
-            continue
-        chain = expect(parts, tuning)
-        path = refine(levels, chain, sketch(levels[0], chain))
-        least = least_match_with_jumps(parts) if may_jump else least_match(parts)
-        if measure_match(frames, chain, path.played) >= least:
-            return _Reading(spliced, tuning, chain, path)
-    return None
 
 
 def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:

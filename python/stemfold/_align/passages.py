@@ -5,13 +5,14 @@ repeat need not be marked or even written; where one is marked, leaving it out i
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from stemfold._align.bands import unit
 from stemfold._align.frames import Frames
 from stemfold._align.route import USUAL_STEP, Moves
-from stemfold._align.search import overall_stretch
+from stemfold._align.search import Path, overall_stretch
 from stemfold._align.states import States
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._score import Passage
@@ -19,6 +20,9 @@ from stemfold._score import Passage
 _POOLING, _MOST_FRAMES, _FEWEST_FRAMES = 16, 4000, 20
 _SEAM_POOLING, _SEAM_FRAMES = 3, 14
 _JUMP_COST = 6.0
+_LIKELY_STRETCHES = (0.6, 2.0)
+# Without this, a route would jump between equal passages to suit the grid of its cells.
+_STRAIGHT_FAVOUR = 1.06
 # Fits this near to a frame's best count alike: no jump can gain by picking among good ones.
 _GOOD_FIT = 0.85
 _FAINTEST_CONTRAST = 0.1
@@ -27,18 +31,22 @@ _REST_FIT = 0.6
 
 
 def find_passages(
-    frames: Frames, states: States, shortcuts: Floats, *, may_jump: bool
+    frames: Frames, states: States, straight: Path, shortcuts: Floats, *, may_jump: bool
 ) -> tuple[Passage, ...]:
-    """The passages in the order played, by `shortcuts` (rows of two times) and perhaps by jumps."""
+    """The passages in the order played, by `shortcuts` (rows of two times) and perhaps by jumps.
+
+    `straight` is the best path through the score as it is written.
+    """
     pooling = max(_POOLING, -(-len(frames) // _MOST_FRAMES))
     if len(frames) < _FEWEST_FRAMES * pooling or not states.is_pitched.any():
         return (Passage(),)
     coarse = frames.pooled(pooling)
     # Longer frames are fewer but surer.
     jump_cost = _JUMP_COST * (_POOLING / pooling) ** 0.5 if may_jump else np.inf
-    route = _search(coarse, states, shortcuts, overall_stretch(coarse, states), jump_cost)
+    search = partial(_search, coarse, states, straight, shortcuts, jump_cost)
+    route = search(float(np.clip(overall_stretch(coarse, states), *_LIKELY_STRETCHES)))
     if len(route.leaps):  # The lengths of the score and the recording gave a wrong tempo, then.
-        route = _search(coarse, states, shortcuts, route.stretch, jump_cost)
+        route = search(route.stretch)
     seams = [route.marked.get(leap) or _seam(frames, states, route, leap) for leap in route.leaps]
     ends = [-np.inf, *(time for seam in seams for time in seam), np.inf]
     return tuple(Passage(a, max(a, b)) for a, b in zip(ends[::2], ends[1::2], strict=True))
@@ -58,7 +66,12 @@ class _Route:
 
 
 def _search(
-    frames: Frames, states: States, shortcuts: Floats, stretch: float, jump_cost: float
+    frames: Frames,
+    states: States,
+    straight: Path,
+    shortcuts: Floats,
+    jump_cost: float,
+    stretch: float,
 ) -> _Route:
     span = states.times[-1] - states.times[0]
     step = max(frames.hop_seconds / stretch, span / _MOST_FRAMES) / USUAL_STEP
@@ -67,6 +80,10 @@ def _search(
     chords = _chords(states, times, USUAL_STEP * step)
     moves = Moves(jump_cost, np.searchsorted(times[:-1], shortcuts))
     earned = _fits(frames.sustain, chords)
+    centres = (np.arange(len(frames)) + 0.5) * frames.hop_seconds
+    passed = np.searchsorted(times, np.interp(centres, straight.played, straight.written))
+    near = (passed[:, None] + np.arange(-2, 2)).clip(0, len(times) - 1)
+    earned[np.arange(len(frames))[:, None], near] *= _STRAIGHT_FAVOUR
     moves.accumulate(earned)
     cells, leaps = moves.trace(earned)
 

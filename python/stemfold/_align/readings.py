@@ -1,0 +1,76 @@
+"""Choose among the ways in which a recording may play its score: the tuning, and the repeats."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stemfold._align.frames import Frames
+from stemfold._align.match import least_match, least_match_with_jumps, measure_match
+from stemfold._align.passages import find_passages
+from stemfold._align.search import Path, pyramid, refine, sketch
+from stemfold._align.states import States, expect
+from stemfold._progress import Progress
+from stemfold._score import Score
+
+_SURE_MATCH = 0.9
+_CLEARLY_BETTER_MATCH = 0.1
+
+
+class Reading(NamedTuple):
+    """The notes as they may be played, still in a score's time, and their path."""
+
+    score: Score
+    tuning_cents: float
+    path: Path
+    match: float
+
+    def beats(self, other: "Reading") -> bool:
+        """Neither sign is enough by itself.
+
+        The match is blind to music that has no notes to go with it, and notes that are never played
+        can still earn something from the attacks of others.
+        """
+        if abs(self.match - other.match) >= _CLEARLY_BETTER_MATCH:
+            return self.match > other.match
+        return self.path.earned > other.path.earned
+
+
+def best_reading(
+    frames: Frames, score: Score, chains: Mapping[float, States], progress: Progress
+) -> Reading:
+    """The score as written, unless other repeats are clearly heard. `chains` are by tuning."""
+    levels = pyramid(frames)
+    sketches = {tuning: sketch(levels[0], states) for tuning, states in chains.items()}
+    tuning = max(sketches, key=lambda tuning: sketches[tuning].earned)
+    path = refine(levels, chains[tuning], sketches[tuning])
+    best = Reading(score, tuning, path, measure_match(frames, chains[tuning], path.played))
+    progress("aligning", 0.5)
+    # With the wrong repeats, the wrong tuning may have won.
+    for cents in [tuning] if best.match >= _SURE_MATCH else chains:
+        other = _with_other_repeats(levels, score, cents, chains[cents], path)
+        best = other if other and other.beats(best) else best
+    progress("aligning", 0.7)
+    return best
+
+
+def _with_other_repeats(
+    levels: list[Frames], score: Score, tuning: float, states: States, straight: Path
+) -> Reading | None:
+    """A believable reading with jumps, or failing that, with only the marked shortcuts."""
+    frames = levels[-1]
+    shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
+    for may_jump in (True, False) if len(shortcuts) else (True,):
+        passages = find_passages(frames, states, straight, shortcuts, may_jump=may_jump)
+        if len(passages) == 1:
+            return None
+        spliced = score.spliced(passages)
+        parts = [part for part in spliced.parts if len(part)]
+        if all(part.is_drums for part in parts):
+            continue
+        chain = expect(parts, tuning)
+        path = refine(levels, chain, sketch(levels[0], chain))
+        match = measure_match(frames, chain, path.played)
+        if match >= (least_match_with_jumps(parts) if may_jump else least_match(parts)):
+            return Reading(spliced, tuning, path, match)
+    return None
