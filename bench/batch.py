@@ -74,7 +74,8 @@ def throughput(scratch: Path, tracks: int, workers: list[int]) -> None:
 
 def write_concert(audio: Path, score: Path, minutes: float) -> tuple[int, datasets.Chorale]:
     """Chorales in a row, in stereo, and their unaligned score. Return the last, and its start."""
-    notes, length, written_seconds = defaultdict(list), 0, 0.0
+    notes: dict[str, list[list[float]]] = defaultdict(list)
+    length, written_seconds = 0, 0.0
     with AudioWriter(audio, 44100, 2, AudioFormat("wav", 24)) as writer:
         for piece in cycle(datasets.bach10()):
             writer.write(np.stack([np.cos(PANS), np.sin(PANS)]) @ piece.references[:, 0])
