@@ -8,9 +8,10 @@ import argparse
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
+import mir_eval
 import numpy as np
 import scipy.stats
 
@@ -26,7 +27,7 @@ from stemfold._methods.transcription.pieces import pair_events, survey, transcri
 from stemfold._methods.transcription.plain import GRID, Plain
 from stemfold._methods.transcription.representations import REPRESENTATIONS
 from stemfold._recording import Recording
-from stemfold._score import Part, Score
+from stemfold._score import Part, Score, pitch_to_hertz
 from stemfold._transforms import istft, stft
 
 SCALES, BETAS = ("log", "magnitude", "power"), (2.0, 1.0, 0.5, 0.0)
@@ -64,6 +65,15 @@ def quality(true: Part, found: Part) -> NoteQuality:
     return compare_notes(Score((true,)), Score((found,))).overall
 
 
+def lenient_f_measure(true: Part, found: Part) -> float:
+    """With 100 ms for an onset. In MAPS, the softest notes sound some 60 ms before their labels."""
+    sides = ((np.c_[p.onsets, p.offsets], pitch_to_hertz(p.pitches)) for p in (true, found))
+    matched = mir_eval.transcription.match_notes(
+        *chain(*sides), onset_tolerance=0.1, offset_ratio=None
+    )
+    return 2 * len(matched) / (len(true) + len(found))
+
+
 def velocity_correlation(true: Part, found: Part) -> float:
     """Pearson's, over the true notes that were found. MAPS's own .txt files give no velocities."""
     if not np.ptp(true.velocities):
@@ -82,13 +92,25 @@ def compare_methods(pieces: list[Piece]) -> None:
         best = quality(true, found)
         plain = quality(true, transcribe_in_pieces(audio, Plain(piano_keys()), name="piano"))
         scores = best.precision, best.recall, best.f_measure, best.f_measure_with_offsets
-        rows.append([*scores, velocity_correlation(true, found), plain.f_measure])
+        extras = lenient_f_measure(true, found), velocity_correlation(true, found)
+        rows.append([*scores, *extras, plain.f_measure])
     names = [piece.audio.name for piece in pieces]
     print_table(
-        ["Piece", "Precision", "Recall", "F", "F with offsets", "Velocity r", "F of plain"],
+        [
+            "Piece",
+            "Precision",
+            "Recall",
+            "F",
+            "F with offsets",
+            "F at 100 ms",
+            "Velocity r",
+            "F of plain",
+        ],
         [
             [name, *row]
-            for name, row in zip([*names, "mean"], [*rows, np.mean(rows, axis=0)], strict=True)
+            for name, row in zip(
+                [*names, "mean"], [*rows, np.array(rows).mean(axis=0)], strict=True
+            )
         ],
         decimals=3,
     )

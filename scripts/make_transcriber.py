@@ -1,10 +1,12 @@
 """Make the shipped piano notes and the stroke picker: `python -m scripts.make_transcriber`.
 
-The picker learns from random music on made-up relatives of the Fluid sound font's instruments,
-and from no real recording. Run this again after any change to the fit or to the evidence.
+The picker learns from random music on made-up relatives of the Fluid sound font's instruments
+and on sums of sinusoids, and from no real recording.
+Run this again after any change to the fit or to the evidence.
 """
 
 import warnings
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPClassifier
 
 from scripts.random_music import compose
-from scripts.random_pianos import isolated_notes, perform
+from scripts.random_pianos import isolated_notes, perform, synthetic_notes
 from stemfold._arrays import Floats
 from stemfold._io import write_audio
 from stemfold._methods.instruments.bank import find_instrument
@@ -31,7 +33,7 @@ from stemfold._methods.transcription.keys import (
 from stemfold._methods.transcription.picker import PICKER_FILE
 from stemfold._recording import Recording
 
-PERFORMANCES = 300
+SAMPLED_PERFORMANCES, SYNTHETIC_PERFORMANCES = 300, 90
 HIDDEN_UNITS = (96, 32)
 LEARNING_RATES = (2e-3, 2e-3, 1e-3, 5e-4, 2e-4, 5e-5)
 PIANO, NYLON_GUITAR, STEEL_GUITAR = 0, 24, 25
@@ -50,13 +52,15 @@ def write_piano() -> None:
     write_audio(DATA / "piano.ogg", Recording(samples, SAMPLE_RATE), overwrite=True)
 
 
-def examples(seed: int, program: int, keys: Keys) -> Examples:
+def examples(seed: int, program: int | None, keys: Keys) -> Examples:
+    """The candidates of one performance, on a General MIDI program or else on sinusoids."""
     random = np.random.default_rng(seed)
     # A short recording gives the templates little to adapt to, and a few are noise alone.
     seconds = random.choice([4, 12, 20, 24])
     part = compose(random, seconds=seconds, lowest=keys.pitches[0], highest=keys.pitches[-1])
     part = part.select(part.onsets < seconds * random.choice([1, 0.5, 0], p=[0.87, 0.1, 0.03]))
-    sound = perform(random, part, isolated_notes(program), seconds=seconds)
+    notes = synthetic_notes(random) if program is None else isolated_notes(program)
+    sound = perform(random, part, notes, seconds=seconds)
     found = find_candidates(Adaptive(keys).factorise(Recording(sound[None], SAMPLE_RATE)))
     delays = np.full(len(found.keys), np.nan)
     for onset, pitch in zip(part.onsets, part.pitches, strict=True):
@@ -78,7 +82,11 @@ def collect() -> Examples:
         (NYLON_GUITAR, guitar),
         (STEEL_GUITAR, guitar),
     ]
-    found = [examples(seed, *players[seed % len(players)]) for seed in range(PERFORMANCES)]
+    cast = [
+        *islice(cycle(players), SAMPLED_PERFORMANCES),
+        *[(None, piano_keys())] * SYNTHETIC_PERFORMANCES,
+    ]
+    found = [examples(seed, *player) for seed, player in enumerate(cast)]
     return Examples(*map(np.concatenate, zip(*found, strict=True)))
 
 

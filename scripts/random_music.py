@@ -38,8 +38,8 @@ def compose(random: Random, *, seconds: float, lowest: int = 21, highest: int = 
             chord = scale[degrees % len(scale)]
             for centre, figure, steps, touch, velocity in hands:
                 reach = keys[np.abs(keys - centre - random.normal(0, 2)) <= 9]
-                pools = (reach[np.isin(reach % 12, classes)] for classes in (chord, scale))
-                for step, pitches in enumerate(figure(random, *pools, steps)):
+                in_chord, in_scale = (reach[np.isin(reach % 12, each)] for each in (chord, scale))
+                for step, pitches in enumerate(figure(random, in_chord, in_scale, steps)):
                     for pitch in pitches:
                         onset = max(0, now + bar * step / steps + random.normal(0, 0.008))
                         offset = max(onset + max(0.05, touch * bar / steps), pedal * (now + bar))

@@ -1,4 +1,4 @@
-"""Many instruments, rooms and microphones, made up from the notes of one sound font."""
+"""Many instruments, rooms and microphones, made up from one sound font and from sinusoids."""
 
 from functools import cache
 
@@ -10,6 +10,7 @@ import soxr
 from scripts.random_music import Random
 from scripts.soundfont import render
 from stemfold._arrays import Floats
+from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._io import resample
 from stemfold._methods.transcription.keys import PIANO_PITCHES, SAMPLE_RATE
 from stemfold._score import Part, pitch_to_hertz
@@ -22,11 +23,28 @@ _TIMES = np.arange(round(_NOTE_SECONDS * SAMPLE_RATE), dtype=np.float32) / SAMPL
 def isolated_notes(program: int) -> Floats:
     """Samples (keys, length) of a General MIDI program, each from the start of its sound."""
     period = 4
-    notes = [(period * n, period * n + 2.8, pitch, 80) for n, pitch in enumerate(PIANO_PITCHES)]
+    notes = [
+        (period * n, period * n + 2.8, pitch, 80) for n, pitch in enumerate(PIANO_PITCHES.tolist())
+    ]
     part = Part.from_notes("keys", notes, program=program)
     sound = resample(render(part, seconds=period * len(notes), sample_rate=32000), SAMPLE_RATE)
     delay = round(0.004 * SAMPLE_RATE)  # The synthesiser starts a note with its next block.
     return sound.samples.reshape(len(notes), -1)[:, delay : delay + len(_TIMES)].copy()
+
+
+def synthetic_notes(random: Random) -> Floats:
+    """Samples (keys, length) of stiff strings with nothing between their decaying partials."""
+    stiffness, rolloff = 10 ** random.uniform(-4.2, -3.3), random.uniform(0.7, 2.2)
+    hammer_place, decay = random.uniform(0.07, 0.14), random.uniform(0.3, 1.5)
+    notes = np.zeros((len(PIANO_PITCHES), len(_TIMES)), np.float32)
+    for note, pitch in zip(notes, PIANO_PITCHES.tolist(), strict=True):
+        height = 2 ** ((pitch - 60) / 12)
+        hertz = partial_frequencies(pitch_to_hertz(pitch), 16, stiffness * max(height, 0.5))[0]
+        for m, frequency in enumerate(hertz[hertz < 0.45 * SAMPLE_RATE].tolist(), 1):
+            amplitude = (0.1 + abs(np.sin(np.pi * m * hammer_place))) / m**rolloff
+            envelope = np.exp(-float(decay * height**0.5 + frequency / 1500) * _TIMES)
+            note += float(amplitude) * envelope * np.sin(2 * np.pi * frequency * _TIMES)
+    return notes
 
 
 def perform(random: Random, part: Part, notes: Floats, *, seconds: float) -> Floats:

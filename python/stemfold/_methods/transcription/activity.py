@@ -69,11 +69,10 @@ def fit_keys(
     model = Model([Group("keys", templates, activations)])
     fit(model, data, iterations=_ITERATIONS, beta=beta, solver="accelerated")
 
-    heights = templates.value.max(axis=2)
-    shapes = representation.invert(templates.value[:, 0]) / representation.invert(heights)
+    shapes = templates.value[:, 0] ** (1 / representation.exponent)
     # Between the sum and the Euclidean norm, which would favour the bass and the treble.
-    sizes = (shapes.sum(axis=1) ** 0.5 * np.linalg.norm(shapes, axis=1) ** 1.5)[:, None] ** 0.5
-    levels = scale * sizes * representation.invert(heights * activations.value)
+    sizes = (shapes.sum(axis=1) ** 0.25 * np.linalg.norm(shapes, axis=1) ** 0.75)[:, None]
+    levels = scale * sizes * activations.value ** (1 / representation.exponent)
     return Activity(keys.pitches, levels, long, short, shapes / sizes)
 
 

@@ -13,10 +13,14 @@ class Representation(NamedTuple):
 
     apply: Callable[[Floats], Floats]
     invert: Callable[[Floats], Floats]
+    exponent: float
+    """Of the power law that it is, or resembles. Only such a law can undo each factor alone."""
 
 
 def _power_law(exponent: float) -> Representation:
-    return Representation(lambda values: values**exponent, lambda values: values ** (1 / exponent))
+    return Representation(
+        lambda values: values**exponent, lambda values: values ** (1 / exponent), exponent
+    )
 
 
 REPRESENTATIONS = {
@@ -24,5 +28,5 @@ REPRESENTATIONS = {
     "magnitude": _power_law(1.0),
     "power": _power_law(2.0),
     # A model may overshoot the data by far, and its exponential must stay finite.
-    "log": Representation(np.log1p, lambda values: np.expm1(np.minimum(values, 20))),
+    "log": Representation(np.log1p, lambda values: np.expm1(np.minimum(values, 20)), 0.7),
 }
