@@ -15,44 +15,54 @@ using Floats = Contiguous<float>;
 using Times = std::vector<double>;
 using Chords = std::vector<std::vector<float>>;
 
-Chain chain(const Times& times, double hop_seconds) {
+Chain chain(const Times& times) {
     require(times.size() > 2 && std::ranges::is_sorted(times), "the times must be in order");
-    require(hop_seconds > 0, "the hop must be positive");
-    return {times, hop_seconds};
+    return {times};
 }
 
-std::vector<float> copy(const Floats& table) { return {table.data(), table.data() + table.size()}; }
-
-SemiMarkov make_semi_markov(const Times& times, double hop_seconds, const Floats& sustain,
-                            const Floats& attack) {
-    require(sustain.ndim() == 2 && sustain.size() > 0 && sustain.shape(0) == std::ssize(times) &&
-                has_shape(attack, {sustain.shape(0), sustain.shape(1)}),
-            "sustain and attack must have a row for each state");
-    return {chain(times, hop_seconds), copy(sustain), copy(attack)};
+std::span<const float> banded(const Floats& table) {
+    require(table.ndim() == 2 && table.shape(0) > 0 && table.shape(1) == kBands,
+            "wrong shape of table");
+    return {table.data(), std::size_t(table.size())};
 }
 
-std::pair<double, double> step_semi_markov(SemiMarkov& follower, const Floats& sustain,
-                                           const Floats& attack, double presence) {
-    const py::ssize_t bands = follower.bands();
-    require(has_shape(sustain, {bands}) && has_shape(attack, {bands}), "wrong shape of frame");
-    const py::gil_scoped_release release;
-    const Place place = follower.step(sustain.data(), attack.data(), presence);
-    return {place.seconds, place.tempo};
+std::vector<Bands> per_state(const Floats& table, const Times& times) {
+    require(banded(table).size() == times.size() * kBands, "there must be a row for each state");
+    std::vector<Bands> rows(times.size());
+    for (std::size_t n = 0; n < rows.size(); ++n)
+        std::copy_n(table.data(n), kBands, rows[n].data());
+    return rows;
 }
 
-ParticleFilter make_particles(const Times& times, double hop_seconds, const Chords& chords,
-                              double bin_hertz) {
+Ear make_ear(double hop_seconds, double bin_hertz, const Floats& to_bands, const Floats& to_peaks) {
+    require(hop_seconds > 0 && bin_hertz > 0, "the hop and the bins must be positive");
+    require(has_shape(to_peaks, {kBands, kBands}), "wrong shape of table");
+    return {hop_seconds, bin_hertz, BandedMatrix(banded(to_bands)), BandedMatrix(banded(to_peaks))};
+}
+
+SemiMarkov make_semi_markov(const Times& times, const Floats& sustain, const Floats& attack) {
+    return {chain(times), per_state(sustain, times), per_state(attack, times)};
+}
+
+ParticleFilter make_particles(const Times& times, const Chords& chords) {
     require(chords.size() == times.size(), "there must be a chord for each state");
-    return {chain(times, hop_seconds), chords, bin_hertz};
+    return {chain(times), chords};
 }
 
-std::pair<double, double> step_particles(ParticleFilter& follower, const Floats& magnitudes,
-                                         double presence) {
-    require(magnitudes.ndim() == 1 && magnitudes.size() > 0, "wrong shape of frame");
-    const std::span spectrum(magnitudes.data(), magnitudes.size());
+std::vector<std::array<double, 3>> follow(Follower& follower, Ear& ear,
+                                          const Contiguous<std::complex<float>>& spectra,
+                                          double window_seconds) {
+    require(spectra.ndim() == 3 && spectra.size() > 0 && window_seconds > 0, "no frames");
+    const int frames = spectra.shape(0), channels = spectra.shape(1), bins = spectra.shape(2);
+    const std::complex<float>* spectrum = spectra.data();
+    std::vector<std::array<double, 3>> places;
     const py::gil_scoped_release release;
-    const Place place = follower.step(spectrum, presence);
-    return {place.seconds, place.tempo};
+    for (int frame = 0; frame < frames; ++frame, spectrum += channels * bins) {
+        ear.hear(spectrum, channels, bins, window_seconds);
+        const Place place = follower.step(ear);
+        places.push_back({place.seconds, place.tempo, ear.presence});
+    }
+    return places;
 }
 
 }  // namespace
@@ -60,10 +70,14 @@ std::pair<double, double> step_particles(ParticleFilter& follower, const Floats&
 
 PYBIND11_MODULE(follower, module) {
     using namespace stemfold::follower;
-    py::class_<SemiMarkov>(module, "SemiMarkov")
-        .def(py::init(&make_semi_markov), "times"_a, "hop_seconds"_a, "sustain"_a, "attack"_a)
-        .def("step", step_semi_markov, "sustain"_a, "attack"_a, "presence"_a);
-    py::class_<ParticleFilter>(module, "ParticleFilter")
-        .def(py::init(&make_particles), "times"_a, "hop_seconds"_a, "chords"_a, "bin_hertz"_a)
-        .def("step", step_particles, "magnitudes"_a, "presence"_a);
+    py::class_<Ear>(module, "Ear")
+        .def(py::init(&make_ear), "hop_seconds"_a, "bin_hertz"_a, "to_bands"_a, "to_peaks"_a)
+        .def_readonly("tuning_cents", &Ear::tuning_cents);
+    py::class_<Follower>(module, "Kernel")
+        .def("follow", follow, "ear"_a, "spectra"_a, "window_seconds"_a);
+    py::class_<Clock, Follower>(module, "Clock").def(py::init());
+    py::class_<SemiMarkov, Follower>(module, "SemiMarkov")
+        .def(py::init(&make_semi_markov), "times"_a, "sustain"_a, "attack"_a);
+    py::class_<ParticleFilter, Follower>(module, "ParticleFilter")
+        .def(py::init(&make_particles), "times"_a, "chords"_a);
 }

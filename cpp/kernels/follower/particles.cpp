@@ -23,20 +23,19 @@ constexpr double kLeapsPerSecond = 0.1, kLeapSeconds = 0.7;
 
 }  // namespace
 
-ParticleFilter::ParticleFilter(Chain chain, std::vector<std::vector<float>> chords,
-                               double bin_hertz)
+ParticleFilter::ParticleFilter(Chain chain, std::vector<std::vector<float>> chords)
     : chain_(std::move(chain)),
       chords_(std::move(chords)),
-      bin_hertz_(bin_hertz),
+
       particles_(kParticles, {chain_.times[0], 1, 0}) {}
 
-Place ParticleFilter::step(std::span<const float> magnitudes, double presence) {
-    const std::vector<Peak> peaks = find_peaks(magnitudes, bin_hertz_);
-    const double rate = presence * kEvidencePerSecond * chain_.hop_seconds;
+Place ParticleFilter::step(const Ear& ear) {
+    const std::vector<Peak> peaks = find_peaks(ear.magnitudes, ear.bin_hertz);
+    const double rate = ear.presence * kEvidencePerSecond * ear.hop_seconds;
     std::map<int, double> likelihoods;
     std::vector<double> weights;
     for (Particle& particle : particles_) {
-        move(particle, presence);
+        move(particle, ear.presence, ear.hop_seconds);
         const auto [entry, is_new] = likelihoods.try_emplace(particle.state);
         if (is_new) entry->second = std::exp(rate * log_likelihood(peaks, chords_[particle.state]));
         weights.push_back(entry->second);
@@ -50,17 +49,16 @@ Place ParticleFilter::step(std::span<const float> magnitudes, double presence) {
     return {middle->seconds, middle->state == 0 ? 1 : tempo};
 }
 
-void ParticleFilter::move(Particle& p, double presence) {
-    const double hop = chain_.hop_seconds;
+void ParticleFilter::move(Particle& p, double presence, double hop_seconds) {
     const auto& times = chain_.times;
     if (p.state == 0) {
-        if (uniform() < presence * kStartsPerSecond * hop)
+        if (uniform() < presence * kStartsPerSecond * hop_seconds)
             p = {times[1], std::exp2(2 * uniform() - 1), 1};
         return;
     }
-    const bool leaps = uniform() < presence * kLeapsPerSecond * hop;
-    const double jitter = leaps ? kLeapSeconds : kJitterSeconds * std::sqrt(hop);
-    const double step = p.tempo * hop + jitter * normal();
+    const bool leaps = uniform() < presence * kLeapsPerSecond * hop_seconds;
+    const double jitter = leaps ? kLeapSeconds : kJitterSeconds * std::sqrt(hop_seconds);
+    const double step = p.tempo * hop_seconds + jitter * normal();
     const double seconds = std::min(p.seconds + (leaps ? step : std::max(step, 0.0)), times.back());
     const int state = int(std::ranges::upper_bound(times, seconds) - times.begin()) - 1;
     if (state < 1) {

@@ -4,17 +4,16 @@
 #include <random>
 #include <span>
 
-#include "kernels/follower/place.hpp"
+#include "kernels/follower/follower.hpp"
 
 namespace stemfold::follower {
 
-class ParticleFilter {
+class ParticleFilter final : public Follower {
  public:
     // `chords` has the MIDI pitches that sound in each state.
-    ParticleFilter(Chain chain, std::vector<std::vector<float>> chords, double bin_hertz);
+    ParticleFilter(Chain chain, std::vector<std::vector<float>> chords);
 
-    // `presence` runs from 0 in silence to 1 in music.
-    Place step(std::span<const float> magnitudes, double presence);
+    Place step(const Ear& ear) override;
 
  private:
     struct Particle {
@@ -22,7 +21,7 @@ class ParticleFilter {
         int state;
     };
 
-    void move(Particle& particle, double presence);
+    void move(Particle& particle, double presence, double hop_seconds);
     void resample(std::span<const double> weights);
     // The standard library's distributions differ from one system to the next.
     double uniform() { return (random_() + 0.5) / 4294967296.0; }
@@ -30,7 +29,6 @@ class ParticleFilter {
 
     Chain chain_;
     std::vector<std::vector<float>> chords_;
-    double bin_hertz_;
     std::vector<Particle> particles_;
     std::mt19937 random_;
 };

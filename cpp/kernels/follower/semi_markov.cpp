@@ -21,12 +21,13 @@ constexpr double kFreeShare = 0.1, kFreeShift = 0.4, kFreeScale = 0.45;
 constexpr double kStartsPerSecond = 0.1;
 constexpr double kSkip = 1e-3;
 const double kJump = std::exp(-56);
-constexpr int kJumpStates = 48;
+// The states this near are offered in turns, each often enough to meet its attack.
+constexpr int kJumpStates = 64, kJumpStride = 4;
 // A note is heard some time after it begins, so the answer leans towards the later states.
 constexpr double kQuantile = 0.6;
 
 const double kFaintest = std::exp(-60);
-constexpr std::size_t kMostHypotheses = 400;
+constexpr std::size_t kMostHypotheses = 300;
 // A state that outlasts its time keeps the position just short of the next.
 constexpr double kFurthest = 0.98;
 
@@ -35,13 +36,9 @@ double square(double x) { return x * x; }
 // Durations are log-logistic. Its hazard falls in the tail, so a long hold gets ever cheaper.
 double logistic_tail(double x, double scale) { return 1 / (1 + std::exp(x / scale)); }
 
-double dot(const float* a, const float* b, std::size_t count) {
-    return std::transform_reduce(a, a + count, b, 0.0f);
-}
-
 }  // namespace
 
-SemiMarkov::SemiMarkov(Chain chain, std::vector<float> sustain, std::vector<float> attack)
+SemiMarkov::SemiMarkov(Chain chain, std::vector<Bands> sustain, std::vector<Bands> attack)
     : chain_(std::move(chain)),
       sustain_(std::move(sustain)),
       attack_(std::move(attack)),
@@ -49,45 +46,43 @@ SemiMarkov::SemiMarkov(Chain chain, std::vector<float> sustain, std::vector<floa
       likeliest_{0, 0, 1, 0, square(kFirstTempo)} {
     hypotheses_.push_back(likeliest_);
     for (int state = 0; state < chain_.size(); ++state) {
-        const float *held = &sustain_[state * bands()], *struck = &attack_[state * bands()];
-        is_pitched_.push_back(dot(held, held, bands()) > 0);
-        is_rest_.push_back(dot(struck, struck, bands()) == 0);
+        is_pitched_.push_back(dot(sustain_[state], sustain_[state]) > 0);
+        is_rest_.push_back(dot(attack_[state], attack_[state]) == 0);
     }
 }
 
-Place SemiMarkov::step(const float* sustain, const float* attack, double presence) {
-    for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis);
-    offer_jumps();
+Place SemiMarkov::step(const Ear& ear) {
+    for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis, ear.hop_seconds);
+    offer_jumps(ear.frames);
+    const auto staying = std::ssize(hypotheses_);
+    std::ranges::sort(entered_);
     for (const int state : entered_) {
         const Arrivals sums = std::exchange(arrivals_[state], {});
         const double slowness = sums.slowness / sums.weight;
         const double variance = std::max(sums.square / sums.weight - square(slowness), 0.0);
-        hypotheses_.push_back({state, 0, sums.weight, slowness, variance});
+        const double written = chain_.is_open_ended(state) ? 0 : chain_.duration(state);
+        const double expected = std::max(written * std::exp(slowness), ear.hop_seconds);
+        hypotheses_.push_back({state, 0, sums.weight, slowness, variance, expected});
     }
     entered_.clear();
-    std::ranges::sort(hypotheses_, {}, [](auto& h) { return std::pair(h.state, h.age); });
-    weigh(sustain, attack, presence);
+    std::ranges::inplace_merge(hypotheses_, hypotheses_.begin() + staying, {}, &Hypothesis::state);
+    weigh(ear);
     prune();
-    return estimate();
+    return estimate(ear.hop_seconds);
 }
 
-double SemiMarkov::expected_seconds(const Hypothesis& hypothesis) const {
-    return chain_.duration(hypothesis.state) * std::exp(hypothesis.slowness);
-}
-
-void SemiMarkov::advance(Hypothesis& h) {
+void SemiMarkov::advance(Hypothesis& h, double hop_seconds) {
     ++h.age;
     if (h.state == chain_.size() - 1) return;
     if (h.state == 0) {
-        const double leaving = h.weight * kStartsPerSecond * chain_.hop_seconds;
+        const double leaving = h.weight * kStartsPerSecond * hop_seconds;
         for (int skipped = 0; skipped < 3; ++skipped)
             arrive(1 + skipped, leaving * std::pow(kSkip, skipped), 0, square(kFirstTempo));
         return;
     }
-    const double expected = std::max(expected_seconds(h), chain_.hop_seconds);
-    const double noise = square(kRubato) + square(kJitterSeconds / expected);
+    const double noise = square(kRubato) + square(kJitterSeconds / h.expected);
     const double scale = 0.55 * std::sqrt(h.variance + noise);  // √3 / π
-    const double surprise = std::log((h.age + 0.5) * chain_.hop_seconds / expected);
+    const double surprise = std::log((h.age + 0.5) * hop_seconds / h.expected);
     const double strict = logistic_tail(surprise, scale);
     const double free = logistic_tail(surprise - kFreeShift, kFreeScale);
     const double survival = std::lerp(strict, free, kFreeShare);
@@ -100,15 +95,16 @@ void SemiMarkov::advance(Hypothesis& h) {
     const double trust = strict_density / (strict_density + free_density);
     const double gain = trust * h.variance / (h.variance + noise);
     const double slowness = std::clamp(h.slowness + gain * surprise, -1.4, 1.4);
-    const double variance = (1 - gain) * h.variance + square(kDrift) * std::min(expected, 4.0);
+    const double variance = (1 - gain) * h.variance + square(kDrift) * std::min(h.expected, 4.0);
     arrive(h.state + 1, leaving, slowness, variance);
     arrive(h.state + 2, leaving * kSkip, slowness, variance);
 }
 
 // Players leave bars out and take them again, and the follower itself may have gone astray.
-void SemiMarkov::offer_jumps() {
+void SemiMarkov::offer_jumps(std::int64_t frame) {
     const int here = likeliest_.state;
-    for (int state = std::max(0, here - kJumpStates); state <= here + kJumpStates; ++state)
+    const int first = std::max(0, here - kJumpStates) + int(frame % kJumpStride);
+    for (int state = first; state <= here + kJumpStates; state += kJumpStride)
         arrive(state, kJump, likeliest_.slowness, likeliest_.variance + square(kRubato));
 }
 
@@ -122,24 +118,24 @@ void SemiMarkov::arrive(int state, double weight, double slowness, double varian
 }
 
 // The hypotheses are in the order of their states.
-void SemiMarkov::weigh(const float* sustain, const float* attack, double presence) {
-    const std::size_t count = bands();
-    const double rate = presence * kSustainPerSecond * chain_.hop_seconds;
+void SemiMarkov::weigh(const Ear& ear) {
+    const double rate = ear.presence * kSustainPerSecond * ear.hop_seconds;
     int state = -1;
     double likelihood = 1;
     for (Hypothesis& h : hypotheses_) {
         if (is_rest_[h.state]) continue;
         if (h.state != state) {
             state = h.state;
-            const double fit = dot(sustain, &sustain_[state * count], count);
+            const double fit = dot(ear.sustain, sustain_[state]);
             const double gain =
                 is_pitched_[state] ? std::max(fit, kWorstSustain) - kSustainBias : 0;
             likelihood = std::exp(rate * gain);
         }
         h.weight *= likelihood;
         if (h.age == 0) {
-            const double fit = dot(attack, &attack_[state * count], count);
-            h.weight *= std::exp(kAttack * (fit - kAttackBias) - kEntryInSilence * (1 - presence));
+            const double fit = dot(ear.attack, attack_[state]);
+            h.weight *=
+                std::exp(kAttack * (fit - kAttackBias) - kEntryInSilence * (1 - ear.presence));
         }
     }
 }
@@ -147,14 +143,11 @@ void SemiMarkov::weigh(const float* sustain, const float* attack, double presenc
 void SemiMarkov::prune() {
     // How long an open-ended rest has lasted tells nothing, so its hypotheses are one.
     for (std::size_t n = hypotheses_.size() - 1; n > 0; --n) {
-        Hypothesis &older = hypotheses_[n], &younger = hypotheses_[n - 1];
-        if (older.state == younger.state && chain_.is_open_ended(older.state)) {
-            const double weight = older.weight + younger.weight;
-            if (older.weight > younger.weight) younger = older;
-            younger.weight = weight;
-            younger.age = 0;
-            older.weight = 0;
-        }
+        Hypothesis &kept = hypotheses_[n - 1], &other = hypotheses_[n];
+        if (kept.state != other.state || !chain_.is_open_ended(kept.state)) continue;
+        if (other.weight > kept.weight) std::swap(kept, other);
+        kept.weight += std::exchange(other.weight, 0);
+        kept.age = 0;
     }
     std::vector<double> weights;
     for (const Hypothesis& h : hypotheses_) weights.push_back(h.weight);
@@ -170,7 +163,7 @@ void SemiMarkov::prune() {
 }
 
 // The state at a quantile of the posterior, and how far its own hypotheses have come in it.
-Place SemiMarkov::estimate() {
+Place SemiMarkov::estimate(double hop_seconds) const {
     int state = 0;
     for (double passed = 0; const Hypothesis& h : hypotheses_) {
         state = h.state;
@@ -182,7 +175,7 @@ Place SemiMarkov::estimate() {
         weight += h.weight;
         slowness += h.weight * h.slowness;
         if (chain_.is_open_ended(state)) continue;
-        const double seconds = (h.age + 0.5) * chain_.hop_seconds * std::exp(-h.slowness);
+        const double seconds = (h.age + 0.5) * hop_seconds * std::exp(-h.slowness);
         progress += h.weight * std::min(seconds, kFurthest * chain_.duration(state));
     }
     return {chain_.times[state] + progress / weight, std::exp(-slowness / weight)};

@@ -5,25 +5,23 @@
 // state in one frame merge, so a few hundred hypotheses stand for every path.
 #pragma once
 
-#include "kernels/follower/place.hpp"
+#include "kernels/follower/follower.hpp"
 
 namespace stemfold::follower {
 
-class SemiMarkov {
+class SemiMarkov final : public Follower {
  public:
-    // The tables are (states, bands): what sounds in each state, and what rises at its start.
-    SemiMarkov(Chain chain, std::vector<float> sustain, std::vector<float> attack);
+    // For each state, what sounds in it and what rises at its start.
+    SemiMarkov(Chain chain, std::vector<Bands> sustain, std::vector<Bands> attack);
 
-    std::size_t bands() const { return sustain_.size() / chain_.times.size(); }
-
-    // `presence` runs from 0 in silence to 1 in music.
-    Place step(const float* sustain, const float* attack, double presence);
+    Place step(const Ear& ear) override;
 
  private:
     struct Hypothesis {
         int state, age;
         double weight;
         double slowness, variance;  // of the logarithm of played over written time
+        double expected = 0;        // the seconds that the state should last at that tempo
         double survival = 1;        // the prior chance that the state lasts this long
     };
     // The weighted sums of all that enter one state.
@@ -31,16 +29,15 @@ class SemiMarkov {
         double weight = 0, slowness = 0, square = 0;
     };
 
-    void advance(Hypothesis& hypothesis);
-    void offer_jumps();
+    void advance(Hypothesis& hypothesis, double hop_seconds);
+    void offer_jumps(std::int64_t frame);
     void arrive(int state, double weight, double slowness, double variance);
-    void weigh(const float* sustain, const float* attack, double presence);
+    void weigh(const Ear& ear);
     void prune();
-    Place estimate();
-    double expected_seconds(const Hypothesis& hypothesis) const;
+    Place estimate(double hop_seconds) const;
 
     Chain chain_;
-    std::vector<float> sustain_, attack_;
+    std::vector<Bands> sustain_, attack_;
     std::vector<bool> is_pitched_, is_rest_;
     std::vector<Hypothesis> hypotheses_;
     std::vector<Arrivals> arrivals_;

@@ -156,16 +156,14 @@ class LiveSeparator:
     def _hop(self, samples: Floats) -> Floats:
         self._hops_done += 1
         if not self._is_flushed:
-            half = self._grid.hop // 2
-            self._follower.hear(samples[:, :half])
-            self._follower.hear(samples[:, half:])
+            self._follower.hear(samples)
         if self._aligned:
             cues = self._cues.at((self._hops_done - OVERLAP / 2) * self._grid.hop_seconds, 1.0)
         else:
             # The follower is late by about as much as the frame's centre is behind its end.
             position = self._follower.position
             cues = self._cues.at(position.seconds, position.tempo)
-        spectrum, tuning_cents = self._hops.analyse(samples), self._follower.ear.tuning_cents
+        spectrum, tuning_cents = self._hops.analyse(samples), self._follower.tuning_cents
         return self._hops.synthesise(self._separator.split(spectrum, cues, tuning_cents))
 
     def _usable(self, array: np.ndarray) -> Floats:

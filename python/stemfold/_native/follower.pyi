@@ -1,19 +1,21 @@
 from collections.abc import Sequence
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Complexes, Floats
 
-class SemiMarkov:
+class Ear:
     def __init__(
-        self, times: Sequence[float], hop_seconds: float, sustain: Floats, attack: Floats
+        self, hop_seconds: float, bin_hertz: float, to_bands: Floats, to_peaks: Floats
     ) -> None: ...
-    def step(self, sustain: Floats, attack: Floats, presence: float) -> tuple[float, float]: ...
+    @property
+    def tuning_cents(self) -> float: ...
 
-class ParticleFilter:
-    def __init__(
-        self,
-        times: Sequence[float],
-        hop_seconds: float,
-        chords: Sequence[Sequence[float]],
-        bin_hertz: float,
-    ) -> None: ...
-    def step(self, magnitudes: Floats, presence: float) -> tuple[float, float]: ...
+class Kernel:
+    def follow(self, ear: Ear, spectra: Complexes, window_seconds: float) -> list[list[float]]: ...
+
+class Clock(Kernel): ...
+
+class SemiMarkov(Kernel):
+    def __init__(self, times: Sequence[float], sustain: Floats, attack: Floats) -> None: ...
+
+class ParticleFilter(Kernel):
+    def __init__(self, times: Sequence[float], chords: Sequence[Sequence[float]]) -> None: ...

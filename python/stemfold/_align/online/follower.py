@@ -1,20 +1,19 @@
 """Where a performance is in its score, hop by hop."""
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stemfold._align.bands import GRID
-from stemfold._align.online.ear import Ear
+from stemfold._align.bands import BANDS, GRID, peaks, to_bands
 from stemfold._align.states import States, expect
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
-from stemfold._native.follower import ParticleFilter, SemiMarkov
+from stemfold._native.follower import Clock, Ear, Kernel, ParticleFilter, SemiMarkov
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
+from stemfold._transforms import Grid, analyse
 
 HOP_SECONDS = 0.016
 
@@ -26,9 +25,7 @@ _RETREAT_SECONDS = 0.9
 _OVERTIME_SECONDS = 3.0
 _SHORTEST_NOTE_SECONDS = 0.02
 _RING_SECONDS = 0.1
-
-Step = Callable[[Ear], tuple[float, float]]
-"""From a frame to the position and the tempo."""
+_EXCERPT_HOPS = 64
 
 
 @dataclass(frozen=True)
@@ -48,12 +45,11 @@ class Position:
     finished: bool
 
 
-def _semi_markov(parts: Sequence[Part], states: States, hop_seconds: float) -> Step:
-    kernel = SemiMarkov(states.times.tolist(), hop_seconds, states.sustain, states.attack)
-    return lambda ear: kernel.step(ear.sustain, ear.attack, ear.presence)
+def _semi_markov(parts: Sequence[Part], states: States) -> Kernel:
+    return SemiMarkov(states.times.tolist(), states.sustain, states.attack)
 
 
-def _particles(parts: Sequence[Part], states: States, hop_seconds: float) -> Step:
+def _particles(parts: Sequence[Part], states: States) -> Kernel:
     chords: list[set[float]] = [set() for _ in states.times]
     middles = (states.times[:-1] + states.times[1:]) / 2
     for part in (part for part in parts if not part.is_drums):
@@ -62,14 +58,7 @@ def _particles(parts: Sequence[Part], states: States, hop_seconds: float) -> Ste
         for first, stop, pitch in zip(firsts, stops, part.pitches, strict=True):
             for chord in chords[first:stop]:
                 chord.add(pitch)
-    pitches = [sorted(chord) for chord in chords]
-    kernel = ParticleFilter(states.times.tolist(), hop_seconds, pitches, GRID.bin_hertz)
-    return lambda ear: kernel.step(ear.magnitudes, ear.presence)
-
-
-def _clock(parts: Sequence[Part], states: States, hop_seconds: float) -> Step:
-    hops = itertools.count(1)
-    return lambda ear: (next(hops) * hop_seconds, 1.0)
+    return ParticleFilter(states.times.tolist(), [sorted(chord) for chord in chords])
 
 
 FOLLOWERS = {"semi-markov": _semi_markov, "particles": _particles}
@@ -77,7 +66,7 @@ FOLLOWERS = {"semi-markov": _semi_markov, "particles": _particles}
 
 
 class Follower:
-    """Hears a stream `hop` samples at a time, and keeps when it reached each chord.
+    """Hears a stream in whole hops, and keeps when it reached each chord.
 
     With `aligned`, the score's times are the stream's, and it listens only for the tuning.
     """
@@ -98,66 +87,75 @@ class Follower:
             raise InputError(f"--follower must be {' or '.join(FOLLOWERS)}, not {kind!r}.")
         if not (parts := [part for part in score.parts if len(part)]):
             raise InputError(f"{score.name} has no notes to follow. Use a score of the music.")
-        self.score, self.ear = score, Ear(sample_rate, hop)
+        window = 2 * max(hop, round(GRID.window_seconds * sample_rate / 2))
+        self._score, self._grid = score, Grid(sample_rate, window, hop)
         states = _with_wait(expect(parts, tuning_cents=0))
-        self.times = states.times
-        """Where each chord or rest starts in the score, from the wait to the final rest."""
-        self._step = (_clock if aligned else FOLLOWERS[kind])(
-            parts, states, self.ear.grid.hop_seconds
+        self._times = states.times
+        self._kernel = Clock() if aligned else FOLLOWERS[kind](parts, states)
+        self._ear = Ear(
+            self._grid.hop_seconds,
+            GRID.bin_hertz,
+            to_bands(np.eye(GRID.bins, dtype=np.float32)),
+            peaks(np.eye(BANDS, dtype=np.float32)),
         )
-        self._window = np.zeros((channels, self.ear.grid.window), np.float32)
+        self._past: Floats = np.zeros((channels, window - hop), np.float32)
         self._reached = np.zeros(len(states))
         self._state = self._hops = 0
-        self._overtime = 0.0
-        self._seconds, self._tempo = float(self.times[0]), 1.0
+        self._seconds, self._tempo, self._overtime = float(self._times[0]), 1.0, 0.0
 
     @property
     def position(self) -> Position:
-        first, last = float(self.times[1]), float(self.times[-1])
-        seconds = self._seconds
+        seconds, first, last = self._seconds, self._times.item(1), self._times.item(-1)
         return Position(max(seconds, first), self._tempo, seconds >= first, seconds >= last)
 
+    @property
+    def tuning_cents(self) -> float:
+        """How far the last seconds lay above A = 440 Hz."""
+        return self._ear.tuning_cents
+
     def hear(self, samples: Floats) -> None:
-        """Take the next samples (channels, hop)."""
-        self._window = np.concatenate([self._window[:, samples.shape[1] :], samples], axis=1)
-        self.ear.hear(self._window)
-        self._seconds, self._tempo = self._step(self.ear)
-        self._hops += 1
-        hop_seconds = self.ear.grid.hop_seconds
-        state = max(int(self.times.searchsorted(self._seconds, "right")) - 1, 0)
-        if state > self._state or self._seconds < self.times[self._state] - _RETREAT_SECONDS:
-            self._reached[self._state + 1 : state + 1] = self._hops * hop_seconds
+        """Take the next samples (channels, one or more hops)."""
+        grid, length = self._grid, samples.shape[1]
+        sound = np.concatenate([self._past, samples], axis=1)
+        self._past = sound[:, length:]
+        windows = np.array([sound[:, n : n + grid.window] for n in range(0, length, grid.hop)])
+        for place in self._kernel.follow(self._ear, analyse(windows, grid), grid.window_seconds):
+            self._move(*place)
+
+    def _move(self, seconds: float, tempo: float, presence: float) -> None:
+        self._seconds, self._tempo, self._hops = seconds, tempo, self._hops + 1
+        state = max(int(self._times.searchsorted(seconds, "right")) - 1, 0)
+        if state > self._state or seconds < self._times.item(self._state) - _RETREAT_SECONDS:
+            self._reached[self._state + 1 : state + 1] = self._hops * self._grid.hop_seconds
             self._state = state
-        if self._state >= len(self.times) - 2:
-            self._overtime += self.ear.presence * hop_seconds
-        else:
-            self._overtime = 0.0
+        if self._state >= len(self._times) - 2:
+            self._overtime += presence * self._grid.hop_seconds
 
     def played(self) -> Score:
         """The notes reached so far, each from the moment at which the follower reached it."""
-        count, now = self._state + 1, self._hops * self.ear.grid.hop_seconds
-        written = np.append(self.times[:count], max(self._seconds, self.times[self._state]))
-        heard = np.append(self._reached[:count], now if count < len(self.times) else [])
+        count = self._state + 1
+        written, heard = self._times[: count + 1], self._reached[: count + 1].copy()
+        heard[count:] = self._hops * self._grid.hop_seconds
 
         def moved(part: Part) -> Part:
-            states = self.times.searchsorted(part.onsets, "right") - 1
+            states = self._times.searchsorted(part.onsets, "right") - 1
             part, onsets = part.select(states < count), heard[states[states < count]]
-            offsets = np.interp(part.offsets, written[: len(heard)], heard)
+            offsets = np.interp(part.offsets, written, heard)
             offsets = np.maximum(offsets, onsets + _SHORTEST_NOTE_SECONDS)
-            return replace(part, onsets=onsets, offsets=offsets)
+            return replace(part, onsets=onsets, offsets=offsets, shortcuts=())
 
-        return replace(self.score, parts=tuple(map(moved, self.score.parts)))
+        return replace(self._score, parts=tuple(map(moved, self._score.parts)))
 
     def warn_of_mismatch(self, name: str) -> None:
         """At the end of the stream of that name, say if the score did not end with it."""
-        score, last_chord = self.score.name, float(self.times[-1] - self.times[-2])
+        score, last_chord = self._score.name, float(self._times[-1] - self._times[-2])
         overtime = self._overtime - last_chord / self._tempo
         if self._state == 0:
-            warn(f"The start of {score} was not heard in {name}. Check the input and the score.")
-        elif self._state < len(self.times) - 2:
+            warn(f"{name} never reached the first note of {score}. Check the input and the score.")
+        elif self._state < len(self._times) - 2:
             warn(
                 f"{name} ended before {score} did, at {self.position.seconds:.1f} of the "
-                f"score's {self.score.seconds:.1f} seconds."
+                f"score's {self._score.seconds:.1f} seconds."
             )
         elif overtime > _OVERTIME_SECONDS + last_chord:
             warn(f"{name} went on for about {overtime:.0f} seconds after the end of {score}.")
@@ -178,10 +176,10 @@ def follow_score(
     """The notes that a follower reaches in a recording, at the times when it reaches them."""
     hop = max(1, round(HOP_SECONDS * audio.sample_rate))
     follower = Follower(score, audio.sample_rate, audio.channels, hop, kind=kind)
-    for start in range(0, audio.length, 256 * hop):
-        samples = audio.excerpt(start, start + 256 * hop).samples
-        for stop in range(hop, samples.shape[1] + 1, hop):
-            follower.hear(samples[:, stop - hop : stop])
-        progress("following", (start + samples.shape[1]) / audio.length)
+    length = audio.length // hop * hop
+    for start in range(0, length, _EXCERPT_HOPS * hop):
+        stop = min(start + _EXCERPT_HOPS * hop, length)
+        follower.hear(audio.excerpt(start, stop).samples)
+        progress("following", stop / length)
     follower.warn_of_mismatch(audio.name)
     return follower.played()

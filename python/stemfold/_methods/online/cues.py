@@ -1,6 +1,7 @@
 """Which notes of a score may sound in a frame, given where the players are."""
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -43,16 +44,16 @@ class CueSheet:
                 strict=True,
             )
         )
-        self._notes = notes
-        self._onsets, self._ends = np.array([note[:2] for note in notes]).T.copy()
-        self._all_over = np.maximum.accumulate(self._ends)
+        self._notes, self._onsets = notes, [onset for onset, _, _ in notes]
+        self._ends = np.array([end for _, end, _ in notes])
+        self._all_over = np.maximum.accumulate(self._ends).tolist()
 
     def at(self, seconds: float, tempo: float) -> Cues:
         early, late = EARLY_SECONDS * tempo, LATE_SECONDS * tempo
-        first = int(self._all_over.searchsorted(seconds - late))
-        stop = int(self._onsets.searchsorted(seconds + early))
+        first = bisect_left(self._all_over, seconds - late)
+        stop = bisect_left(self._onsets, seconds + early)
         cues: Cues = {}
-        for index in np.flatnonzero(self._ends[first:stop] >= seconds - late).tolist():
+        for index in (self._ends[first:stop] >= seconds - late).nonzero()[0].tolist():
             onset, end, note = self._notes[first + index]
             outside = max((onset - seconds) / early, (seconds - end) / late, 0)
             cues[note] = max(cues.get(note, 0), math.exp(-_EDGE * outside))

@@ -3,12 +3,13 @@
 
 #include <vector>
 
+#include "kernels/follower/ear.hpp"
+
 namespace stemfold::follower {
 
 // A chain of states, each a chord or a rest. The first and the last are rests of any length.
 struct Chain {
     std::vector<double> times;  // where each state starts, in seconds of the score
-    double hop_seconds;
 
     int size() const { return int(times.size()); }
     bool is_open_ended(int state) const { return state == 0 || state == size() - 1; }
@@ -18,6 +19,20 @@ struct Chain {
 struct Place {
     double seconds;  // of the score
     double tempo;    // as a multiple of the written one
+};
+
+class Follower {
+ public:
+    virtual ~Follower() = default;
+
+    // Where the players are, after the ear has heard one more frame.
+    virtual Place step(const Ear& ear) = 0;
+};
+
+// For a score whose times are already those of the performance.
+class Clock final : public Follower {
+ public:
+    Place step(const Ear& ear) override { return {ear.frames * ear.hop_seconds, 1}; }
 };
 
 }  // namespace stemfold::follower
