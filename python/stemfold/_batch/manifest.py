@@ -10,6 +10,7 @@ from stemfold._batch.tracks import Track
 from stemfold._errors import InputError, warn
 from stemfold._io import read_table
 from stemfold._io.audio import AUDIO_SUFFIXES
+from stemfold._io.names import spelling_key
 from stemfold._io.tables import parse_number
 from stemfold._job import OPTIONS
 from stemfold._methods.instruments.bank import NAMES
@@ -84,9 +85,9 @@ def _parse(cell: str, kind: Kind, home: Path) -> Any:
     """A cell's value, or a `ValueError` that says what was expected."""
     match kind:
         case Kind.SWITCH:
-            if cell.casefold() not in _YES | _NO:
+            if spelling_key(cell) not in _YES | _NO:
                 raise ValueError("yes or no")
-            return cell.casefold() in _YES
+            return spelling_key(cell) in _YES
         case Kind.COUNT:
             try:
                 if (number := parse_number(cell)).is_integer():
@@ -95,7 +96,7 @@ def _parse(cell: str, kind: Kind, home: Path) -> Any:
                 pass
             raise ValueError("a whole number")
         case Kind.WORD:
-            return cell.lower()
+            return spelling_key(cell)
         case Kind.TEXT:
             return cell
         case Kind.FILES if os.path.lexists(_locate(cell, home)):

@@ -86,7 +86,7 @@ def _settings_and_files(track: Track, delivery: Delivery) -> tuple[Any, list[Pat
             paths = [Path(item) for item in settings[name]]
             files += map(_without_range, filter(Path.is_absolute, paths))
             settings[name] = [path.name for path in paths]
-    return settings, files
+    return dict(sorted(settings.items())), files
 
 
 def _without_range(path: Path) -> Path:
