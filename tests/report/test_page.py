@@ -56,7 +56,7 @@ def test_loads_only_the_stems_and_shows_names_as_text(page, report):
 
 
 def test_mute_solo_and_volume(page):
-    volumes = f"{AUDIOS}.map(audio => audio.volume)"
+    volumes = f"{AUDIOS}.map(audio => +audio.volume.toFixed(6))"
     click(page, ".mute", 1)
     slide(page, ".volume", 0.5)
     assert page.evaluate(volumes) == [0.25, 0, 1, 1]
@@ -71,14 +71,14 @@ def test_mute_solo_and_volume(page):
 def test_stems_play_seek_and_stop_together(page):
     def together_after(seconds):
         return (
-            f"(t => Math.min(...t) > {seconds} && Math.max(...t) - Math.min(...t) < .005)({TIMES})"
+            f"(t => Math.min(...t) > {seconds} && Math.max(...t) - Math.min(...t) < .01)({TIMES})"
         )
 
     click(page, "#play")
     page.wait_for(together_after(0.3))
-    page.evaluate(f"{AUDIOS}[2].currentTime += 10")
+    page.evaluate(f"{AUDIOS}[2].currentTime += 18")
     page.wait_for(together_after(0.6))
-    assert max(page.evaluate(TIMES)) < 10
+    assert max(page.evaluate(TIMES)) < 18
     slide(page, "#position", 20)
     page.wait_for(together_after(20.2))
     slide(page, "#position", 29.7)

@@ -4,8 +4,10 @@
 // <audio> element of its own, and the player keeps their clocks together.
 const IN_STEP_SECONDS = 0.002;
 const LOST_SECONDS = 0.25;
-const CATCH_UP_SECONDS = 0.5;
-const LARGEST_RATE_CHANGE = 0.02;
+const CATCH_UP_SECONDS = 2; // Any faster, and the usual few milliseconds would bend the pitch.
+const LARGEST_RATE_CHANGE = 0.04;
+// At a volume of exactly zero Chromium moves a stem to another clock, and it falls out of step.
+const INAUDIBLE = 1e-7;
 
 class Player {
   // Each stem is {audio, volume, isMuted, isSolo}.
@@ -65,7 +67,9 @@ class Player {
 
   mix() {
     // The square makes the slider's travel roughly even to the ear.
-    for (const stem of this.stems) stem.audio.volume = this.isHeard(stem) ? stem.volume ** 2 : 0;
+    for (const stem of this.stems) {
+      stem.audio.volume = Math.max(this.isHeard(stem) ? stem.volume ** 2 : 0, INAUDIBLE);
+    }
   }
 
   halt() {
