@@ -1,7 +1,7 @@
 """The tables of docs/drums.md:  python -m bench.drums [TABLE]...
 
 The tables are separation, transcription, absent, mixes, thesis and piano. With no name it prints
-the first two. `thesis` takes the first 10 s of each recording, unless --full is given.
+the first two. `thesis` takes the first 3 s of each recording, unless --full is given.
 """
 
 import argparse
@@ -33,7 +33,6 @@ from stemfold._transforms import stft
 
 # Settings were tuned on the loops of other seeds.
 SEED = 7
-EXCERPT_SECONDS = 10
 RECIPES = {
     "NMFD": thesis.Recipe(thesis.LAGS, activation_shape="binary"),
     "NMFD, decaying activations": thesis.Recipe(thesis.LAGS),
@@ -153,7 +152,7 @@ def four_cases(takes: list[Take]) -> None:
 def piano() -> None:
     """What onset models gain on the piano of TRIOS' mozart, and against its two partners."""
     (trio,) = datasets.trios("mozart")
-    length = 2 * EXCERPT_SECONDS * trio.mixture.sample_rate
+    length = 20 * trio.mixture.sample_rate
     mixture, row = trio.mixture.excerpt(0, length), trio.parts.index("piano")
     solo = trio.stems["piano"].excerpt(0, length)
     rows = []
@@ -172,8 +171,8 @@ def piano() -> None:
     print_table(["piano", "divergence / ΣV, alone", "SDR in the trio, dB"], rows, decimals=3)
 
 
-def excerpt(take: Take) -> Take:
-    length = EXCERPT_SECONDS * take.mixture.sample_rate
+def excerpt(take: Take, seconds: int = 10) -> Take:
+    length = seconds * take.mixture.sample_rate
     return Take(take.mixture.excerpt(0, length), take.score, take.references[..., :length])
 
 
@@ -185,7 +184,7 @@ def main() -> None:
 
     def after_the_thesis() -> None:
         takes = drum_data.with_stems()
-        four_cases(takes if options.full else [excerpt(take) for take in takes])
+        four_cases(takes if options.full else [excerpt(take, 3) for take in takes])
 
     tables = {table.__name__: table for table in (separation, transcription, absent, mixes, piano)}
     tables["thesis"] = after_the_thesis

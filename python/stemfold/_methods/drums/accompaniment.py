@@ -5,6 +5,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group
 from stemfold._factor.terms import Parameter
+from stemfold._io.kits import BAND_HERTZ
 from stemfold._methods.drums.onsets import sustained
 from stemfold._methods.drums.strokes import drum_grid
 from stemfold._recording import Audio
@@ -16,6 +17,7 @@ NOTE_HERTZ = (100, 1500)
 LEAST_SHARE = 0.11
 LEAST_SHARE_OF_MOST_BINS = 0.04
 COMPONENTS = 24
+REGISTER_HERTZ = (150, 300, 600, 1200, 2400)
 
 _EXCERPTS, _EXCERPT_SECONDS = 6, 5
 
@@ -33,6 +35,14 @@ def is_accompanied(audio: Audio) -> bool:
         total += power.sum(axis=1)
     is_loud = held.sum() > LEAST_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
     return bool(is_loud and np.quantile((held / total)[notes], 0.25) > LEAST_SHARE_OF_MOST_BINS)
+
+
+def note_templates(bands: int, lags: int) -> Floats:
+    """(registers, lags, bands): dying hills, to take the onsets that would pass for snares."""
+    octaves = np.log2((BAND_HERTZ[:bands] + 20) / np.array(REGISTER_HERTZ)[:, None, None])
+    envelope = np.r_[0.1, 0.6, np.exp(-np.arange(lags - 2) / NOTE_FRAMES)]
+    templates = envelope[:, None] / (1 + 2 * octaves**2) ** 2
+    return templates / templates.sum(axis=(1, 2), keepdims=True)
 
 
 def accompaniment(spectrogram: Spectrogram) -> list[Group]:

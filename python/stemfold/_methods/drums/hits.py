@@ -15,6 +15,7 @@ from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, constant
 from stemfold._io.files import PathLike
 from stemfold._io.kits import Kit, read_kit
+from stemfold._methods.drums.accompaniment import is_accompanied, note_templates
 from stemfold._methods.drums.general_midi import piece_of, usual_key
 from stemfold._methods.drums.kit import core_kit
 from stemfold._methods.drums.onsets import Bands, onset_frames, sustained
@@ -52,11 +53,12 @@ def transcribe_drums(
     """
     kit = core_kit() if kit is None else kit if isinstance(kit, Kit) else read_kit(kit)
     found: dict[str, list[Floats]] = {}
+    has_notes = is_accompanied(audio)
     count = -(-audio.length // (_STRETCH_SECONDS * audio.sample_rate))
     context = _CONTEXT_SECONDS * audio.sample_rate
     for start, stop in pairwise(n * audio.length // count for n in range(count + 1)):
         bands = Bands.of(audio.excerpt(max(0, start - context), stop + context))
-        for piece, onsets, strengths, struck in _listen(bands, kit):
+        for piece, onsets, strengths, struck in _listen(bands, kit, has_notes):
             own = (onsets >= start / audio.sample_rate) & (onsets < stop / audio.sample_rate)
             found.setdefault(piece, []).append(np.array([onsets, strengths])[:, struck & own])
         progress("transcribing", stop / audio.length)
@@ -67,15 +69,17 @@ def transcribe_drums(
     return Score(tuple(part for part in parts if len(part)), audio.name)
 
 
-def drums_heard(recording: Recording, kit: Kit) -> list[Drum]:
-    """The pieces that play, for separating them. Every onset is given to at least one."""
-    heard = list(_listen(Bands.of(recording), kit))
+def drums_heard(recording: Recording, kit: Kit, has_notes: bool) -> list[Drum]:
+    """The pieces that play, to separate them. In a kit alone, every onset goes to some piece."""
+    heard = list(_listen(Bands.of(recording), kit, has_notes))
     if not heard:
         return []
     pieces, onsets, strengths, struck = zip(*heard, strict=True)
-    strongest = np.argmax(strengths, axis=0)
+    chosen = np.array(struck)
+    if not has_notes:
+        chosen |= strengths == np.max(strengths, axis=0)
     return [
-        Drum(piece, _key(piece, kit), onsets[n][struck[n] | (strongest == n)], kit.of(piece))
+        Drum(piece, _key(piece, kit), onsets[n][chosen[n]], kit.of(piece))
         for n, piece in enumerate(pieces)
     ]
 
@@ -94,15 +98,19 @@ def _key(piece: str, kit: Kit) -> int:
     return usual if (usual := usual_key(piece_of(keys[0]))) in keys else keys[0]
 
 
-def _listen(bands: Bands, kit: Kit) -> Iterator[tuple[str, Floats, Floats, Booleans]]:
+def _listen(
+    bands: Bands, kit: Kit, has_notes: bool
+) -> Iterator[tuple[str, Floats, Floats, Booleans]]:
     """For each piece that plays: all the onsets, its strength at each, and which are its hits."""
     onsets, pieces = onset_frames(bands.levels), list(kit.pieces)
     if not len(onsets):
         return
     starts = np.array([typical(bands.templates(kit.of(piece), LAGS)) for piece in pieces])
+    if has_notes:
+        starts = np.concatenate([starts, note_templates(len(bands.levels), LAGS)])
     # A piece that is not there takes a share of those that are, so it goes, and the rest refit.
     while True:
-        strengths = _strengths(bands.levels, onsets, starts)
+        strengths = _strengths(bands.levels, onsets, starts)[: len(pieces)]
         evidence = _evidence(strengths)
         if evidence.min() >= LEAST_EVIDENCE or len(pieces) == 1:
             break

@@ -22,7 +22,7 @@ from stemfold._methods.fine_pitch import FinePitch
 from stemfold._recording import Audio, Recording
 from stemfold._transforms import stft
 
-ITERATIONS = 50
+ITERATIONS = 40
 MASK_EXPONENT = 2.0
 
 
@@ -85,7 +85,7 @@ class Drums(Separator):
     def _drums(self, sound: Recording, start_seconds: float) -> list[Drum]:
         """The drums that are struck in a piece or ring into it, with onsets from its start."""
         if not self.written:
-            return drums_heard(sound, self.kit)
+            return drums_heard(sound, self.kit, self.is_accompanied)
         struck, drums = struck_seconds(sound), []
         for drum in self.written:
             onsets = drum.onsets - start_seconds
