@@ -101,8 +101,10 @@ def long_recordings(scratch: Path, minutes: list[float]) -> None:
             stems = [open_audio(Path(folder, "concert", f"{part}.wav")) for part in piece.parts]
             ends = [stem.excerpt(last, stem.length).samples[0] for stem in stems]
             quality = float(sdr(piece.references[:, 0], ends).mean())
-        ratio = wall / rows[0][1] if rows else 1.0
-        rows.append((stems[0].length / 44100 / 60, wall, cpu, ratio, peak, quality))
+        # Whole chorales overshoot the length that was asked for, so the ratio is scaled back to it.
+        actual = stems[0].length / 44100 / 60
+        ratio = wall / actual * length / (rows[0][1] / rows[0][0] * minutes[0]) if rows else 1.0
+        rows.append((actual, wall, cpu, ratio, peak, quality))
     print_table(["minutes", "seconds", "CPU seconds", "× the first", "peak GB", "last SDR"], rows)
 
 
