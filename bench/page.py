@@ -3,7 +3,7 @@
     python -m bench.page            # everything
     python -m bench.page limits     # only the commands that contain this word
 
-Each `<!-- COMMAND -->` line of the page is followed, up to `<!-- end -->`, by that command's tables.
+In the page, the tables of a command stand between `<!-- COMMAND -->` and `<!-- end -->`.
 """
 
 import re

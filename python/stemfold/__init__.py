@@ -8,18 +8,31 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stemfold._batch import TrackRecord as TrackRecord
+    from stemfold._batch import batch as batch
     from stemfold._errors import InputError as InputError
     from stemfold._errors import StemfoldError as StemfoldError
     from stemfold._errors import StemfoldWarning as StemfoldWarning
+    from stemfold._estimator import NMF as NMF
     from stemfold._evaluate import evaluate as evaluate
+    from stemfold._factor.autoencoders import cae as cae
+    from stemfold._factor.autoencoders import nae as nae
     from stemfold._factor.decompose import Factorisation as Factorisation
     from stemfold._factor.decompose import nmf as nmf
     from stemfold._factor.decompose import nmfd as nmfd
     from stemfold._factor.decompose import ntf as ntf
     from stemfold._factor.divergence import beta_divergence as beta_divergence
+    from stemfold._factor.nmf2d import nmf2d as nmf2d
     from stemfold._factor.runtime import set_threads as set_threads
+    from stemfold._factor.saving import load_fit as load_fit
+    from stemfold._factor.saving import save_fit as save_fit
+    from stemfold._live import LiveSeparator as LiveSeparator
+    from stemfold._plots.factors import plot_fit as plot_fit
     from stemfold._separate import separate as separate
     from stemfold._stems import Stems as Stems
+    from stemfold._train import train as train
+    from stemfold._transcribe import Transcription as Transcription
+    from stemfold._transcribe import transcribe as transcribe
 
 __version__ = "0.1.0"
 
@@ -27,16 +40,29 @@ __version__ = "0.1.0"
 _HOMES = {
     "Factorisation": "_factor.decompose",
     "InputError": "_errors",
+    "LiveSeparator": "_live",
+    "NMF": "_estimator",
     "StemfoldError": "_errors",
     "StemfoldWarning": "_errors",
     "Stems": "_stems",
+    "TrackRecord": "_batch",
+    "Transcription": "_transcribe",
+    "batch": "_batch",
     "beta_divergence": "_factor.divergence",
+    "cae": "_factor.autoencoders",
     "evaluate": "_evaluate",
+    "load_fit": "_factor.saving",
+    "nae": "_factor.autoencoders",
     "nmf": "_factor.decompose",
+    "nmf2d": "_factor.nmf2d",
     "nmfd": "_factor.decompose",
     "ntf": "_factor.decompose",
+    "plot_fit": "_plots.factors",
+    "save_fit": "_factor.saving",
     "separate": "_separate",
     "set_threads": "_factor.runtime",
+    "train": "_train",
+    "transcribe": "_transcribe",
 }
 __all__ = list(_HOMES)
 

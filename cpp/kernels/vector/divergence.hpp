@@ -14,13 +14,14 @@ struct Terms {
 };
 
 // Where it can be, the cost is written as a product, which keeps its precision near a perfect fit.
-template <Form F, class T>
+template <Form F, bool WantsCost, class T>
 STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
     if constexpr (F == Form::zero) {
         const auto inverse = reciprocal<T>(y), ratio = v * inverse;
         return {ratio * inverse, inverse, ratio - 1 - log<T>(ratio)};
     } else if constexpr (F == Form::one) {
-        const auto ratio = v * reciprocal<T>(y);
+        // Beside a logarithm the divider has time to spare, and it takes fewer instructions.
+        const auto ratio = WantsCost && sizeof(T) == 4 ? v / y : v * reciprocal<T>(y);
         return {ratio, splat<T>(1), v * log<T>(ratio) + (y - v)};
     } else if constexpr (F == Form::two) {
         return {v, y, T(0.5) * (v - y) * (v - y)};
@@ -68,11 +69,11 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& a
                 const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
                 const Vector<T> y = load(p + j);
                 if constexpr (Plain) {
-                    results[n] = terms<F>(v, y, divergence.beta);
+                    results[n] = terms<F, WantsCost>(v, y, divergence.beta);
                 } else {
                     const auto negative = y < divergence.floor;
-                    const auto t =
-                        terms<F>(v, negative ? splat(divergence.floor) : y, divergence.beta);
+                    const auto t = terms<F, WantsCost>(v, negative ? splat(divergence.floor) : y,
+                                                       divergence.beta);
                     const Vector<T> weight = weights ? load(weights + j, count) : splat<T>(1);
                     const Vector<T> slope = negative ? Vector<T>{} : weight;
                     results[n] = {slope * t.p, slope * t.q, weight * t.cost};

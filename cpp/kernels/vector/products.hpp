@@ -12,7 +12,10 @@ inline constexpr int kBlockDots = kRegisters == 32 ? 6 : 3;
 // Calls visit(start, Constant<size>) on blocks that cover [0, count): full ones, then the rest.
 template <int Size, class Visit>
 STEMFOLD_INLINE void for_blocks(int count, Visit visit, int start = 0) {
-    for (; start + Size <= count; start += Size) visit(start, Constant<Size>{});
+    // The last eight go as four and four: a block of two would wait on its own results.
+    for (; start + Size <= count && !(Size == 6 && start + 8 == count); start += Size) {
+        visit(start, Constant<Size>{});
+    }
     if constexpr (Size > 1) for_blocks<(Size > 4 ? 4 : Size / 2)>(count, visit, start);
 }
 

@@ -20,11 +20,10 @@ def choose_method(name: str | None, guide: Guide) -> Method:
     """The method of that name, or the best one, checked against what the guide holds."""
     given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
     if name is None:
-        for method in METHODS:
+        only_drums = guide.score and all(part.is_drums for part in guide.score.parts)
+        for method in (*drums.METHODS, *METHODS) if only_drums else METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:
                 return method
-        if not given:
-            raise InputError("Give the recording's score with --score.")
         raise InputError(f"No method uses just {_flags(given)}. See stemfold separate --help.")
     by_name = {method.name: method for method in METHODS}
     if name not in by_name:

@@ -22,7 +22,7 @@ WINDOW_SECONDS = 0.1857
 # Short windows suit attacks and vibrato, long ones low and held notes. Their errors differ, so
 # the mean of their stems is better than any one of them.
 BEST_WINDOW_SECONDS = (0.116, WINDOW_SECONDS, 0.278)
-ITERATIONS = 16
+ITERATIONS = 12
 MASK_EXPONENT = 1.5
 
 
