@@ -42,9 +42,11 @@ def test_splicing_lays_passages_end_to_end():
 @pytest.mark.parametrize("seed", range(8))
 def test_route_is_the_best_of_all(seed):
     fits = 3 * np.random.default_rng(seed).random((5, 9), np.float32)
-    moves = Moves(1.5, np.array([[0, 7], [1, 8]]))
+    moves = Moves(1.5, np.array([[0, 7], [1, 8]]), rests=np.array([0, 4]))
 
     def price(source, target):
+        if source == target and source in moves.rests:
+            return 0
         step = STEP_COSTS[target - source] if 0 <= target - source < len(STEP_COSTS) else np.inf
         return min(step, SHORTCUT_COST if target - source == 7 else 1.5)
 
@@ -81,6 +83,11 @@ def test_follows_a_marked_repeat_of_one_second():
     score = Score(tuple(parts)).warped(lambda times: 2 * times)
     assert_plays(score, rubato(in_form("A1B")))
     assert_plays(score, rubato(in_form("A11B")))
+
+
+def test_a_written_rest_is_not_repeated_to_fill_a_long_silence():
+    score = in_form("AB").warped(lambda times: times + 4 * (times > 6.01))
+    assert_plays(score, score.warped(lambda times: times + 20))
 
 
 def test_other_music_is_not_cut_to_fit():

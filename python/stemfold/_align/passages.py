@@ -78,7 +78,8 @@ def _search(
     # The first and the last cell are rests, which stand for all that comes before and after.
     times = states.times[0] + step * np.arange(-USUAL_STEP, span / step + USUAL_STEP + 1)
     chords = _chords(states, times, USUAL_STEP * step)
-    moves = Moves(jump_cost, np.searchsorted(times[:-1], shortcuts))
+    is_rest = ~chords.any(axis=1)
+    moves = Moves(jump_cost, np.searchsorted(times[:-1], shortcuts), np.flatnonzero(is_rest))
     earned = _fits(frames.sustain, chords)
     centres = (np.arange(len(frames)) + 0.5) * frames.hop_seconds
     passed = np.searchsorted(times, np.interp(centres, straight.played, straight.written))
@@ -89,7 +90,7 @@ def _search(
 
     known = dict(zip(map(tuple, moves.shortcuts), shortcuts.tolist(), strict=True))
     marked = {at: known[move] for at in leaps if (move := (cells[at - 1], cells[at])) in known}
-    is_moving = chords.any(axis=1)[cells]
+    is_moving = ~is_rest[cells]
     is_moving[leaps] = False
     pace = max(np.diff(cells, prepend=0)[is_moving].mean(), 0.5) if is_moving.any() else USUAL_STEP
     stretch = frames.hop_seconds / (pace * step)

@@ -1,6 +1,6 @@
 """Choose among the ways in which a recording may play its score: the tuning, and the repeats."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from stemfold._align.passages import find_passages
 from stemfold._align.search import Path, pyramid, refine, sketch
 from stemfold._align.states import States, expect
 from stemfold._progress import Progress
-from stemfold._score import Score
+from stemfold._score import Passage, Score
 
 _SURE_MATCH = 0.9
 _CLEARLY_BETTER_MATCH = 0.1
+# What a reading must earn beyond the others if it jumps where the score has no sign.
+_JUMP_MARGIN = 8.0
 
 
 class Reading(NamedTuple):
@@ -24,6 +26,7 @@ class Reading(NamedTuple):
     tuning_cents: float
     path: Path
     match: float
+    has_jumps: bool = False
 
     def beats(self, other: "Reading") -> bool:
         """Neither sign is enough by itself.
@@ -33,7 +36,8 @@ class Reading(NamedTuple):
         """
         if abs(self.match - other.match) >= _CLEARLY_BETTER_MATCH:
             return self.match > other.match
-        return self.path.earned > other.path.earned
+        margin = _JUMP_MARGIN * (self.has_jumps - other.has_jumps)
+        return self.path.earned > other.path.earned + margin
 
 
 def best_reading(
@@ -48,22 +52,24 @@ def best_reading(
     progress("aligning", 0.5)
     # With the wrong repeats, the wrong tuning may have won.
     for cents in [tuning] if best.match >= _SURE_MATCH else chains:
-        other = _with_other_repeats(levels, score, cents, chains[cents], path)
-        best = other if other and other.beats(best) else best
+        for other in _with_other_repeats(levels, score, cents, chains[cents], path):
+            best = other if other.beats(best) else best
     progress("aligning", 0.7)
     return best
 
 
 def _with_other_repeats(
     levels: list[Frames], score: Score, tuning: float, states: States, straight: Path
-) -> Reading | None:
-    """A believable reading with jumps, or failing that, with only the marked shortcuts."""
+) -> Iterator[Reading]:
+    """The believable readings: by the marked shortcuts alone, and with jumps as well."""
     frames = levels[-1]
     shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
-    for may_jump in (True, False) if len(shortcuts) else (True,):
+    tried = {(Passage(),)}
+    for may_jump in (False, True) if len(shortcuts) else (True,):
         passages = find_passages(frames, states, straight, shortcuts, may_jump=may_jump)
-        if len(passages) == 1:
-            return None
+        if passages in tried:
+            continue
+        tried.add(passages)
         spliced = score.spliced(passages)
         parts = [part for part in spliced.parts if len(part)]
         if all(part.is_drums for part in parts):
@@ -72,5 +78,4 @@ def _with_other_repeats(
         path = refine(levels, chain, sketch(levels[0], chain))
         match = measure_match(frames, chain, path.played)
         if match >= (least_match_with_jumps(parts) if may_jump else least_match(parts)):
-            return Reading(spliced, tuning, path, match)
-    return None
+            yield Reading(spliced, tuning, path, match, has_jumps=may_jump)

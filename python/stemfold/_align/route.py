@@ -22,6 +22,8 @@ class Moves:
     jump_cost: float = np.inf
     shortcuts: Integers = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """Rows of the cell that is left and the cell that is reached."""
+    rests: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """The cells in which it costs nothing to stay."""
 
     def accumulate(self, earned: Floats) -> None:
         """Add to each fit (frames, cells) what the best route from cell 0 earns before it."""
@@ -34,6 +36,7 @@ class Moves:
         for row in earned[1:]:
             best = (by_step - STEP_COSTS[:, None]).max(0, initial=before.max() - self.jump_cost)
             np.maximum.at(best, targets, before[sources] - SHORTCUT_COST)
+            best[self.rests] = np.maximum(best[self.rests], before[self.rests])
             row += best
             before[:] = row
 
@@ -46,6 +49,7 @@ class Moves:
             marked = self.shortcuts[self.shortcuts[:, 1] == cell, 0]
             sources = np.concatenate([cell - steps, marked, [before.argmax()]])
             costs = [*STEP_COSTS[steps], *[SHORTCUT_COST] * len(marked), self.jump_cost]
+            costs[0] *= cell not in self.rests
             choice = np.argmax(before[sources] - costs)
             cells[frame - 1] = sources[choice]
             if choice >= len(steps):
