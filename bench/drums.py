@@ -34,9 +34,9 @@ from stemfold._transforms import stft
 # Settings were tuned on the loops of other seeds.
 SEED = 7
 RECIPES = {
-    "NMFD": thesis.Recipe(thesis.LAGS, activation_shape="binary"),
-    "NMFD, decaying activations": thesis.Recipe(thesis.LAGS),
-    "NMF, decaying activations": thesis.Recipe(1),
+    "NMFD": thesis.Recipe(thesis.LAGS),
+    "NMFD, decaying activations": thesis.Recipe(thesis.LAGS, activation_shape="decaying"),
+    "NMF": thesis.Recipe(1),
     "CAE, non-negative decoder": thesis.Recipe(thesis.LAGS, "decoder"),
     "CAE, non-negative both": thesis.Recipe(thesis.LAGS, "both"),
     "CAE, non-negative decoder, biases": thesis.Recipe(thesis.LAGS, "decoder", biases=True),

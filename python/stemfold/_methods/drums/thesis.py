@@ -40,7 +40,7 @@ RANDOM = ("random",)
 
 STROKES = {
     "binary": Span(0.025, 0.5, from_onset=True),
-    "decaying": Span(0.025, 0.5, from_onset=True, decay_per_second=25),
+    "decaying": Span(0.025, 0.5, from_onset=True, decay_per_second=6),
 }
 NOTE = Span(0.05, 0.2)
 ONSET = Span(0.05, 0.05, from_onset=True)
@@ -53,7 +53,7 @@ class Recipe:
     autoencoder: NonNegative | None = None
     """Its non-negative layers; None for multiplicative updates."""
     biases: bool = False
-    activation_shape: Literal["binary", "decaying"] = "decaying"
+    activation_shape: Literal["binary", "decaying"] = "binary"
     onset_models: bool = True
 
 
