@@ -65,7 +65,7 @@ def transcribe_drums(
 
     joined = {piece: np.hstack(found[piece]) for piece in kit.pieces if piece in found}
     loudest = max((hits[1].max(initial=0) for hits in joined.values()), default=0)
-    parts = (_part(piece, kit, *hits, loudest) for piece, hits in joined.items())
+    parts = (_part(piece, kit, hits, loudest) for piece, hits in joined.items())
     return Score(tuple(part for part in parts if len(part)), audio.name)
 
 
@@ -84,7 +84,8 @@ def drums_heard(recording: Recording, kit: Kit, has_notes: bool) -> list[Drum]:
     ]
 
 
-def _part(piece: str, kit: Kit, onsets: Floats, amplitudes: Floats, loudest: float) -> Part:
+def _part(piece: str, kit: Kit, hits: Floats, loudest: float) -> Part:
+    onsets, amplitudes = hits
     heard = amplitudes > loudest * 10 ** (-DYNAMIC_RANGE_DECIBELS / 20)
     velocities = np.ceil(127 * np.sqrt(amplitudes / amplitudes.max(initial=1e-30)))
     key = np.full(len(onsets), _key(piece, kit))
@@ -143,7 +144,9 @@ def _evidence(strengths: Floats) -> Floats:
         share = np.quantile((own / strengths.sum(axis=0))[own >= 0.15 * own.max()], 0.85)
         others = np.delete(strengths, n, axis=0).T
         unexplained = own - others @ np.linalg.lstsq(others, own)[0].clip(0)
-        evidence[n] = share + 0.25 * min(1, np.linalg.norm(unexplained) / np.linalg.norm(own))
+        evidence[n] = share + 0.25 * min(
+            1.0, float(np.linalg.norm(unexplained) / np.linalg.norm(own))
+        )
     return evidence
 
 

@@ -55,7 +55,7 @@ def _foretold(
         for seconds in (ATTACK_SECONDS, SEARCH_SECONDS, LONGEST_SECONDS, LEAD_SECONDS)
     )
     margin, length = search + lead, stem.shape[1]
-    starts = np.rint(onsets * grid.sample_rate).astype(np.int64)
+    starts: Integers = np.rint(onsets * grid.sample_rate).astype(np.int64)
     starts = starts[(starts > -search // 2) & (starts < length)].clip(0)
     if len(starts) < LEAST_STROKES:
         return None
