@@ -31,11 +31,12 @@ ParticleFilter::ParticleFilter(Chain chain, std::vector<std::vector<float>> chor
 
 Place ParticleFilter::step(const Ear& ear) {
     const std::vector<Peak> peaks = find_peaks(ear.magnitudes, ear.bin_hertz);
-    const double rate = ear.presence * kEvidencePerSecond * ear.hop_seconds;
+    const double presence = ear.presence * pitchedness(peaks);
+    const double rate = presence * kEvidencePerSecond * ear.hop_seconds;
     std::map<int, double> likelihoods;
     std::vector<double> weights;
     for (Particle& particle : particles_) {
-        move(particle, ear.presence, ear.hop_seconds);
+        move(particle, presence, ear.hop_seconds);
         const auto [entry, is_new] = likelihoods.try_emplace(particle.state);
         if (is_new) entry->second = std::exp(rate * log_likelihood(peaks, chords_[particle.state]));
         weights.push_back(entry->second);

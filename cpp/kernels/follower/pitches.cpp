@@ -16,6 +16,7 @@ constexpr float kHalfTrustedHarmonic = 8;
 constexpr std::array kMissing{0.2f, 0.3f, 0.3f, 0.5f, 0.5f};
 constexpr double kMissingWeight = 0.7;
 constexpr double kPoorMatch = -2.2;
+constexpr double kHeaviestInHiss = 0.02;
 
 float harmonic_semitones(float number) { return 12 * std::log2(number); }
 
@@ -47,6 +48,12 @@ std::vector<Peak> find_peaks(std::span<const float> magnitudes, double bin_hertz
     }
     for (Peak& peak : peaks) peak.weight /= total;
     return peaks;
+}
+
+double pitchedness(std::span<const Peak> peaks) {
+    if (peaks.empty()) return 0;
+    const double heaviest = std::ranges::max(peaks, {}, &Peak::weight).weight;
+    return std::clamp(2 * (heaviest / kHeaviestInHiss - 1), 0.0, 1.0);
 }
 
 double log_likelihood(std::span<const Peak> peaks, std::span<const float> pitches) {

@@ -15,6 +15,9 @@ struct Peak {
 // The peaks of a magnitude spectrum, from low to high.
 std::vector<Peak> find_peaks(std::span<const float> magnitudes, double bin_hertz);
 
+// From 0 for hiss, whose many peaks are all alike, to 1 for music.
+double pitchedness(std::span<const Peak> peaks);
+
 // For one frame, up to a factor and a constant. No pitches at all get that of a poor match.
 double log_likelihood(std::span<const Peak> peaks, std::span<const float> pitches);
 

@@ -10,24 +10,31 @@ namespace {
 
 // Log-likelihoods. A state earns by how far the cosine of frame and template exceeds a bias.
 constexpr double kSustainPerSecond = 150, kSustainBias = 0.2, kWorstSustain = 0.1;
-constexpr double kAttack = 12, kAttackBias = 0.15;
+// An attack earns only so much, or a drummer's would be taken for several notes each.
+constexpr double kAttack = 12, kAttackBias = 0.15, kMostAttack = 0.45;
 constexpr double kEntryInSilence = 12;
 
 // Standard deviations: of the first tempo, of its drift in a second, and of one duration.
 constexpr double kFirstTempo = 0.4, kDrift = 0.07, kRubato = 0.12, kJitterSeconds = 0.03;
 // This share of durations, fermatas above all, is drawn from a wide law and teaches no tempo.
-constexpr double kFreeShare = 0.1, kFreeShift = 0.4, kFreeScale = 0.45;
+constexpr double kFreeShare = 0.1, kFreeShift = 0.7, kFreeScale = 0.3;
 
 constexpr double kStartsPerSecond = 0.1;
 constexpr double kSkip = 1e-3;
-const double kJump = std::exp(-56);
+// Music repeats itself, so of two places that sound alike the nearer is believed.
+constexpr double kJumpCost = 56, kJumpCostPerSecond = 3;
 // The states this near are offered in turns, each often enough to meet its attack.
 constexpr int kJumpStates = 64, kJumpStride = 4;
 // A note is heard some time after it begins, so the answer leans towards the later states.
 constexpr double kQuantile = 0.6;
 
-const double kFaintest = std::exp(-60);
-constexpr std::size_t kMostHypotheses = 300;
+// A reckoning is begun every so many frames, and the last few are kept.
+constexpr int kReckoningStride = 64;
+constexpr std::size_t kReckonings = 10;
+const double kReckoned = std::exp(-18);
+
+const double kFaintest = std::exp(-76), kFaintestPeer = std::exp(-8);
+constexpr std::size_t kMostHypotheses = 600;
 // A state that outlasts its time keeps the position just short of the next.
 constexpr double kFurthest = 0.98;
 
@@ -54,6 +61,7 @@ SemiMarkov::SemiMarkov(Chain chain, std::vector<Bands> sustain, std::vector<Band
 Place SemiMarkov::step(const Ear& ear) {
     for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis, ear.hop_seconds);
     offer_jumps(ear.frames);
+    offer_reckonings(ear);
     const auto staying = std::ssize(hypotheses_);
     std::ranges::sort(entered_);
     for (const int state : entered_) {
@@ -68,7 +76,12 @@ Place SemiMarkov::step(const Ear& ear) {
     std::ranges::inplace_merge(hypotheses_, hypotheses_.begin() + staying, {}, &Hypothesis::state);
     weigh(ear);
     prune();
-    return estimate(ear.hop_seconds);
+    const Place place = estimate(ear.hop_seconds);
+    if (ear.frames % kReckoningStride == 0 && !chain_.is_open_ended(likeliest_.state)) {
+        reckonings_.push_front({place.seconds, -std::log(place.tempo)});
+        reckonings_.resize(std::min(reckonings_.size(), kReckonings));
+    }
+    return place;
 }
 
 void SemiMarkov::advance(Hypothesis& h, double hop_seconds) {
@@ -104,8 +117,23 @@ void SemiMarkov::advance(Hypothesis& h, double hop_seconds) {
 void SemiMarkov::offer_jumps(std::int64_t frame) {
     const int here = likeliest_.state;
     const int first = std::max(0, here - kJumpStates) + int(frame % kJumpStride);
-    for (int state = first; state <= here + kJumpStates; state += kJumpStride)
-        arrive(state, kJump, likeliest_.slowness, likeliest_.variance + square(kRubato));
+    const int last = std::min(here + kJumpStates, chain_.size() - 1);
+    for (int state = first; state <= last; state += kJumpStride) {
+        const double seconds = std::abs(chain_.times[state] - chain_.times[here]);
+        const double weight = std::exp(-kJumpCost - kJumpCostPerSecond * seconds);
+        arrive(state, weight, likeliest_.slowness, square(kFirstTempo / 2));
+    }
+}
+
+// Players keep time through wrong notes, so where they would be by now is a likely place.
+void SemiMarkov::offer_reckonings(const Ear& ear) {
+    for (Reckoning& reckoning : reckonings_) {
+        reckoning.seconds += ear.presence * ear.hop_seconds * std::exp(-reckoning.slowness);
+        const auto next = std::ranges::upper_bound(chain_.times, reckoning.seconds);
+        const int state = int(next - chain_.times.begin()) - 2 + int(ear.frames % kJumpStride);
+        if (state > 0 && next != chain_.times.end())
+            arrive(state, kReckoned, reckoning.slowness, square(kRubato));
+    }
 }
 
 void SemiMarkov::arrive(int state, double weight, double slowness, double variance) {
@@ -134,8 +162,8 @@ void SemiMarkov::weigh(const Ear& ear) {
         h.weight *= likelihood;
         if (h.age == 0) {
             const double fit = dot(ear.attack, attack_[state]);
-            h.weight *=
-                std::exp(kAttack * (fit - kAttackBias) - kEntryInSilence * (1 - ear.presence));
+            h.weight *= std::exp(kAttack * (std::min(fit, kMostAttack) - kAttackBias) -
+                                 kEntryInSilence * (1 - ear.presence));
         }
     }
 }
@@ -148,6 +176,14 @@ void SemiMarkov::prune() {
         if (other.weight > kept.weight) std::swap(kept, other);
         kept.weight += std::exchange(other.weight, 0);
         kept.age = 0;
+    }
+    // Those of one state will hear the same, so one that lies far behind the others cannot win.
+    for (auto first = hypotheses_.begin(); first != hypotheses_.end();) {
+        const std::span peers(
+            first, std::ranges::upper_bound(hypotheses_, first->state, {}, &Hypothesis::state));
+        const double best = std::ranges::max(peers, {}, &Hypothesis::weight).weight;
+        for (Hypothesis& h : peers) h.weight *= h.weight > kFaintestPeer * best;
+        first += peers.size();
     }
     std::vector<double> weights;
     for (const Hypothesis& h : hypotheses_) weights.push_back(h.weight);

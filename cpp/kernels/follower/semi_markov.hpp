@@ -5,6 +5,8 @@
 // state in one frame merge, so a few hundred hypotheses stand for every path.
 #pragma once
 
+#include <deque>
+
 #include "kernels/follower/follower.hpp"
 
 namespace stemfold::follower {
@@ -29,8 +31,14 @@ class SemiMarkov final : public Follower {
         double weight = 0, slowness = 0, square = 0;
     };
 
+    // An earlier estimate that has gone on at its tempo, deaf.
+    struct Reckoning {
+        double seconds, slowness;
+    };
+
     void advance(Hypothesis& hypothesis, double hop_seconds);
     void offer_jumps(std::int64_t frame);
+    void offer_reckonings(const Ear& ear);
     void arrive(int state, double weight, double slowness, double variance);
     void weigh(const Ear& ear);
     void prune();
@@ -42,6 +50,7 @@ class SemiMarkov final : public Follower {
     std::vector<Hypothesis> hypotheses_;
     std::vector<Arrivals> arrivals_;
     std::vector<int> entered_;
+    std::deque<Reckoning> reckonings_;
     Hypothesis likeliest_;
 };
 

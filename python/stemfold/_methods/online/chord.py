@@ -8,6 +8,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective
+from stemfold._factor.rendered import Rendered
 from stemfold._factor.sinusoids import sinusoid_stamps
 from stemfold._factor.solver import minimise
 from stemfold._factor.terms import Parameter, Stamped, Stamps, constant
@@ -16,7 +17,9 @@ from stemfold._methods.online.cues import Note
 from stemfold._methods.online.sound import VARIANTS, Sound
 from stemfold._transforms import Grid
 
-ITERATIONS = 4
+ITERATIONS = 3
+# Steps that overshoot do in three iterations what plain ones do in four.
+RATE = 1.3
 HIGHEST_HERTZ = 6000
 
 # Breath, bow, drums and the room are broad hills around these frequencies.
@@ -63,8 +66,8 @@ class Chord:
         self._starts = likelihoods / self.amplitudes.sum(axis=1, keepdims=True)
         owners = np.repeat([note.part for note in notes], VARIANTS)
         self._owned = np.equal.outer(np.arange(len(sounds)), owners).astype(np.float32)
-        templates = constant(np.concatenate([self._templates, self._noise])[:, None])
-        self._activations = Parameter(np.ones((templates.shape[0], 1)))
+        templates = Rendered(np.concatenate([self._templates, self._noise])[:, None])
+        self._activations = Parameter(np.ones((templates.shape[0], 1)), rate=RATE)
         frame = np.ones((1, 1, spectra.bins), np.float32).swapaxes(1, 2)
         self._objective = Objective(Model([Group("all", templates, self._activations)]), frame)
 

@@ -4,6 +4,7 @@
 which once a second also adapts each filter and its excitations to the second just heard.
 """
 
+from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from stemfold._masking import wiener_masks
 from stemfold._methods.instruments.adaptation import adapt
 from stemfold._methods.online.base import FrameSeparator
 from stemfold._methods.online.chord import Chord, Spectra
-from stemfold._methods.online.cues import Cues, Note
+from stemfold._methods.online.cues import Cues
 from stemfold._methods.online.sound import VARIANTS, Sound
 from stemfold._score import Score
 from stemfold._transforms import Grid
@@ -23,8 +24,8 @@ from stemfold._transforms import Grid
 MASK_EXPONENT = 1.5
 UPDATE_SECONDS = 1.0
 ADAPTATION_ITERATIONS = 1
-# Frames overlap so much that every second one shows as much as all.
-ADAPTATION_STRIDE = 2
+# Frames overlap so much that every third one shows as much as all.
+ADAPTATION_STRIDE = 3
 # The templates are moved when the tuning is this far from theirs.
 _RETUNE_CENTS = 6.0
 # While a drum sounds, its claim to the noise is this many times that of all pitched parts.
@@ -39,8 +40,6 @@ class Fit(NamedTuple):
     chord: Chord
     activations: Floats
     """(notes, VARIANTS)"""
-    noise: Floats
-    """The activations of the noise."""
     models: Floats
     """(parts, modelled bins)"""
 
@@ -71,7 +70,7 @@ class Fixed(FrameSeparator):
         for part in self._drums:
             claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
         models += (claims / claims.sum())[:, None] * (noise @ self.spectra.noise)
-        return Fit(magnitude, self.chord, activations, noise, models)
+        return Fit(magnitude, self.chord, activations, models)
 
     def masks(self, fit: Fit) -> Floats:
         """(parts, bins). The bins above the model are shared as its top third is."""
@@ -84,35 +83,43 @@ class Fixed(FrameSeparator):
 
 
 class Adaptive(Fixed):
+    """The parts adapt in consecutive frames, so that no hop takes long."""
+
     def __init__(self, score: Score, grid: Grid) -> None:
         super().__init__(score, grid)
-        self._recent: list[Fit] = []
+        self._period, self._frames = round(UPDATE_SECONDS / grid.hop_seconds), 0
+        self._recent: deque[Fit] = deque(maxlen=self._period)
 
     def fit(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Fit:
-        if len(self._recent) * self.spectra.grid.hop_seconds >= UPDATE_SECONDS:
-            self._adapt(self._recent[::ADAPTATION_STRIDE])
-            self._recent, self.chord = [], None
+        if self._frames >= self._period:
+            turn = self._frames % self._period
+            for part in range(turn, len(self.sounds), self._period):
+                self._adapt(part, list(self._recent)[::ADAPTATION_STRIDE])
+                if part == len(self.sounds) - 1:
+                    self.chord = None
+        self._frames += 1
         self._recent.append(super().fit(spectrum, cues, tuning_cents))
         return self._recent[-1]
 
-    def _adapt(self, fits: list[Fit]) -> None:
-        played: dict[Note, Floats] = {}
+    def _adapt(self, part: int, fits: list[Fit]) -> None:
+        played: dict[float, Floats] = defaultdict(lambda: np.zeros((VARIANTS, len(fits))))
         for frame, fit in enumerate(fits):
-            for note, activations in zip(fit.chord.notes, fit.activations, strict=True):
-                if note not in played:
-                    played[note] = np.zeros((VARIANTS, len(fits)), np.float32)
-                played[note][:, frame] = activations
-        noise = np.transpose([fit.noise for fit in fits])
-        groups = [Group("noise", constant(self.spectra.noise[:, None]), constant(noise))]
-        for part, sound in enumerate(self.sounds):
-            if notes := [note for note in played if note.part == part]:
-                rows = np.array([sound.rows[note.pitch] for note in notes])
-                stamps = self.spectra.stamps(sound.hertz[rows] * 2 ** (self.tuning_cents / 1200))
-                templates = Stamped(sound.amplitudes.take(rows.repeat(VARIANTS)), stamps)
-                activations = np.concatenate([played[note] for note in notes])
-                groups.append(Group(str(part), templates, constant(activations)))
+            for index, note in enumerate(fit.chord.notes):
+                if note.part == part:
+                    played[note.pitch][:, frame] = fit.activations[index]
+        if not played:
+            return
+        sound = self.sounds[part]
+        rows = np.array([sound.rows[pitch] for pitch in played])
+        stamps = self.spectra.stamps(sound.hertz[rows] * 2 ** (self.tuning_cents / 1200))
+        templates = Stamped(sound.amplitudes.take(rows.repeat(VARIANTS)), stamps)
+        own = Group("own", templates, constant(np.concatenate(list(played.values()))))
+        # All the other parts are one source, whose templates are their models in each frame.
+        models = np.array([fit.models for fit in fits])
+        rest = (models.sum(axis=1) - models[:, part]).clip(0)
+        others = Group("others", constant(rest[:, None]), constant(np.eye(len(fits))))
         magnitudes = np.array([fit.magnitude for fit in fits]).T[None]
-        adapt(Model(groups), magnitudes, iterations=ADAPTATION_ITERATIONS)
+        adapt(Model([own, others]), magnitudes, iterations=ADAPTATION_ITERATIONS)
 
 
 def joint_magnitude(spectrum: Complexes) -> Floats:
