@@ -1,4 +1,4 @@
-"""A fit's memory as a multiple of V's, and the whole command's speed as a multiple of real time.
+"""A fit's memory as a multiple of V's, and whole commands' speed as a multiple of real time.
 
 python -m bench.footprint
 """
@@ -10,16 +10,22 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import stemfold
 from bench import datasets
 from bench.report import print_table
+from stemfold._io import open_audio, write_audio
+from stemfold._recording import Recording
 
 
-def peak_bytes(who: int = resource.RUSAGE_SELF) -> int:
-    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
 
 
 def extra_memory(rank: int, beta: float) -> float:
@@ -31,16 +37,40 @@ def extra_memory(rank: int, beta: float) -> float:
     return (peak_bytes() - before) / V.nbytes
 
 
-def command_seconds(*arguments: object, repeats: int = 5) -> float:
-    """The best wall time of `stemfold ARGUMENTS -o DIR`, from start-up to the last byte."""
+def real_time_multiple(command: str, audio: Path, *options: object, output: str = "out") -> float:
+    """From the best of three wall times, each from start-up to the last byte written."""
     times = []
-    for _ in range(repeats):
+    for _ in range(3):
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "stemfold", *map(str, arguments), "-q", "-o", folder]
+            arguments = [command, audio, *options, "-q", "-o", Path(folder, output)]
             start = time.perf_counter()
-            subprocess.run(command, check=True)
+            subprocess.run([sys.executable, "-m", "stemfold", *map(str, arguments)], check=True)
             times.append(time.perf_counter() - start)
-    return min(times)
+    sound = open_audio(audio)
+    return sound.length / sound.sample_rate / min(times)
+
+
+def commands(scratch: Path) -> list[tuple[str, float]]:
+    """Start-up weighs most on the shortest chorale, so that is the one that is used."""
+    piece = min(datasets.bach10(), key=lambda piece: piece.mixture.length)
+    rate, parts = piece.mixture.sample_rate, ",".join(piece.parts)
+    quartet, trio = scratch / "quartet.flac", scratch / "trio.wav"
+    write_audio(quartet, piece.mixture)
+    pans = np.float32([[0.75, 0.5, 0.25], [0.25, 0.5, 0.75]])
+    write_audio(trio, Recording(pans @ piece.references[[0, 1, 3], 0], rate))
+    piano = sorted(datasets.data_folder("mozart-k265").glob("short_slow*.mp3"))[0]
+    drums = sorted(datasets.data_folder("mdb-drums").glob("*_Drum.*"))[0]
+
+    score = "--score", piece.score_path
+    separate = partial(real_time_multiple, "separate")
+    return [
+        ("`separate --score`, a quartet", separate(quartet, *score, "--parts", parts)),
+        ("the same with `--quality best`", separate(quartet, *score, "--quality", "best")),
+        ("`separate --instruments`, a quartet", separate(quartet, "--instruments", parts)),
+        ("`separate --lowest-notes`, a stereo trio", separate(trio, "--lowest-notes", "55,50,34")),
+        ("`separate --method drums`, a drum track", separate(drums, "--method", "drums")),
+        ("`transcribe`, a piano", real_time_multiple("transcribe", piano, output="notes.mid")),
+    ]
 
 
 def main() -> None:
@@ -50,14 +80,8 @@ def main() -> None:
         rows = [(*case, pool.submit(extra_memory, *case).result()) for case in cases]
     print_table(["rank", "β", "memory of a fit ÷ V's"], rows)
 
-    speeds = []
-    for piece in datasets.bach10():
-        audio = next(
-            p for p in piece.folder.glob(f"{piece.name}.*") if p.suffix in (".wav", ".flac")
-        )
-        seconds = command_seconds("separate", audio, "--score", piece.score_path)
-        speeds.append((piece.name, seconds, piece.mixture.seconds / seconds))
-    print_table(["stemfold separate", "seconds", "× real time"], speeds)
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(["whole command", "× real time"], commands(Path(scratch)), decimals=1)
 
 
 if __name__ == "__main__":

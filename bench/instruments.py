@@ -64,8 +64,7 @@ class Case:
         return replace(self, mixture=replace(self.mixture, samples=noisy))
 
     def separate(self, method: str, guide: Guide) -> Floats:
-        options = replace(guide, tuning_cents=0.0)
-        separator = choose_method(method, options).prepare(self.mixture, guide)
+        separator = choose_method(method, guide).prepare(self.mixture, guide)
         return np.concatenate(list(split_in_pieces(self.mixture, separator, no_progress)), axis=-1)
 
     def sdr(self, method: str, guide: Guide) -> float:

@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._errors import InputError, import_extra
+from stemfold._errors import import_extra
 from stemfold._io import read_score
 from stemfold._io.files import PathLike
 from stemfold._io.names import spelling_key
+from stemfold._io.scores import NoNotesError
 from stemfold._score import Part, Score, pitch_to_hertz
 
 ONSET_SECONDS = 0.05
@@ -54,10 +55,8 @@ def evaluate_notes(reference: PathLike, estimate: PathLike) -> NoteReport:
     true = read_score(reference)
     try:
         found = read_score(estimate)
-    except InputError as error:
+    except NoNotesError:
         # A transcriber that found nothing has a score all the same.
-        if not str(error).endswith("has no notes. Give a score with at least one."):
-            raise
         found = Score(())
     return compare_notes(true, found)
 

@@ -14,14 +14,11 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._evaluate.metrics import bss_eval
 from stemfold._io import read_audio
+from stemfold._io.audio import AUDIO_SUFFIXES
 
 StemSource = str | os.PathLike[str] | Mapping[str, ArrayLike]
 
 _MIXTURE_NAMES = {"mix", "mixture"}
-_AUDIO_SUFFIXES = {
-    *(".wav", ".wave", ".w64", ".rf64", ".bwf", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".au"),
-    *(".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".wma", ".wv", ".ape", ".mka"),
-}
 
 
 @dataclass(frozen=True)
@@ -126,7 +123,7 @@ def _audio_files(folder: Path) -> list[Path]:
         raise InputError(
             f"Cannot list {folder}: {error.strerror}. Name a folder with a file for each stem."
         ) from error
-    files = [path for path in paths if path.suffix.lower() in _AUDIO_SUFFIXES and not path.is_dir()]
+    files = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES and not path.is_dir()]
     if not files:
         inner = next((f", such as {path}" for path in paths if path.is_dir()), "")
         raise InputError(f"{folder} has no audio files. Name the folder of the stems{inner}.")

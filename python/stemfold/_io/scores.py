@@ -27,6 +27,10 @@ SCORE_SUFFIXES = (*_MIDI_SUFFIXES, *_XML_SUFFIXES, *_TABLE_SUFFIXES)
 _WRITERS = {".csv": write_note_table, ".mid": write_midi, ".midi": write_midi}
 
 
+class NoNotesError(InputError):
+    """A score file that is sound, but empty."""
+
+
 def read_score(
     paths: PathLike | Sequence[PathLike], *, part_names: Sequence[str] | None = None
 ) -> Score:
@@ -77,7 +81,7 @@ def _read_parts(path: Path) -> list[Part]:
         parts = read_note_table(path)
     parts = [part for part in parts if len(part)]
     if not parts:
-        raise InputError(f"{path} has no notes. Give a score with at least one.")
+        raise NoNotesError(f"{path} has no notes. Give a score with at least one.")
     for part in parts:
         limits.SECONDS.check(float(part.offsets.max()), path)
     names = [printable(part.name) for part in parts]

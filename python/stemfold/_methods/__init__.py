@@ -8,7 +8,9 @@ from stemfold._methods.base import Guide, Method
 
 # Best first: with no name given, the first that uses exactly what is known is chosen.
 METHODS = (
-    Method("fine-pitch", "fine_pitch:FinePitch", needs=("score",), takes=("quality",)),
+    Method(
+        "fine-pitch", "fine_pitch:FinePitch", needs=("score",), takes=("instruments", "quality")
+    ),
     Method("comb", "comb:Comb", needs=("score",)),
     *instruments.METHODS,
     *tensors.METHODS,
@@ -19,6 +21,7 @@ METHODS = (
 def choose_method(name: str | None, guide: Guide) -> Method:
     """The method of that name, or the best one, checked against what the guide holds."""
     given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
+    given.discard("tuning_cents")  # found, not given
     if name is None:
         only_drums = guide.score and all(part.is_drums for part in guide.score.parts)
         for method in (*drums.METHODS, *METHODS) if only_drums else METHODS:

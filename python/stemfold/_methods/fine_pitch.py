@@ -12,6 +12,7 @@ from stemfold._factor.solver import fit
 from stemfold._masking import soft_mask
 from stemfold._methods import unmixing
 from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.instruments.bank import named_instruments
 from stemfold._methods.proofreading import proofread
 from stemfold._methods.tracks import Tracks
 from stemfold._methods.voices import Hearing, Voice
@@ -48,7 +49,10 @@ class View:
     def __init__(self, guide: Guide, grid: Grid) -> None:
         assert guide.score is not None
         self.score, self.tuning_cents, self.grid = guide.score, guide.tuning_cents, grid
-        self.voices = [Voice(part, guide.tuning_cents) for part in self.score.parts]
+        players = zip(
+            self.score.parts, named_instruments(self.score, guide.instruments), strict=True
+        )
+        self.voices = [Voice(part, guide.tuning_cents, given) for part, given in players]
 
     def hear(self, spectrogram: Spectrogram) -> list[Hearing]:
         parts = proofread(self.score.parts, spectrogram, self.tuning_cents)

@@ -8,9 +8,9 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, shared_gains
 from stemfold._factor.terms import Parameter, Term
+from stemfold._io.instruments import Instrument
 from stemfold._methods.instruments.bank import has_chords, instrument_for
 from stemfold._methods.partials import EITHER, FREE_PITCH, PARTIALS, STIFF_STRINGS, Partials
-from stemfold._methods.partials import piano_inharmonicity as piano_inharmonicity
 from stemfold._methods.pieces import Memory
 from stemfold._methods.proofreading import SLIPS
 from stemfold._methods.spans import Span
@@ -38,12 +38,12 @@ class Hearing(NamedTuple):
 class Voice:
     """One part, with what the pieces of the recording so far have shown of its sound."""
 
-    def __init__(self, part: Part, tuning_cents: float) -> None:
+    def __init__(self, part: Part, tuning_cents: float, given: Instrument | None = None) -> None:
         self.part, self.tuning_cents, self.memory = part, tuning_cents, Memory()
         self.pitches = np.unique(part.pitches if part.is_drums else part.pitches[:, None] + SLIPS)
-        self.instrument = instrument_for(part)
+        self.instrument = given or instrument_for(part)
         # A piano program is what files have where nobody chose one, so only a name is believed.
-        named = instrument_for(replace(part, program=None))
+        named = given or instrument_for(replace(part, program=None))
         if named and named.name == "piano":
             self.variants = STIFF_STRINGS if has_chords(part) else EITHER
         else:

@@ -11,7 +11,7 @@ from stemfold._errors import InputError
 from stemfold._io.files import PathLike
 from stemfold._io.instruments import Instrument, read_instrument
 from stemfold._methods.instruments.names import SPELLINGS, name_in_bank, name_of_program
-from stemfold._score import Part
+from stemfold._score import Part, Score
 
 FOLDER = Path(__file__).parents[2] / "_data" / "instruments"
 NAMES = tuple(sorted(SPELLINGS))
@@ -52,6 +52,21 @@ def instrument_for(part: Part) -> Instrument | None:
         if instrument.lowest - 12 <= np.median(part.pitches) <= instrument.highest + 12:
             return instrument
     return None
+
+
+def named_instruments(score: Score, items: tuple[str, ...]) -> list[Instrument | None]:
+    """The instrument that --instruments gives each part of a score, if it is given."""
+    if not items:
+        return [None] * len(score.parts)
+    if len(items) != len(score.parts):
+        raise InputError(
+            f"With a score, --instruments names one instrument for each part, in order, but it has "
+            f"{len(items)} and {score.name} has {len(score.parts)}: {', '.join(score.part_names)}."
+        )
+    if ranged := [item for item in items if ":" in item and not is_file(item)]:
+        raise InputError(f"The score gives the notes, so leave out those in {ranged[0]!r}.")
+    pairs = zip(score.parts, items, strict=True)
+    return [None if part.is_drums else find_instrument(item) for part, item in pairs]
 
 
 def has_chords(part: Part) -> bool:

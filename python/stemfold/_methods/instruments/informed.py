@@ -7,7 +7,6 @@ which also adapts each filter and its excitations to the player.
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._errors import InputError
 from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
 from stemfold._factor.terms import Parameter, Stamped
@@ -15,11 +14,15 @@ from stemfold._io.instruments import PARTIALS, Instrument
 from stemfold._masking import soft_mask
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.instruments.adaptation import Timbre, adapt, fit_activations
-from stemfold._methods.instruments.bank import find_instrument, has_chords, instrument_for, is_file
+from stemfold._methods.instruments.bank import (
+    has_chords,
+    instrument_for,
+    named_instruments,
+)
 from stemfold._methods.spans import Span
 from stemfold._methods.voices import Voice
 from stemfold._recording import Audio, Recording
-from stemfold._score import Part, Score, pitch_to_hertz
+from stemfold._score import Part, pitch_to_hertz
 from stemfold._transforms import Grid, Spectrogram, stft
 
 WINDOW_SECONDS = 0.128
@@ -38,9 +41,13 @@ class Fixed(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
-        pairs = zip(guide.score.parts, _instruments(guide.score, guide.instruments), strict=True)
+        pairs = zip(
+            guide.score.parts, named_instruments(guide.score, guide.instruments), strict=True
+        )
         self.pitched = [
-            _Sound(p, known, guide.tuning_cents) for p, known in pairs if not p.is_drums
+            _Sound(p, known or instrument_for(p), guide.tuning_cents)
+            for p, known in pairs
+            if not p.is_drums
         ]
         drums = {p.name: Voice(p, guide.tuning_cents) for p in guide.score.parts if p.is_drums}
         self.sounds: dict[str, _Sound | Voice] = {sound.part.name: sound for sound in self.pitched}
@@ -107,17 +114,3 @@ def _explained(group: Group) -> float:
     """The sum of a group's model."""
     sums = group.templates.value.sum(axis=(1, 2)) * group.activations.value.sum(axis=1)
     return float((group.gains.value * sums if group.gains else sums).sum())
-
-
-def _instruments(score: Score, items: tuple[str, ...]) -> list[Instrument | None]:
-    if not items:
-        return [instrument_for(part) for part in score.parts]
-    if len(items) != len(score.parts):
-        raise InputError(
-            f"With a score, --instruments names one instrument for each part, in order, but it has "
-            f"{len(items)} and {score.name} has {len(score.parts)}: {', '.join(score.part_names)}."
-        )
-    if ranged := [item for item in items if ":" in item and not is_file(item)]:
-        raise InputError(f"The score gives the notes, so leave out those in {ranged[0]!r}.")
-    pairs = zip(score.parts, items, strict=True)
-    return [None if part.is_drums else find_instrument(item) for part, item in pairs]

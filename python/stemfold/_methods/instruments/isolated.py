@@ -9,6 +9,7 @@ import numpy as np
 
 from stemfold._errors import InputError, warn
 from stemfold._io import open_audio, parse_pitch, resample
+from stemfold._io.audio import AUDIO_SUFFIXES
 from stemfold._recording import Recording
 from stemfold._score import pitch_to_hertz
 
@@ -17,7 +18,6 @@ NOTE_SECONDS = 1.5
 # How well a sound must match itself one period later, from 0 to 1.
 CLARITY_IF_NAMED, CLARITY_ALONE = 0.4, 0.85
 
-_AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a", ".caf")
 _SEARCHED_SECONDS = 20
 _FINE_RATE = 96_000
 _NOTE_NAME = re.compile(r"(?<![a-z])[a-g][#♯sb♭]?\d(?!\d)|(?-i:[A-G][#♯sb♭]?\d(?!\d))", re.I)
@@ -37,7 +37,7 @@ def label_notes(folder: Path) -> dict[Path, float]:
     paths = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in _AUDIO_SUFFIXES
+        if path.suffix.lower() in AUDIO_SUFFIXES
         and path.is_file()
         and not any(name.startswith(".") for name in path.relative_to(folder).parts)
     ]

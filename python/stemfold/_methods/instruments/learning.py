@@ -17,8 +17,8 @@ from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS, Instrument
+from stemfold._methods.partials import piano_inharmonicity
 from stemfold._methods.spans import Span
-from stemfold._methods.voices import piano_inharmonicity
 from stemfold._recording import Recording
 from stemfold._score import Part, pitch_to_hertz
 from stemfold._transforms import Grid, stft
