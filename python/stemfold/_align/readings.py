@@ -17,6 +17,8 @@ _SURE_MATCH = 0.9
 _CLEARLY_BETTER_MATCH = 0.1
 # What a reading must earn beyond the others if it jumps where the score has no sign.
 _JUMP_MARGIN = 8.0
+# A few bars of any score match a few bars of similar music, so a reading must account for more.
+_LEAST_COVER = 0.8
 
 
 class Reading(NamedTuple):
@@ -76,6 +78,13 @@ def _with_other_repeats(
             continue
         chain = expect(parts, tuning)
         path = refine(levels, chain, sketch(levels[0], chain))
+        if _heard_seconds(chain, path) < _LEAST_COVER * _heard_seconds(states, straight):
+            continue
         match = measure_match(frames, chain, path.played)
         if match >= (least_match_with_jumps(parts) if may_jump else least_match(parts)):
             yield Reading(spliced, tuning, path, match, has_jumps=may_jump)
+
+
+def _heard_seconds(states: States, path: Path) -> float:
+    """How much of the recording a path gives to chords."""
+    return float(np.diff(path.played)[states.is_pitched[:-1]].sum())
