@@ -18,7 +18,7 @@ _CLEARLY_BETTER_MATCH = 0.1
 # What a reading must earn beyond the others if it jumps where the score has no sign.
 _JUMP_MARGIN = 8.0
 # A few bars of any score match a few bars of similar music, so a reading must account for more.
-_LEAST_COVER = 0.8
+_LEAST_COVER = 0.5
 
 
 class Reading(NamedTuple):
