@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stemfold._errors import InputError, warn
 from stemfold._io import check_output, open_audio
+from stemfold._io.audio import AUDIO_SUFFIXES
 from stemfold._io.files import PathLike
 from stemfold._io.kits import STROKES, Kit, Stroke, is_kit_file, read_kit, write_kit
 from stemfold._io.names import printable
@@ -17,7 +18,6 @@ __all__ = ["SHIPPED_KIT", "chosen_kit", "core_kit", "is_kit_file", "shipped_kit"
 
 SHIPPED_KIT = Path(__file__).parents[2] / "_data" / "drums" / "kit.json"
 
-_AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a", ".caf")
 _LONGEST_SECONDS = 30
 _NAMING = "Name each file or its folder after the piece, as in kick_1.wav or snare/soft.wav."
 
@@ -56,7 +56,7 @@ def train_kit(folder: PathLike, output: PathLike, *, overwrite: bool = False) ->
     paths = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in _AUDIO_SUFFIXES
+        if path.suffix.lower() in AUDIO_SUFFIXES
         and path.is_file()
         and not any(name.startswith(".") for name in path.relative_to(folder).parts)
     ]
