@@ -2,8 +2,8 @@
 
 python -m bench.tensors [pieces] [models] [excerpts] [lags] [drums] [--full]
 
-By default `pieces` takes a duet and a trio from each chorale, and the other tables take fewer.
---full gives every table all the duets and trios of every chorale, and takes hours.
+With no table named, it prints `pieces`, which takes a duet and a trio from each chorale. The
+others take fewer. --full gives each table every duet and trio, and takes hours in all.
 """
 
 import argparse
@@ -90,8 +90,8 @@ MODELS: dict[str, tuple[type[Ensemble], int]] = {
 }
 """Each method, and its number of noise components."""
 RANDOM_STARTS: dict[str, tuple[type[Ensemble], int]] = {
-    f"{name}, random start": (random_start(kind), 0)
-    for name, kind in [("sntf-log", Logarithmic), ("source-filter", SourceFilter)]
+    "sntf-log, random start": (random_start(Logarithmic), 0),
+    "source-filter, random start": (random_start(SourceFilter), 0),
 }
 
 
@@ -154,7 +154,7 @@ def whole_pieces(full: bool) -> None:
             ),
         )
 
-    methods = {
+    methods: dict[str, Callable[[Mixture], Floats]] = {
         "sntf-log": by("sntf-log"),
         "sntf": by("sntf"),
         "lines (default)": by(None),
@@ -181,7 +181,10 @@ def drums(full: bool) -> None:
     piece = datasets.trios("take_five")[0]
     pans = {"saxophone": 0.75, "piano": 0.25, "ride": 0.65, "snare": 0.4, "kick": 0.5}
     stems = np.stack(
-        [piece.stems[name].samples * np.float32([[g], [1 - g]]) for name, g in pans.items()]
+        [
+            piece.stems[name].samples * np.array([[g], [1 - g]], np.float32)
+            for name, g in pans.items()
+        ]
     )
     recording = Recording(stems.sum(axis=0), piece.mixture.sample_rate)
     lowest = {part.name: float(part.pitches.min()) for part in piece.score.parts}

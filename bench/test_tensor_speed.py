@@ -39,19 +39,18 @@ def trio() -> Mixture:
 def source_filter_start(frames: int) -> list[Source]:
     """The paper's sizes. No activation is zero."""
     generator = np.random.default_rng(0)
-    return [
-        Source(
-            str(lowest),
-            sinusoid_stamps(
-                partial_frequencies(pitch_to_hertz(lowest + np.arange(NOTES)), PARTIALS), GRID
-            ),
-            *(
-                Parameter(generator.uniform(0.1, 1, shape))
-                for shape in [(1, LAGS, PARTIALS), (NOTES, frames), (2,), (GRID.bins,)]
-            ),
+
+    def random(*shape: int) -> Parameter:
+        return Parameter(generator.uniform(0.1, 1, shape))
+
+    def source(lowest: float) -> Source:
+        frequencies = partial_frequencies(
+            pitch_to_hertz(np.arange(lowest, lowest + NOTES)), PARTIALS
         )
-        for lowest in (55, 50, 34)
-    ]
+        factors = random(1, LAGS, PARTIALS), random(NOTES, frames), random(2), random(GRID.bins)
+        return Source(str(lowest), sinusoid_stamps(frequencies, GRID), *factors)
+
+    return [source(lowest) for lowest in (55.0, 50.0, 34.0)]
 
 
 def source_filter_stemfold(V: Floats, sources: Sequence[Source]) -> Floats:

@@ -107,8 +107,11 @@ def _draw_factorisation(figure: "Figure", fit: Factorisation) -> None:
     frames = fit.activations.shape[-1]
     # A component's scale may sit in any of its factors, so all of it is moved to the activations.
     peaks = templates.max(axis=(0, 2))
-    scales = templates.sum(axis=(0, 2)) * (1 if fit.gains is None else fit.gains.sum(axis=0))
-    activations = fit.activations.reshape(rank, -1, frames) * scales[:, None, None]
+    activations = fit.activations.reshape(rank, -1, frames)
+    # What a shift moves past the last bin does not count.
+    scales = templates.sum(axis=2).cumsum(axis=0)[bins - 1 - np.arange(activations.shape[1]) % bins]
+    scales *= 1 if fit.gains is None else fit.gains.sum(axis=0)
+    activations = activations * scales.T[..., None]
 
     figure.set_size_inches(14, 7)
     axes = figure.subplot_mosaic("TAA;TAA;" + ("CCC" if fit.gains is None else "GCC"))

@@ -52,11 +52,12 @@ def additive(spectrogram: Spectrogram, source: Source) -> Floats:
         np.pad(activations, [(0, 0), (lags - 1, 0)]), lags, axis=1
     )
     gains = source.gains.value if spectrogram.channels > 1 else np.ones(1)
+    channels = np.arange(spectrogram.channels)[:, None, None]
     values = np.zeros_like(spectrogram.values)
     for frames in grid.blocks(spectrogram.frames):
         amplitudes = (history[:, frames] @ weights).swapaxes(0, 1).reshape(-1, len(bins)) * levels
         t, partial = np.nonzero(amplitudes > _FAINTEST * amplitudes.max(axis=1, keepdims=True))
-        at = slice(None), bins[partial], frames.start + t[:, None]
+        at = channels, bins[partial], frames.start + t[:, None]
         phases = np.angle((spectrogram.values[at] * shapes[partial].conj()).sum(axis=-1))
         sinusoids = gains[:, None] * amplitudes[t, partial] * np.exp(1j * phases)
         np.add.at(values, at, (sinusoids[..., None] * shapes[partial]).astype(values.dtype))
