@@ -203,7 +203,7 @@ COSTS = ["× real time", "99th percentile, % of a hop", "Slowest, % of a hop"]
 
 
 def _summary(costs: Floats) -> list[float]:
-    return [1 / costs.mean(), 100 * np.quantile(costs, 0.99), 100 * costs.max()]
+    return [1 / costs.mean(), 100 * float(np.quantile(costs, 0.99)), 100 * costs.max()]
 
 
 def speed() -> None:

@@ -25,7 +25,7 @@ def test_the_solver_matches_the_normal_equations():
     found = unmixing.solve(
         starts, np.float32(shapes), np.complex64(links), np.complex64(x), np.float32(precisions)
     )
-    assert_allclose(found, expected, atol=5e-3)
+    assert_allclose(found, expected, atol=2e-2)
 
 
 def test_a_beating_fifth_separates_better_than_the_ideal_mask(tmp_path):

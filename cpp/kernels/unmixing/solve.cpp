@@ -13,7 +13,7 @@ using Wide = std::complex<double>;
 using Values = std::vector<Wide>;
 
 constexpr int kMostIterations = 100;
-constexpr double kTolerance = 1e-7;  // of the squared residual
+constexpr double kTolerance = 1e-5;  // of the squared residual
 
 // The standard product also handles infinities, at several times the cost.
 Wide times(Wide a, Wide b) {

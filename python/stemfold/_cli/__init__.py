@@ -1,6 +1,7 @@
 """The command line. Each command is the `command` function of the module of its name."""
 
 import importlib
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,6 +30,9 @@ _COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. The exit status is 0 for success, 1 for failed work, 2 for unusable input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if "numpy" not in sys.modules and arguments[:1] != ["evaluate"]:
+        # Only small products go to BLAS, and its idle threads would spin on the kernels' cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StemfoldWarning)

@@ -69,7 +69,7 @@ def command(
     ] = None,
     mute: Annotated[
         list[str] | None,
-        typer.Option(metavar="PART", help="Leave a part out of the remix. May be repeated."),
+        typer.Option(metavar="A,B,..", help="Leave these parts out of the remix."),
     ] = None,
     output: Annotated[
         Path,
@@ -94,7 +94,8 @@ def command(
         method=method,
         follower=follower,
     )
-    gains = parse_gains(gain or (), mute or (), live.parts)
+    muted = [name for names in mute or () for name in comma_list(names) or ()]
+    gains = parse_gains(gain or (), muted, live.parts)
     recording = Path(audio) if audio and audio != _PIPE else None
     folder = output / (safe_names([recording.stem])[0] if recording else "live")
     files = StemFiles(folder, live.parts, overwrite=overwrite)

@@ -98,9 +98,8 @@ def parse_gains(items: Sequence[str], muted: Sequence[str], parts: Sequence[str]
 
 def remix(stems: Stems, gains: Sequence[float]) -> Floats:
     """(length, channels)"""
-    return np.atleast_2d(
-        np.transpose(sum(g * s for g, s in zip(gains, stems.values(), strict=True)))
-    ).T
+    mixed: Floats = np.tensordot(gains, list(stems.values()), axes=1)
+    return mixed[:, None] if mixed.ndim == 1 else mixed
 
 
 def pipe_sink(pipe: BinaryIO, pcm: Pcm) -> Callable[[Floats], None]:

@@ -30,19 +30,20 @@ class Span:
 
     def activations(self, part: Part, rows: Integers, count: int, times: Floats) -> Floats:
         """(count, frames), with each note of the part open in the row that `rows` gives it."""
-        activations = np.zeros((count, len(times)), np.float32)
         ends = self.ends(part)
         firsts = np.searchsorted(times, part.onsets - self.before_seconds)
-        lasts = np.searchsorted(times, ends + self.after_seconds, side="right")
-        for row, onset, end, first, last in zip(
-            rows, part.onsets, ends, firsts, lasts, strict=True
-        ):
-            t, open_frames = times[first:last], activations[row, first:last]
-            outside = np.maximum((onset - t) / self.before_seconds, (t - end) / self.after_seconds)
-            fall = self.edge * outside.clip(0) + self.decay_per_second * (t - onset).clip(0)
-            # However long a note is held, it keeps a start from which it can grow.
-            np.maximum(open_frames, np.exp(-fall.clip(max=6)), out=open_frames)
-        return activations
+        lengths = (np.searchsorted(times, ends + self.after_seconds, side="right") - firsts).clip(0)
+        notes = np.repeat(np.arange(len(part)), lengths)
+        frames = np.arange(len(notes)) + (firsts - lengths.cumsum() + lengths)[notes]
+
+        elapsed, overdue = times[frames] - part.onsets[notes], times[frames] - ends[notes]
+        outside = np.maximum(-elapsed / self.before_seconds, overdue / self.after_seconds)
+        fall = self.edge * outside.clip(0) + self.decay_per_second * elapsed.clip(0)
+        # However long a note is held, it keeps a start from which it can grow.
+        starts = np.exp(-fall.clip(max=6), dtype=np.float32)
+        activations = np.zeros(count * len(times), np.float32)
+        np.maximum.at(activations, np.asarray(rows, int)[notes] * len(times) + frames, starts)
+        return activations.reshape(count, len(times))
 
     def by_pitch(self, part: Part, times: Floats) -> tuple[Floats, Floats]:
         """The pitches that may sound at these times, and a row of activations for each."""

@@ -14,6 +14,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._masking import soft_mask
 from stemfold._methods.drums.strokes import band_weights
 from stemfold._recording import Recording
+from stemfold._threads import threaded_map
 from stemfold._transforms import Grid, istft, stft
 
 LEAST_STROKES = 4
@@ -34,12 +35,16 @@ def refined(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid)
     powers = np.square(models).sum(axis=1)
     total = powers.sum(axis=0) + 1e-20
     known = np.zeros_like(stems)
-    for stem, times, model, power, own in zip(stems, onsets, models, powers, known, strict=True):
+
+    def foretell(n: int) -> None:
+        stem, model, power = stems[n], models[n], powers[n]
         # The share of a bin that is the others' is also the mask's relative error there.
         doubt = 1 - power / total + np.float32(LEAST_DOUBT)
-        foretold = _foretold(stem, np.sort(times), (power * doubt).sum(0), power.sum(0), grid)
+        foretold = _foretold(stem, np.sort(onsets[n]), (power * doubt).sum(0), power.sum(0), grid)
         if foretold is not None:
-            own[...], model[...] = _trusted(foretold, stem, model, doubt, grid)
+            known[n], models[n] = _trusted(foretold, stem, model, doubt, grid)
+
+    list(threaded_map(foretell, range(len(stems))))
     if not known.any():
         return stems
     rest = Recording(stems.sum(axis=0) - known.sum(axis=0), grid.sample_rate)
@@ -111,12 +116,13 @@ def _trusted(
     def pooled(values: Floats) -> Floats:
         return bands @ np.einsum("cft,ft->f", values, trust).astype(np.float64) + 1e-20
 
-    guessed, energy = pooled(guess.magnitude**2), pooled(heard.magnitude**2)
+    power = heard.magnitude**2
+    guessed, energy = pooled(guess.magnitude**2), pooled(power)
     shared = pooled(guess.values.real * heard.values.real + guess.values.imag * heard.values.imag)
     gains = (shared / guessed).clip(0, 1)
     missed = (1 - (2 * gains * shared - gains**2 * guessed) / energy).clip(0)
     # What every stroke has in common with another drum's may belong to either.
-    unsure = bands @ (heard.magnitude**2).sum(axis=(0, 2)) / energy
+    unsure = bands @ power.sum(axis=(0, 2)) / energy
     guess.values[...] *= (gains @ bands).astype(np.float32)[:, None]
     usual = ((missed + unsure).clip(max=1) @ bands).astype(np.float32)[:, None]
     # One stroke may differ from all the others, which shows wherever the stem is sure.
