@@ -101,12 +101,14 @@ def with_numpy(model: Model, data: Floats) -> Floats:
         H[:-1] *= W[:-1] @ ratio().T / W[:-1].sum(axis=1, keepdims=True)
         totals = H.sum(axis=1)
         for name in ("noise",) if iteration < HOLD_ITERATIONS else ("timbre", "own"):
-            np.matmul(H, ratio(), out=numerators)
+            P = ratio()
             if name != "own":
-                W[noise] *= np.sqrt(numerators[noise] / totals[noise, None])
-            for part in parts if name != "noise" else ():
-                part.update(name, numerators, totals)
-                part.render(W)
+                W[noise] *= np.sqrt(H[noise] @ P / totals[noise, None])
+            if name != "noise":
+                np.matmul(H, P, out=numerators)
+                for part in parts:
+                    part.update(name, numerators, totals)
+                    part.render(W)
     return H[:-1]
 
 

@@ -27,7 +27,8 @@ template <class T>
 std::vector<Index> factor_shape(const Sweep<T>& sweep, Factor factor, Index group) {
     require(factor != Factor::none, "no factor is chosen");
     const auto [components, lags] = sweep.groups.at(group);
-    if (factor == Factor::templates) return {components, lags, sweep.bins};
+    if (factor == Factor::templates)
+        return {components, lags, sweep.stamps(group) ? sweep.stamps(group) : sweep.bins};
     if (factor == Factor::activations) return {components, sweep.frames};
     return {sweep.channels, components};
 }
@@ -45,15 +46,14 @@ Stamps<T> checked_stamps(const Contiguous<T>& shapes, const Places& kinds, const
     require(kinds.shape(0) == spectra[0] && shape_of(starts) == shape_of(kinds),
             "the shapes do not match");
     require(all_below(kinds, shapes.shape(0)), "no such shape");
-    return {spectra[0], spectra[1],    kinds.shape(1), shapes.shape(1),
+    return {spectra[0], spectra[1],    kinds.shape(1), shapes.shape(0), shapes.shape(1),
             spectra[2], shapes.data(), kinds.data(),   starts.data()};
 }
 
 template <class T>
 void bind_sweep(py::module_& module, const char* name) {
     const auto create = [](const std::vector<std::pair<Index, Index>>& shapes, Index channels,
-                           Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed,
-                           bool brief_notes) {
+                           Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed) {
         require(channels > 0 && bins > 0 && frames > 0, "the data is empty");
         std::vector<GroupShape> groups;
         for (const auto& [components, lags] : shapes) {
@@ -61,7 +61,7 @@ void bind_sweep(py::module_& module, const char* name) {
             groups.push_back({components, lags});
         }
         return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
-                                          is_signed, brief_notes);
+                                          is_signed);
     };
     const auto set = [](Sweep<T>& sweep, Factor factor, Index group, const Contiguous<T>& values) {
         require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
@@ -72,12 +72,12 @@ void bind_sweep(py::module_& module, const char* name) {
     };
     const auto run = [](Sweep<T>& sweep, const Strided<T>& data,
                         const std::optional<Strided<T>>& weights, T beta, T floor, Factor factor,
-                        bool wants_cost) {
+                        const std::vector<Index>& groups, bool wants_cost) {
         Target<T> target{
             planes(sweep, data, data.data()), {}, {beta, sweep.scale, floor, sweep.is_signed}};
         if (weights) target.weights = planes(sweep, *weights, weights->data());
         const py::gil_scoped_release release;
-        return sweep.run(target, factor, wants_cost);
+        return sweep.run(target, factor, groups, wants_cost);
     };
     const auto parts = [](const Sweep<T>& sweep, Index group, Contiguous<T>& out) {
         auto shape = factor_shape(sweep, sweep.factor(), group);
@@ -87,26 +87,13 @@ void bind_sweep(py::module_& module, const char* name) {
         const py::gil_scoped_release release;
         sweep.parts(group, values);
     };
-    const auto set_stamped = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
-                                const Places& kinds, const Places& starts,
-                                const Contiguous<T>& amplitudes) {
+    const auto place_stamps = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
+                                 const Places& kinds, const Places& starts) {
         const auto stamps =
             checked_stamps(shapes, kinds, starts, factor_shape(sweep, Factor::templates, group));
-        require(has_shape(amplitudes, {stamps.components, stamps.lags, stamps.count}),
-                "wrong shape of amplitudes");
-        const py::gil_scoped_release release;
-        sweep.set_stamped(group, stamps, amplitudes.data());
-    };
-    const auto stamped_parts = [](const Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
-                                  const Places& kinds, const Places& starts, Contiguous<T>& out) {
-        require(sweep.factor() == Factor::templates, "the last run was not for the templates");
-        const auto stamps =
-            checked_stamps(shapes, kinds, starts, factor_shape(sweep, Factor::templates, group));
-        require(has_shape(out, {2, stamps.components, stamps.lags, stamps.count}),
-                "wrong shape of parts");
-        T* const values = out.mutable_data();
-        const py::gil_scoped_release release;
-        sweep.stamped_parts(group, stamps, values);
+        require(sweep.bins_adjacent && !sweep.stamps(group) && sweep.factor() == Factor::none,
+                "stamps are placed once, before any run, along adjacent bins");
+        sweep.place_stamps(group, stamps);
     };
     const auto rebuild = [](Sweep<T>& sweep, Strided<T>& out) {
         const auto to = planes(sweep, out, out.mutable_data());
@@ -115,15 +102,12 @@ void bind_sweep(py::module_& module, const char* name) {
     };
     py::class_<Sweep<T>>(module, name)
         .def(py::init(create), "groups"_a, "channels"_a, "bins"_a, "frames"_a, "bins_adjacent"_a,
-             "scale"_a, "is_signed"_a, "brief_notes"_a = false)
+             "scale"_a, "is_signed"_a)
         .def("set", set, "factor"_a, "group"_a, "values"_a.noconvert())
         .def("run", run, "data"_a.noconvert(), "weights"_a.noconvert(), "beta"_a, "floor"_a,
-             "factor"_a, "wants_cost"_a)
+             "factor"_a, "groups"_a, "wants_cost"_a)
         .def("parts", parts, "group"_a, "out"_a.noconvert())
-        .def("set_stamped", set_stamped, "group"_a, "shapes"_a, "kinds"_a, "starts"_a,
-             "amplitudes"_a)
-        .def("stamped_parts", stamped_parts, "group"_a, "shapes"_a, "kinds"_a, "starts"_a,
-             "out"_a.noconvert())
+        .def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
         .def("rebuild", rebuild, "out"_a.noconvert());
 }
 

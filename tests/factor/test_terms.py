@@ -76,21 +76,39 @@ def test_stamps_are_added_where_they_start():
     assert_allclose(Stamped(amplitudes, placed).value, expected[..., 60:-60])
 
 
-@pytest.mark.parametrize("beta", [1, 0.5])
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_the_kernels_place_stamps_as_the_term_does(beta, order):
-    generator = np.random.default_rng(3)
-    starts = generator.integers(-20, 700, (4, 6))
-    placed = Stamps(generator.uniform(size=(3, 60)), starts % 3, starts, 700)
-    V = np.asarray(generator.uniform(size=(700, 230)), order=order)[None]
-    fitted = []
-    for wrap in (lambda term: term, lambda term: term.reshape(*term.shape)):
-        amplitudes, activations = parameter(4, 2, 6), parameter(4, 230)
-        activations.assign(activations.value * (np.arange(230) // 40 == np.c_[0:4]))
-        model = Model([Group("", wrap(Stamped(amplitudes, placed)), activations)])
-        minimise(Objective(model, V, beta=beta), iterations=2)
-        fitted.append(amplitudes.value)
-    assert_allclose(*fitted, rtol=1e-10)
+@pytest.mark.parametrize(
+    ("beta", "dtype", "width", "channels"),
+    [(1, np.float32, 16, 1), (1, np.float64, 37, 2), (0.5, np.float32, 5, 2)],
+)
+def test_the_kernels_place_stamps_as_the_term_does(level, beta, dtype, width, channels):
+    """Stamps lie across both ends and a tile's edge, in two groups beside a free template."""
+    bins, frames = 531, 61
+
+    def fitted(wrap):
+        generator = np.random.default_rng(3)
+
+        def random(*shape, scale=1, **options):
+            return Parameter(scale * generator.uniform(0.5, 1.5, shape), dtype=dtype, **options)
+
+        gains, groups = random(channels), []
+        for lags in (1, 2):
+            starts = generator.integers(-20, bins, (4, 6))
+            starts[0] = -50, -3, 508, 512, bins - 2, bins
+            stamped = Stamped(
+                random(4, lags, 6) * random(1, 1, 6),
+                Stamps(generator.uniform(size=(3, width)), starts % 3, starts, bins),
+            )
+            assert stamped.is_thin
+            notes = random(4, frames, scale=np.arange(frames) // 17 == np.c_[0:4])
+            groups.append(Group("", wrap(stamped), notes, shared_gains(gains, 4)))
+        model = Model([*groups, Group("", random(1, 1, bins), random(1, frames))])
+        V = generator.uniform(size=(channels, frames, bins)).astype(dtype).swapaxes(1, 2)
+        costs = minimise(Objective(model, V, beta=beta), iterations=2)
+        return costs, model.reconstruct(), *(parameter.value for parameter in model.parameters)
+
+    rendered = fitted(lambda term: term.reshape(*term.shape))
+    for ours, expected in zip(fitted(lambda term: term), rendered, strict=True):
+        assert_allclose(ours, expected, rtol=1e-4 if dtype == np.float32 else 1e-10)
 
 
 def test_sources_add_up_to_the_model(model):

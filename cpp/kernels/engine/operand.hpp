@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
 #include <vector>
 
 #include "kernels/engine/buffer.hpp"
@@ -23,19 +22,21 @@ class Operand {
           size_(size),
           stride_(stride),
           values_((blocks_ * rows + 3) * stride),  // dot products read four rows at a time
-
-          live_(blocks_ * rows),
+          reaches_(blocks_ * rows),
           totals_(rows) {}
 
     Index rows() const { return rows_; }
     Index length() const { return length_; }
     Index planes() const { return planes_; }
-    bool all_live() const { return std::find(live_.begin(), live_.end(), 0) == live_.end(); }
+    bool all_live() const { return std::ranges::all_of(reaches_, &Reach::last); }
     Index blocks() const { return blocks_; }
     Index start(Index block) const { return block * size_; }
     int extent(Index block) const { return int(std::min<Index>(size_, length_ - start(block))); }
-    bool live(Index block, Index row) const { return live_[row * blocks_ + block]; }
+    Reach reach(Index block, Index row) const { return reaches_[row * blocks_ + block]; }
+    bool live(Index block, Index row) const { return reach(block, row).last > 0; }
     double total(Index row) const { return totals_[row]; }
+    // For a row whose values are kept elsewhere.
+    void set_total(Index row, double total) { totals_[row] = total; }
 
     const T* values(Index block, Index row) const { return values_.data() + offset(block, row); }
 
@@ -56,48 +57,21 @@ class Operand {
             T sum = 0;
 #pragma omp simd reduction(+ : sum)
             for (Index n = first; n < last; ++n) sum += from[shift + n];
-            const bool is_live = keep_zeros || sum != 0;
-            live_[row * blocks_ + block] = is_live;
-            if (!is_live) continue;
+            Reach& reach = reaches_[row * blocks_ + block] = {};
+            if (sum == 0 && !keep_zeros) continue;
             total += sum;
             T* const to = values_.data() + offset(block, row);
             for (Index n = first; n < last; ++n) to[n] = scale * from[shift + n];
+            reach = keep_zeros ? Reach{0, short(size_)} : reach_of(to);
         }
         totals_[row] = total * scale;
     }
 
-    // Makes a row zero, to be built up by `add_to_row`.
-    void clear_row(Index row) {
-        std::fill_n(&live_[row * blocks_], blocks_, 0);
-        totals_[row] = 0;
-    }
-
-    // row[first + n] += scale · from[n]
-    void add_to_row(Index row, Index first, Index count, const T* from, T scale) {
-        for_pieces(first, count, [&](Index block, Index at, Index done, Index length) {
-            T* const to = values_.data() + offset(block, row);
-            if (!std::exchange(live_[row * blocks_ + block], 1)) std::fill_n(to, size_, T(0));
-            T sum = 0;
-#pragma omp simd reduction(+ : sum)
-            for (Index n = 0; n < length; ++n) {
-                to[at + n] += scale * from[done + n];
-                sum += from[done + n];
-            }
-            totals_[row] += scale * sum;
-        });
-    }
-
-    // Σ_n with[n] · (this part of the row's gradient)[first + n]
-    T dot_part(Part which, Index plane, Index row, Index first, Index count, const T* with) const {
-        T sum = 0;
-        for_pieces(first, count, [&](Index block, Index at, Index done, Index length) {
-            const T* const from = part(which, plane, block, row) + at;
-            T piece = 0;
-#pragma omp simd reduction(+ : piece)
-            for (Index n = 0; n < length; ++n) piece += from[n] * with[done + n];
-            sum += piece;
-        });
-        return sum;
+    // to[n] = value, in the blocks of the row that are not zero
+    void fill_live(Index row, T value, T* to) const {
+        for (Index block = 0; block < blocks_; ++block) {
+            if (live(block, row)) std::fill_n(to + start(block), extent(block), value);
+        }
     }
 
     // to[n − delay] += scale · (this part of the row's gradient)[n]
@@ -131,15 +105,13 @@ class Operand {
     }
 
  private:
-    // Cuts a range of a row at the blocks' edges.
-    template <class Visit>
-    void for_pieces(Index first, Index count, Visit visit) const {
-        Index block = int(first) / size_, at = first - start(block);
-        for (Index done = 0; done < count; ++block, at = 0) {
-            const Index length = std::min(count - done, size_ - at);
-            visit(block, at, done, length);
-            done += length;
-        }
+    Reach reach_of(const T* values) const {
+        int first = 0, last = size_;
+        while (last > 1 && values[last - 1] == 0) --last;
+        while (first < last - 1 && values[first] == 0) ++first;
+        const int count = (last - first + 3) / 4 * 4;
+        first = std::min(first, size_ - count);
+        return {short(first), short(first + count)};
     }
 
     Index offset(Index block, Index row) const { return (block * rows_ + row) * stride_; }
@@ -147,7 +119,7 @@ class Operand {
     Index rows_, length_, blocks_, planes_;
     int size_, stride_;
     Buffer<T> values_, parts_[2];
-    std::vector<char> live_;
+    std::vector<Reach> reaches_;
     std::vector<double> totals_;
 };
 

@@ -13,7 +13,7 @@ constexpr Index kBlocksInRun = 4;
 
 // Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
 Index stretches(Index height, Index width) {
-    if (height < 8 * kTileHeight || width > 8 * kTileWidth) return 1;
+    if (height < 8 * kTileHeight || width > 9 * kTileWidth) return 1;
     return width > 4 * kTileWidth ? 2 : 4;
 }
 
@@ -29,27 +29,30 @@ Product<T>::Workspace::Workspace(Index count)
       gains(count),
       slow(count),
       fast(count),
+      thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
-      p(kTileHeight * kTileStride),
-      q(kTileHeight * kTileStride) {}
+      p(kSliceWidth + kTileHeight * kTileStride),
+      q(kSliceWidth + kTileHeight * kTileStride) {}
 
 template <class T>
-Product<T>::Product(Index channels, Index rows, Index height, Index width, bool brief_rows)
+Product<T>::Product(Index channels, Index rows, Index height, Index width)
     : channels(channels),
       rows(rows),
-      slow(rows, height, brief_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
+      slow(rows, height, kTileHeight, kTileHeight, channels),
       fast(rows, width, kTileWidth, kTileStride, stretches(height, width)),
+      thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
       live_rows_(slow.blocks()) {}
 
 // Everything that can throw happens here, before the threads start. Returns their number.
 template <class T>
 int Product<T>::prepare() {
-    for (auto& list : live_rows_) list.clear();
+    for (auto& lists : live_rows_) lists.whole.clear(), lists.thin.clear();
     for (Index row = 0; row < rows; ++row) {
+        const auto list = thin.is_thin(row) ? &LiveRows::thin : &LiveRows::whole;
         for (Index block = 0; block < slow.blocks(); ++block) {
-            if (slow.live(block, row)) live_rows_[block].push_back(row);
+            if (slow.live(block, row)) (live_rows_[block].*list).push_back(row);
         }
     }
     const int threads = thread_count();
@@ -66,21 +69,34 @@ Index Product<T>::work() const {
 template <class T>
 Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     Tile<T> tile{};
-    for (const Index row : live_rows_[place.block]) {
+    const T* const own_gains = gains.data() + place.channel * rows;
+    for (const Index row : live_rows_[place.block].whole) {
         if (!fast.live(place.panel, row)) continue;
         workspace.rows[tile.rows] = row;
-        workspace.gains[tile.rows] = gains[place.channel * rows + row];
+        workspace.gains[tile.rows] = own_gains[row];
         workspace.slow[tile.rows] = slow.values(place.block, row);
         workspace.fast[tile.rows++] = fast.values(place.panel, row);
+    }
+    if (thin.touch(place.panel)) {
+        for (const Index row : live_rows_[place.block].thin) {
+            const int count = thin.count(place.panel, row);
+            if (count == 0) continue;
+            workspace.rows[tile.rows + tile.thin_rows] = row;
+            workspace.thin[tile.thin_rows++] = {
+                thin.slices(place.panel, row), slow.values(place.block, row),
+                slow.reach(place.block, row), count, own_gains[row]};
+        }
     }
     tile.height = slow.extent(place.block);
     tile.width = fast.extent(place.panel);
     tile.gains = workspace.gains.data();
     tile.slow = workspace.slow.data();
     tile.fast = workspace.fast.data();
+    tile.thin = workspace.thin.data();
+    tile.shapes = thin.shapes();
     tile.scaled = workspace.scaled.data();
-    tile.p = workspace.p.data();
-    tile.q = workspace.q.data();
+    tile.p = workspace.p.data() + kSliceWidth;
+    tile.q = workspace.q.data() + kSliceWidth;
     return tile;
 }
 
@@ -90,7 +106,10 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     const Axis axis = pass.axis;
     Workspace& workspace = workspaces_[thread_index()];
     Tile<T> tile = tile_at(workspace, place);
-    if (tile.rows == 0 && !pass.wants_cost) return 0;
+    tile.wants_whole = pass.wanted.whole && tile.rows > 0;
+    tile.wants_thin = pass.wanted.thin && tile.thin_rows > 0;
+    tile.wants_cost = pass.wanted.cost;
+    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost) return 0;
 
     const auto corner = [&](const Planes<const T>& planes, Place at) {
         return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
@@ -99,20 +118,20 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     tile.data_stride = target.data.line_stride;
     tile.weights = corner(target.weights, place);
     tile.weights_stride = target.weights.line_stride;
-    if (next.block < slow.blocks() && next.panel < fast.blocks())
-        tile.next_data = corner(target.data, next);
+    const bool is_last = next.block == slow.blocks() || next.panel == fast.blocks();
+    tile.next_data = is_last ? tile.data : corner(target.data, next);
 
     const auto rows_of = [&](Part which) {
-        for (int n = 0; n < tile.rows; ++n) {
+        for (int n = 0; n < tile.rows + tile.thin_rows; ++n) {
             const Index row = workspace.rows[n];
             workspace.parts[which][n] = axis == Axis::slow
                                             ? slow.part(which, place.channel, place.block, row)
-                                            : fast.part(which, plane, place.panel, row);
+                                        : n < tile.rows ? fast.part(which, plane, place.panel, row)
+                                                        : thin.part(which, plane, place.panel, row);
         }
         return workspace.parts[which].data();
     };
     tile.axis = axis;
-    tile.wants_cost = pass.wants_cost;
     tile.data_only = pass.data_only;
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
     if (axis != Axis::none && !target.q_is_one() && !pass.data_only)
@@ -128,7 +147,10 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     std::vector<Part> parts;
     if (pass.axis != Axis::none) parts.push_back(kNumerator);
     if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
-    for (const Part which : parts) operand.allocate(which);
+    for (const Part which : parts) {
+        operand.allocate(which);
+        if (owns_panel) thin.allocate(which);
+    }
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
     const Index blocks = slow.blocks(), planes = fast.planes();
@@ -143,6 +165,7 @@ double Product<T>::sweep_tiles(const Pass& pass) {
                     right = owns_panel ? left + 1 : fast.blocks();
         for (const Part which : parts) {
             if (owns_panel) fast.clear_part(which, plane, left);
+            if (owns_panel) thin.clear_part(which, plane, left);
             for (Index block = top; block < bottom && !owns_panel; ++block) {
                 for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
             }
@@ -174,12 +197,12 @@ bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
 }
 
 template <class T>
-double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
-    if (!suits_gram(target, axis)) return sweep_tiles({target, axis, wants_cost, false});
+double Product<T>::sweep(const Target<T>& target, Axis axis, Wanted wanted) {
+    if (!suits_gram(target, axis)) return sweep_tiles({target, axis, wanted, false});
 
-    const double energy = sweep_tiles({target, axis, wants_cost, true});
+    const double energy = sweep_tiles({target, axis, {.cost = wanted.cost}, true});
     add_gram_denominators(slow, fast, axis);
-    if (!wants_cost) return 0;
+    if (!wanted.cost) return 0;
     // ½|V − V̂|² = ½|V|² − V·V̂ + ½|V̂|², and both products are a factor times a part of its gradient.
     const Operand<T>& operand = axis == Axis::slow ? slow : fast;
     std::vector<double> costs(rows);
@@ -189,8 +212,9 @@ double Product<T>::sweep(const Target<T>& target, Axis axis, bool wants_cost) {
             costs[row] -= operand.dot_part(kNumerator, plane, row);
     });
     const double cost = std::accumulate(costs.begin(), costs.end(), energy);
-    return cost > kLeastGramCost<T> * energy ? cost
-                                             : sweep_tiles({target, Axis::none, true, false});
+    return cost > kLeastGramCost<T> * energy
+               ? cost
+               : sweep_tiles({target, Axis::none, {.cost = true}, false});
 }
 
 template <class T>

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kernels/engine/operand.hpp"
+#include "kernels/engine/thin_rows.hpp"
 
 namespace stemfold {
 
@@ -30,22 +31,27 @@ struct Target {
     }
 };
 
+// What a sweep must find. The gradient of a kind of row that is not wanted is left at zero.
+struct Wanted {
+    bool whole = true, thin = true, cost = false;
+};
+
 template <class T>
 class Product {
  public:
-    // With `brief_rows`, rows last for only a few lines, and lower tiles follow them more closely.
-    Product(Index channels, Index rows, Index height, Index width, bool brief_rows);
+    Product(Index channels, Index rows, Index height, Index width);
 
     // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
     // channel, without the gains, because the gains' own gradient is made from them. Those of
     // `fast` are the sum of its planes, which lets several threads work on one panel.
-    double sweep(const Target<T>& target, Axis axis, bool wants_cost);
+    double sweep(const Target<T>& target, Axis axis, Wanted wanted);
 
     // Writes the model.
     void rebuild(const Planes<T>& out);
 
     const Index channels, rows;
     Operand<T> slow, fast;
+    ThinRows<T> thin;      // those rows of the fast factor that `fast` does not hold
     std::vector<T> gains;  // (channels, rows)
 
  private:
@@ -55,8 +61,13 @@ class Product {
         std::vector<Index> rows;
         std::vector<T> gains;
         std::vector<const T*> slow, fast;
+        std::vector<ThinRow<T>> thin;
         std::vector<T*> parts[2];
         Buffer<T> scaled, p, q;
+    };
+
+    struct LiveRows {
+        std::vector<Index> whole, thin;
     };
 
     struct Place {
@@ -66,7 +77,8 @@ class Product {
     struct Pass {
         const Target<T>& target;
         Axis axis;
-        bool wants_cost, data_only;
+        Wanted wanted;
+        bool data_only;
     };
 
     int prepare();
@@ -76,7 +88,7 @@ class Product {
     double sweep_tiles(const Pass& pass);
     double sweep_tile(const Pass& pass, Index plane, Place place, Place next);
 
-    std::vector<std::vector<Index>> live_rows_;  // of each block
+    std::vector<LiveRows> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;
 };
 

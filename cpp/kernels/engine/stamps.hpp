@@ -11,7 +11,7 @@ namespace stemfold {
 
 template <class T>
 struct Stamps {
-    Index components, lags, count, width, bins;
+    Index components, lags, count, kinds_count, width, bins;
     const T* shapes;
     const std::int32_t* kinds;
     const std::int32_t* starts;  // a stamp may hang over either end of the spectrum

@@ -15,7 +15,7 @@ std::vector<Index> first_rows(const std::vector<GroupShape>& groups) {
 
 template <class T>
 Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Index frames,
-                bool bins_adjacent, T scale, bool is_signed, bool brief_notes)
+                bool bins_adjacent, T scale, bool is_signed)
     : groups(std::move(shapes)),
       channels(channels),
       bins(bins),
@@ -26,27 +26,28 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
       templates_axis_(bins_adjacent ? Axis::fast : Axis::slow),
       activations_axis_(bins_adjacent ? Axis::slow : Axis::fast),
       first_rows_(first_rows(groups)),
+      stamps_(groups.size()),
       product_(channels, first_rows_.back(), bins_adjacent ? frames : bins,
-               bins_adjacent ? bins : frames, bins_adjacent && brief_notes) {}
+               bins_adjacent ? bins : frames) {}
+
+template <class T>
+void Sweep<T>::place_stamps(Index group, const Stamps<T>& stamps) {
+    product_.thin.place(first_rows_[group], stamps);
+    stamps_[group] = stamps.count;
+}
 
 template <class T>
 void Sweep<T>::set_templates(Index group, const T* templates) {
     Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
     const Index rows = groups[group].components * groups[group].lags;
+    if (const Index count = stamps_[group]) {
+        return parallel_for(rows, rows * count, [&](Index n) {
+            const Index row = first_rows_[group] + n;
+            operand.set_total(row, product_.thin.set_amplitudes(row, templates + n * count));
+        });
+    }
     parallel_for(rows, rows * bins, [&](Index n) {
         operand.set_row(first_rows_[group] + n, templates + n * bins, 0, 1, is_signed);
-    });
-}
-
-template <class T>
-void Sweep<T>::set_stamped(Index group, const Stamps<T>& stamps, const T* amplitudes) {
-    Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
-    parallel_for(stamps.components * stamps.lags, stamps.work(), [&](Index n) {
-        const Index row = first_rows_[group] + n;
-        operand.clear_row(row);
-        stamps.for_each(n, [&](Index m, const T* shape, Index start, Index length) {
-            operand.add_to_row(row, start, length, shape, amplitudes[n * stamps.count + m]);
-        });
     });
 }
 
@@ -72,10 +73,13 @@ void Sweep<T>::set_gains(Index group, const T* gains) {
 }
 
 template <class T>
-double Sweep<T>::run(const Target<T>& target, Factor factor, bool wants_cost) {
+double Sweep<T>::run(const Target<T>& target, Factor factor, const std::vector<Index>& chosen,
+                     bool wants_cost) {
+    Wanted wanted{false, false, wants_cost};
+    for (const Index group : chosen) (stamps_.at(group) ? wanted.thin : wanted.whole) = true;
     const Axis axes[] = {Axis::none, templates_axis_, activations_axis_, Axis::slow};
     factor_ = Factor::none;
-    const double cost = product_.sweep(target, axes[int(factor)], wants_cost);
+    const double cost = product_.sweep(target, axes[int(factor)], wanted);
     factor_ = factor;
     q_was_one_ = target.q_is_one();
     return cost;
@@ -109,6 +113,14 @@ void Sweep<T>::add_row_part(Part which, Axis axis, Index row, Index delay, T wei
     }
 }
 
+// The same with no delay and in place of what `to` held, but only where the row is not zero.
+template <class T>
+void Sweep<T>::write_row_part(Part which, Axis axis, Index row, T weight, T* to) const {
+    const bool flat = which == kDenominator && q_was_one_;
+    operand(axis).fill_live(row, flat ? weight * flat_denominator(axis, row) : 0, to);
+    if (!flat) add_row_part(which, axis, row, 0, weight, operand(axis).length(), to);
+}
+
 template <class T>
 void Sweep<T>::gain_parts(Index group, T* out) const {
     const Index components = groups[group].components, lags = groups[group].lags;
@@ -128,8 +140,21 @@ void Sweep<T>::gain_parts(Index group, T* out) const {
 }
 
 template <class T>
+void Sweep<T>::amplitude_parts(Index group, T* out) const {
+    const Index rows = groups[group].components * groups[group].lags, count = stamps_[group];
+    parallel_for(2 * rows, 2 * rows * count, [&](Index n) {
+        const Part which = Part(n / rows);
+        const Index row = first_rows_[group] + n % rows;
+        if (which == kDenominator && q_was_one_)
+            return product_.thin.flat_part(flat_denominator(Axis::fast, row), row, out + n * count);
+        product_.thin.gather_part(which, row, out + n * count);
+    });
+}
+
+template <class T>
 void Sweep<T>::parts(Index group, T* out) const {
     if (factor_ == Factor::gains) return gain_parts(group, out);
+    if (factor_ == Factor::templates && stamps_[group]) return amplitude_parts(group, out);
     const Index components = groups[group].components, lags = groups[group].lags;
     const bool of_templates = factor_ == Factor::templates;
     const Index lines = of_templates ? components * lags : components;
@@ -138,39 +163,13 @@ void Sweep<T>::parts(Index group, T* out) const {
         const Part which = Part(n / lines);
         const Index line = n % lines;
         T* const to = out + n * length;
+        if (of_templates) return write_row_part(which, templates_axis_, first + line, 1, to);
+        if (lags == 1) return write_row_part(which, activations_axis_, first + line, scale, to);
         std::fill_n(to, length, T(0));
-        if (of_templates)
-            return add_row_part(which, templates_axis_, first + line, 0, 1, length, to);
         for (Index lag = 0; lag < lags; ++lag) {
             add_row_part(which, activations_axis_, first + line * lags + lag, lag, scale, length,
                          to);
         }
-    });
-}
-
-template <class T>
-void Sweep<T>::stamped_parts(Index group, const Stamps<T>& stamps, T* out) const {
-    const Index rows = stamps.components * stamps.lags;
-    const Operand<T>& templates = operand(templates_axis_);
-    parallel_for(rows, stamps.work(), [&](Index n) {
-        const Index row = first_rows_[group] + n;
-        const T flat = flat_denominator(templates_axis_, row);
-        stamps.for_each(n, [&](Index m, const T* shape, Index start, Index length) {
-            for (const Part which : {kNumerator, kDenominator}) {
-                T sum = 0;
-                if (which == kDenominator && q_was_one_) {
-#pragma omp simd reduction(+ : sum)
-                    for (Index i = 0; i < length; ++i) sum += shape[i];
-                    sum *= flat;
-                } else {
-                    for (Index plane = 0; plane < templates.planes(); ++plane) {
-                        sum += plane_weight(templates_axis_, plane, row) *
-                               templates.dot_part(which, plane, row, start, length, shape);
-                    }
-                }
-                out[(which * rows + n) * stamps.count + m] = sum;
-            }
-        });
     });
 }
 

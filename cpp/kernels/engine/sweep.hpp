@@ -20,25 +20,26 @@ class Sweep {
  public:
     // `scale` multiplies the model. With `is_signed`, factors may be negative, and their zeros get
     // a gradient; otherwise a gradient is only defined where its factor is not zero.
-    // `brief_notes` says that most activations are zero, and only chooses the shape of the tiles.
     Sweep(std::vector<GroupShape> groups, Index channels, Index bins, Index frames,
-          bool bins_adjacent, T scale, bool is_signed, bool brief_notes);
+          bool bins_adjacent, T scale, bool is_signed);
 
     // Each copies a group's factor from a C-ordered array of the shape in the equation.
     void set_templates(Index group, const T* templates);
     void set_activations(Index group, const T* activations);
     void set_gains(Index group, const T* gains);
 
-    // The same for templates that are made of stamps, which then never exist as a whole array.
-    void set_stamped(Index group, const Stamps<T>& stamps, const T* amplitudes);
+    // Makes a group's templates of stamps, once, and only where the bins are adjacent. From then
+    // on, the stamps' amplitudes take the place of the bins in its templates and in their parts.
+    void place_stamps(Index group, const Stamps<T>& stamps);
+    Index stamps(Index group) const { return stamps_[group]; }
 
-    // Finds the gradient parts of one factor of all the groups, and the cost if it is wanted.
-    double run(const Target<T>& target, Factor factor, bool wants_cost);
+    // Finds the gradient parts of one factor of the chosen groups, and the cost if it is wanted.
+    double run(const Target<T>& target, Factor factor, const std::vector<Index>& chosen,
+               bool wants_cost);
 
     // After `run`: a group's two parts, Σ P·∂V̂/∂θ and then Σ Q·∂V̂/∂θ, each in the factor's shape.
+    // Where the factor is zero, `out` may keep what it held.
     void parts(Index group, T* out) const;
-    // After a `run` for the templates: the two parts of the stamps' amplitudes.
-    void stamped_parts(Index group, const Stamps<T>& stamps, T* out) const;
 
     void rebuild(const Planes<T>& out) { product_.rebuild(out); }
 
@@ -57,10 +58,13 @@ class Sweep {
     T flat_denominator(Axis axis, Index row) const;
     void add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
                       T* to) const;
+    void write_row_part(Part which, Axis axis, Index row, T weight, T* to) const;
     void gain_parts(Index group, T* out) const;
+    void amplitude_parts(Index group, T* out) const;
 
     const Axis templates_axis_, activations_axis_;
     const std::vector<Index> first_rows_;
+    std::vector<Index> stamps_;  // in a row of each group, or 0
     Product<T> product_;
     Factor factor_ = Factor::none;
     bool q_was_one_ = false;

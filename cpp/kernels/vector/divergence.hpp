@@ -2,9 +2,11 @@
 #pragma once
 
 #include "kernels/vector/functions.hpp"
-#include "kernels/vector/lookahead.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
+
+// The data is fetched this many lines before it is needed.
+inline constexpr int kLinesAhead = 2;
 
 enum class Form { zero, half, one, three_halves, two, general, data_only };
 
@@ -46,14 +48,17 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
 
 // Turns the model in tile.p into P there, and Q in tile.q. `Plain` has no weights or rectifier.
 template <Form F, bool Plain, bool WantsCost, class T>
-double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& ahead) {
+double compare(const Tile<T>& tile, const Divergence<T> divergence) {
     const int width = tile.width;
-    // With no model to rebuild, this pass does most of the fetching, and so takes shorter steps.
-    constexpr int kTogether = F == Form::data_only || kRegisters < 32 ? 2 : 4;
+    constexpr int kTogether = kRegisters < 32 ? 2 : 4;
     constexpr bool kNeedsQ = !Plain || (F != Form::one && F != Form::data_only);
     Vector<T> total{};
     for (int i = 0; i < tile.height; ++i) {
         const T* const data = tile.data + i * tile.data_stride;
+        const int ahead = i + kLinesAhead;
+        const T* const coming = ahead < tile.height
+                                    ? tile.data + ahead * tile.data_stride
+                                    : tile.next_data + (ahead - tile.height) * tile.data_stride;
         const T* const weights = tile.weights ? tile.weights + i * tile.weights_stride : nullptr;
 
         T* const p = tile.p + i * kTileStride;
@@ -66,6 +71,7 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& a
             STEMFOLD_UNROLL
             for (int n = 0; n < kVectors; ++n) {
                 const int j = first + n * kLanes<T>;
+                if (n * kBytes % 64 == 0) __builtin_prefetch(coming + j, 0, 3);
                 const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
                 const Vector<T> y = load(p + j);
                 if constexpr (Plain) {
@@ -89,10 +95,8 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& a
                 }
             }
         };
-        Stretch stretch = ahead.take(width / (kTogether * kLanes<T>));
         int j = 0;
         for (; j + kTogether * kLanes<T> <= width; j += kTogether * kLanes<T>) {
-            stretch.fetch();
             step(j, kLanes<T>, Constant<kTogether>{});
         }
         for (; j < width; j += kLanes<T>)
@@ -103,24 +107,24 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence, Lookahead& a
 }
 
 template <Form F, class T>
-double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& ahead) {
+double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
     if (tile.weights || divergence.rectified) {
-        return tile.wants_cost ? compare<F, false, true>(tile, divergence, ahead)
-                               : compare<F, false, false>(tile, divergence, ahead);
+        return tile.wants_cost ? compare<F, false, true>(tile, divergence)
+                               : compare<F, false, false>(tile, divergence);
     }
-    return tile.wants_cost ? compare<F, true, true>(tile, divergence, ahead)
-                           : compare<F, true, false>(tile, divergence, ahead);
+    return tile.wants_cost ? compare<F, true, true>(tile, divergence)
+                           : compare<F, true, false>(tile, divergence);
 }
 
 template <class T>
-double compare(const Tile<T>& tile, const Divergence<T>& divergence, Lookahead& ahead) {
-    if (tile.data_only) return compare<Form::data_only, true, true>(tile, divergence, ahead);
-    if (divergence.beta == 0) return compare<Form::zero>(tile, divergence, ahead);
-    if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence, ahead);
-    if (divergence.beta == 1) return compare<Form::one>(tile, divergence, ahead);
-    if (divergence.beta == T(1.5)) return compare<Form::three_halves>(tile, divergence, ahead);
-    if (divergence.beta == 2) return compare<Form::two>(tile, divergence, ahead);
-    return compare<Form::general>(tile, divergence, ahead);
+double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
+    if (tile.data_only) return compare<Form::data_only, true, true>(tile, divergence);
+    if (divergence.beta == 0) return compare<Form::zero>(tile, divergence);
+    if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence);
+    if (divergence.beta == 1) return compare<Form::one>(tile, divergence);
+    if (divergence.beta == T(1.5)) return compare<Form::three_halves>(tile, divergence);
+    if (divergence.beta == 2) return compare<Form::two>(tile, divergence);
+    return compare<Form::general>(tile, divergence);
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL

@@ -7,35 +7,39 @@
 
 #include "kernels/vector/divergence.hpp"
 #include "kernels/vector/products.hpp"
+#include "kernels/vector/slices.hpp"
 #include "kernels/vector/update.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
 template <class T>
 double sweep(const Tile<T>& tile, const Divergence<T>& divergence) {
-    Lookahead ahead(tile);
     apply_gains(tile);
-    if (!tile.data_only) rebuild(tile, divergence.floor, ahead);
-    const double cost = compare(tile, divergence, ahead);
+    if (!tile.data_only) rebuild(tile, divergence.floor);
+    add_thin(tile);
+    const double cost = compare(tile, divergence);
     const auto contract = tile.axis == Axis::slow ? contract_slow<T> : contract_fast<T>;
-    if (tile.numerators) contract(tile, tile.p, tile.numerators, ahead);
-    if (tile.denominators) contract(tile, tile.q, tile.denominators, ahead);
+    const auto pull = [&](T* part, T* const* out) {
+        if (tile.wants_thin) contract_thin(tile, part, out + tile.rows);
+        if (tile.wants_whole) contract(tile, part, out);
+    };
+    if (tile.numerators) pull(tile.p, tile.numerators);
+    if (tile.denominators) pull(tile.q, tile.denominators);
     return cost;
 }
 
 template <class T>
 void rebuild_only(const Tile<T>& tile) {
-    Lookahead ahead(tile);
     apply_gains(tile);
-    rebuild(tile, T(0), ahead);
+    rebuild(tile, T(0));
+    add_thin(tile);
 }
 
 template <class T>
 void contract_only(const Tile<T>& tile, const T* lines) {
-    Lookahead ahead(tile);
-    if (tile.axis == Axis::slow) return contract_slow(tile, lines, tile.numerators, ahead);
+    if (tile.axis == Axis::slow) return contract_slow(tile, lines, tile.numerators);
     apply_gains(tile);
-    contract_fast(tile, lines, tile.numerators, ahead);
+    contract_fast(tile, lines, tile.numerators);
 }
 
 const Level level = {

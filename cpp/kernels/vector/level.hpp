@@ -24,6 +24,31 @@ struct Divergence {
 
 enum class Axis { none, slow, fast };
 
+// A row of the fast factor that is mostly zero may be a sum of slices:
+//   row[column + n] += amplitude · shapes[shape + n],  for n below kSliceWidth.
+// A slice may hang over either side of its tile.
+inline constexpr int kSliceWidth = 16;
+
+template <class T>
+struct Slice {
+    int column, shape;
+    T amplitude;
+};
+
+// The positions of a block outside which it is zero. Their number is a multiple of four.
+struct Reach {
+    short first, last;
+};
+
+template <class T>
+struct ThinRow {
+    const Slice<T>* slices;
+    const T* slow;
+    Reach lines;
+    int count;
+    T gain;
+};
+
 // One tile of  data[i, j] ≈ Σ_r gains[r] · slow[r][i] · fast[r][j],  with only the rows r that are
 // not zero on it. The factors' rows are padded with zeros to the full size of a tile.
 template <class T>
@@ -32,22 +57,27 @@ struct Tile {
     const T* gains;
     const T* const* slow;
     const T* const* fast;
+    int thin_rows;
+    const ThinRow<T>* thin;
+    const T* shapes;
     const T* data;
     Index data_stride;
     const T* weights;  // may be null
     Index weights_stride;
-    const T* next_data;  // where the next tile begins, to be fetched early; may be null
+    const T* next_data;  // where the next tile begins, to be fetched early
 
     // The gradient parts of the factor along `axis` are added to these rows. Those of the slow
     // factor leave the gains out. With null denominators, Q is taken to be constant and skipped.
+    // The thin rows follow the others, and along the fast axis have a value for each slice, padded
+    // to a multiple of four.
     Axis axis;
     T* const* numerators;
     T* const* denominators;
-    bool wants_cost;
+    bool wants_whole, wants_thin, wants_cost;
     bool data_only;  // P is the data and the cost half its square: for β = 2 with Gram matrices
 
     T* scaled;  // scratch for rows × kTileHeight values
-    T* p;       // scratch for kTileHeight × kTileStride values
+    T* p;       // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
     T* q;       // the same
 };
 

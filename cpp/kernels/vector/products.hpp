@@ -1,7 +1,7 @@
 // The three matrix products of a tile. Each keeps a block of its result in registers.
 #pragma once
 
-#include "kernels/vector/lookahead.hpp"
+#include "kernels/vector/simd.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -30,28 +30,29 @@ void apply_gains(const Tile<T>& tile) {
         const T* __restrict from = tile.slow[r];
         T* __restrict to = tile.scaled + r * kTileHeight;
         const T gain = tile.gains[r];
+#pragma omp simd simdlen(8)
         for (int i = 0; i < kTileHeight; ++i) to[i] = gain * from[i];
     }
 }
 
 // p[i, j] = floor + Σ_r scaled[r, i] · fast[r][j]
 template <class T, int Lines, int Vectors>
-STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor, Stretch ahead) {
+STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
     Vector<T> sums[Lines][Vectors];
     STEMFOLD_UNROLL
     for (int n = 0; n < Lines * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
+    T* const out = pinned(tile.p + i * kTileStride + j);
     const T* scaled = tile.scaled + i;
     for (int r = 0; r < tile.rows; ++r, scaled += kTileHeight) {
-        ahead.fetch();
+        const T* const row = pinned(tile.fast[r] + j);
         Vector<T> fast[Vectors];
         STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors; ++v) fast[v] = load(tile.fast[r] + j + v * kLanes<T>);
+        for (int v = 0; v < Vectors; ++v) fast[v] = load(row + v * kLanes<T>);
         STEMFOLD_UNROLL
         for (int n = 0; n < Lines * Vectors; ++n) {
             sums[n / Vectors][n % Vectors] += scaled[n / Vectors] * fast[n % Vectors];
         }
     }
-    T* const out = tile.p + i * kTileStride + j;
     STEMFOLD_UNROLL
     for (int n = 0; n < Lines * Vectors; ++n) {
         const int line = n / Vectors, v = n % Vectors;
@@ -60,10 +61,10 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor, S
 }
 
 template <class T>
-void rebuild(const Tile<T>& tile, T floor, Lookahead& ahead) {
+void rebuild(const Tile<T>& tile, T floor) {
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.height, [&](int i, auto lines) {
-            rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor, ahead.take(tile.rows));
+            rebuild_block<T, lines, vectors>(tile, i, v * kLanes<T>, floor);
         });
     });
 }
@@ -71,17 +72,16 @@ void rebuild(const Tile<T>& tile, T floor, Lookahead& ahead) {
 // out[r][j] += Σ_i scaled[r, i] · part[i, j]
 template <class T, int Rows, int Vectors>
 STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int height, T* const* out,
-                                         int j, Stretch ahead) {
+                                         int j) {
     Vector<T> sums[Rows][Vectors] = {};
-    for (int i = 0; i < height; ++i, part += kTileStride) {
-        ahead.fetch();
+    part += j;
+    for (const T* const end = scaled + height; scaled < end; ++scaled, part += kTileStride) {
         Vector<T> line[Vectors];
         STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors; ++v) line[v] = load(part + j + v * kLanes<T>);
+        for (int v = 0; v < Vectors; ++v) line[v] = load(part + v * kLanes<T>);
         STEMFOLD_UNROLL
         for (int n = 0; n < Rows * Vectors; ++n) {
-            sums[n / Vectors][n % Vectors] +=
-                scaled[n / Vectors * kTileHeight + i] * line[n % Vectors];
+            sums[n / Vectors][n % Vectors] += scaled[n / Vectors * kTileHeight] * line[n % Vectors];
         }
     }
     STEMFOLD_UNROLL
@@ -92,11 +92,11 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int hei
 }
 
 template <class T>
-void contract_fast(const Tile<T>& tile, const T* part, T* const* out, Lookahead& ahead) {
+void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.rows, [&](int r, auto rows) {
             contract_fast_block<T, rows, vectors>(tile.scaled + r * kTileHeight, part, tile.height,
-                                                  out + r, v * kLanes<T>, ahead.take(tile.height));
+                                                  out + r, v * kLanes<T>);
         });
     });
 }
@@ -104,11 +104,10 @@ void contract_fast(const Tile<T>& tile, const T* part, T* const* out, Lookahead&
 // out[r][i] += Σ_j fast[r][j] · part[i, j], for four lines i
 template <class T, int Rows>
 STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, int width,
-                                         T* const* out, int i, Stretch ahead) {
+                                         T* const* out, int i) {
     Vector<T> sums[Rows][4] = {};
     part += i * kTileStride;
     for (int j = 0; j < width; j += kLanes<T>) {
-        ahead.fetch();
         Vector<T> rows[Rows];
         STEMFOLD_UNROLL
         for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
@@ -125,11 +124,10 @@ STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, in
 
 // Up to three lines beyond the tile's height are contracted too, into the rows' padding.
 template <class T>
-void contract_slow(const Tile<T>& tile, const T* part, T* const* out, Lookahead& ahead) {
+void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
     for_blocks<kBlockDots>(tile.rows, [&](int r, auto rows) {
         for (int i = 0; i < tile.height; i += 4) {
-            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i,
-                                         ahead.take(vectors_across(tile)));
+            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i);
         }
     });
 }

@@ -81,6 +81,14 @@ STEMFOLD_INLINE V in_register(V vector) {
     return vector;
 }
 
+// Makes the compiler work out an address once. Operands at fixed offsets from one register take
+// fewer micro-operations than indexed ones.
+template <class T>
+STEMFOLD_INLINE T* pinned(T* address) {
+    asm("" : "+r"(address));
+    return address;
+}
+
 template <class T>
 STEMFOLD_INLINE T sum(Vector<T> vector) {
     T total = 0;

@@ -27,9 +27,6 @@ class Group:
     gains: Term | None = None
     """(channels, components); without them, every channel gets the same."""
 
-    def term(self, factor: Factor) -> Term | None:
-        return getattr(self, factor.name)
-
 
 def shared_gains(gains: Parameter, components: int) -> Term | None:
     """Gains (channels, components) from a source's gains (channels,). Mono needs none."""
@@ -47,6 +44,12 @@ class Model:
         self.frames = self.groups[0].activations.shape[1]
         self.channels = max(group.gains.shape[0] if group.gains else 1 for group in self.groups)
         self.dtype = self.groups[0].activations.parameters[0].value.dtype
+        self._terms = {
+            factor: [
+                (n, term) for n, g in enumerate(self.groups) if (term := getattr(g, factor.name))
+            ]
+            for factor in FACTORS
+        }
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -59,7 +62,7 @@ class Model:
 
     def terms(self, factor: Factor) -> list[tuple[int, Term]]:
         """One factor of each group that has it, with the group's position."""
-        return [(n, term) for n, group in enumerate(self.groups) if (term := group.term(factor))]
+        return self._terms.get(factor, [])
 
     def reconstruct(self, source: str | None = None, *, out: Floats | None = None) -> Floats:
         """V̂ (channels, bins, frames), whole or of one source, laid out as a `Spectrogram` is."""
@@ -95,38 +98,30 @@ class PackedModel:
         kind = engine.Sweep32 if like.dtype == np.float32 else engine.Sweep64
         groups = [(group.templates.shape[0], group.templates.shape[1]) for group in model.groups]
         (channels, bins, frames), self._dtype = like.shape, like.dtype
-        activations = [group.activations.value for group in model.groups]
-        brief = 2 * sum(map(np.count_nonzero, activations)) < sum(a.size for a in activations)
-        self._sweep = kind(
-            groups, channels, bins, frames, bins_adjacent(like), scale, signed, bool(brief)
-        )
+        self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)
+        self._terms = {(factor, n): term for factor in FACTORS for n, term in model.terms(factor)}
+        for n, term in model.terms(Factor.templates):
+            if isinstance(term, Stamped) and term.is_thin and bins_adjacent(like):
+                self._sweep.place_stamps(n, *term.tables)
+                self._terms[Factor.templates, n] = term.inputs[0]
+        self._versions = dict.fromkeys(self._terms, -1)
         self._buffers: dict[tuple[Factor, int], Floats] = {}
-        self._terms = [(factor, *pair) for factor in FACTORS for pair in model.terms(factor)]
-        self._versions = [-1] * len(self._terms)
 
     def current(self) -> engine.Sweep32:
         """The kernels, after packing again whatever has changed."""
-        for n, (factor, group, term) in enumerate(self._terms):
-            if self._versions[n] == term.version:
-                continue
-            if isinstance(term, Stamped):
-                self._sweep.set_stamped(group, *term.tables, term.inputs[0].value)
-            else:
-                self._sweep.set(factor, group, np.ascontiguousarray(term.value))
-            self._versions[n] = term.version
+        for key, term in self._terms.items():
+            if self._versions[key] != (version := term.version):
+                self._sweep.set(*key, np.ascontiguousarray(term.value))
+                self._versions[key] = version
         return self._sweep
 
-    def parts(self, factor: Factor, group: int, term: Term) -> tuple[Term, Floats]:
+    def parts(self, factor: Factor, group: int) -> tuple[Term, Floats]:
         """After a sweep, a group's gradient parts and the term that they belong to.
 
-        The kernels place stamps themselves, so for those it is the term of their amplitudes.
+        Where the kernels place stamps themselves, it is the term of their amplitudes.
         """
-        owner = term.inputs[0] if isinstance(term, Stamped) else term
+        term = self._terms[factor, group]
         if (factor, group) not in self._buffers:
-            self._buffers[factor, group] = np.empty((2, *owner.shape), self._dtype)
-        parts = self._buffers[factor, group]
-        if isinstance(term, Stamped):
-            self._sweep.stamped_parts(group, *term.tables, parts)
-        else:
-            self._sweep.parts(group, parts)
-        return owner, parts
+            self._buffers[factor, group] = np.zeros((2, *term.shape), self._dtype)
+        self._sweep.parts(group, parts := self._buffers[factor, group])
+        return term, parts

@@ -51,11 +51,17 @@ class Objective:
     def cost(self) -> float:
         return self.sweep(Factor.none, wants_cost=True)
 
-    def sweep(self, factor: Factor, *, wants_cost: bool = False) -> float:
-        """Go over the data once, for the gradient of one factor; `parts` then gives it."""
+    def sweep(
+        self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
+    ) -> float:
+        """Go over the data once, for the gradient of one factor, or only of some of its parameters.
+        `parts` then gives it.
+        """
+        terms = self.model.terms(factor)
+        groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
         self._factor, kernels = factor, self._packed.current()
         floor = relative_floor(self.beta)
-        cost = kernels.run(self.data, self.weights, self.beta, floor, factor, wants_cost)
+        cost = kernels.run(self.data, self.weights, self.beta, floor, factor, groups, wants_cost)
         if not wants_cost:
             return 0.0
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
@@ -68,7 +74,7 @@ class Objective:
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
-                owner, parts = self._packed.parts(self._factor, group, term)
+                owner, parts = self._packed.parts(self._factor, group)
                 for parameter in wanted:
                     pulled = owner.pull(parts, parameter)
                     totals[parameter] = (

@@ -149,7 +149,7 @@ def _iterate(
 ) -> None:
     for stage in stages:
         if not swept:
-            objective.sweep(stage.factor)
+            objective.sweep(stage.factor, stage.parameters)
         swept = False
         for parameter, parts in zip(
             stage.parameters, objective.parts(stage.parameters), strict=True

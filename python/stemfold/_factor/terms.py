@@ -210,6 +210,12 @@ class Stamped(Term):
         )
         self._spectra = np.empty(self.shape, dtype)
 
+    @property
+    def is_thin(self) -> bool:
+        """Whether the kernels, which take 16 bins of a stamp at a time, gain by skipping the rest."""
+        shapes, kinds, _ = self.tables
+        return kinds.shape[1] * max(shapes.shape[1], 16) < self.shape[2]
+
     def _render(self) -> Floats:
         amplitudes = np.ascontiguousarray(self.inputs[0].value)
         engine.stamp(*self.tables, amplitudes, self._spectra, pull_back=False)

@@ -74,7 +74,7 @@ class Partials:
         )
         rows = np.repeat(np.searchsorted(every_pitch, self._pitches), len(variants.cents))
         stamps = sinusoid_stamps(
-            self._frequencies, spectrogram.grid, reach=16, skirt=0.01, smear_cents=10
+            self._frequencies, spectrogram.grid, reach=8, skirt=0.01, smear_cents=10
         )
         self.templates = Stamped(amplitudes.take(rows), stamps)
         start = spans[:, None] * variants.likelihoods[:, None]

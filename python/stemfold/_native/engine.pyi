@@ -19,7 +19,6 @@ class Sweep32:
         bins_adjacent: bool,
         scale: float,
         is_signed: bool,
-        brief_notes: bool = False,
     ) -> None: ...
     def set(self, factor: Factor, group: int, values: Floats) -> None: ...
     def run(
@@ -29,14 +28,12 @@ class Sweep32:
         beta: float,
         floor: float,
         factor: Factor,
+        groups: Sequence[int],
         wants_cost: bool,
     ) -> float: ...
     def parts(self, group: int, out: Floats) -> None: ...
-    def set_stamped(
-        self, group: int, shapes: Floats, kinds: Integers, starts: Integers, amplitudes: Floats
-    ) -> None: ...
-    def stamped_parts(
-        self, group: int, shapes: Floats, kinds: Integers, starts: Integers, out: Floats
+    def place_stamps(
+        self, group: int, shapes: Floats, kinds: Integers, starts: Integers
     ) -> None: ...
     def rebuild(self, out: Floats) -> None: ...
 
