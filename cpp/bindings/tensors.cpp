@@ -29,7 +29,9 @@ PartialSweep make_sweep(const Strided<float>& data, float scale, float floor,
 
 void add_source(PartialSweep& sweep, const Floats& shapes, const Integers& kinds,
                 const Integers& starts, Index notes, Index lags, Index partials, Index step) {
-    require(notes > 0 && lags > 0 && 0 < step && step <= partials, "wrong sizes of a source");
+    require(notes > 0 && lags > 0 && 0 < step &&
+                (step == partials || step <= std::min<Index>(2, partials)),
+            "wrong sizes of a source");
     const Index stamps = step < partials ? partials : notes * partials;
     require(shapes.ndim() == 2 && shapes.size() > 0 && has_shape(kinds, {stamps}) &&
                 has_shape(starts, {stamps}),
@@ -40,7 +42,7 @@ void add_source(PartialSweep& sweep, const Floats& shapes, const Integers& kinds
 }
 
 // Each source gives its factors in the order of `Wanted`. Returns their numerators and the cost.
-py::tuple run(const PartialSweep& sweep, Wanted wanted, bool wants_cost,
+py::tuple run(PartialSweep& sweep, Wanted wanted, bool wants_cost,
               const std::vector<std::array<Floats, 4>>& sources, int threads) {
     require(sources.size() == sweep.layouts().size(), "wrong number of sources");
     std::vector<Floats> results;

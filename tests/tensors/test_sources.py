@@ -22,6 +22,10 @@ AXIS = LogAxis(GRID.bins, GRID.bin_hertz, 60.0, 6)
 SINUSOIDS = sinusoid_stamps(partial_frequencies(150 * 1.1 ** np.arange(9), 7, 1e-3), GRID)
 KINDS = {
     "sntf-log": [(shift_stamps(GRID.bins, 9, 2), 3, False), (shift_stamps(GRID.bins, 5), 1, False)],
+    "many shifts": [
+        (shift_stamps(GRID.bins, 26, 2), 4, False),
+        (shift_stamps(GRID.bins, 13), 2, False),
+    ],
     "sntf": [(AXIS.stamps(9, 2), 3, False), (AXIS.stamps(6), 2, False)],
     "ssntf": [(SINUSOIDS, 3, False), (SINUSOIDS, 1, False)],
     "source-filter": [(SINUSOIDS, 3, True), (SINUSOIDS, 2, True)],

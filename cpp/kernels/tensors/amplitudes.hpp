@@ -62,78 +62,25 @@ struct Partials : Frames<Lanes> {
             }
         }
     }
-};
 
-// Bands: the notes overlap, and each pair of a note and a lag adds to every band.
-template <int Lanes>
-struct Shifts : Frames<Lanes> {
-    using Vector = typename Frames<Lanes>::Vector;
-    using Frames<Lanes>::at;
-    static constexpr int kRun = Lanes == 16 ? kMargin : kBlock;
-
-    STEMFOLD_INLINED static void convolve(const SourceView& source, Index frame) {
+    // sums[τ, m] += Σ_k activations[k, t − τ] · pulled[k, m]
+    STEMFOLD_INLINED static void to_weights(const SourceView& source, Index frame) {
         const Layout& layout = *source.layout;
-        for (Index band = 0; band < layout.stamps; band += kRun) {
-            const Index notes = std::min(layout.notes, (band + kRun - 1) / layout.step + 1);
-            Vector sums[kRun] = {};
+        for (Index m = 0; m < layout.partials; m += 4) {
             for (Index lag = 0; lag < layout.lags; ++lag) {
-                const float* weights = source.weights + lag * source.weights_row + band;
+                const Vector* pulled = at(source.pulled) + m;
                 const float* past = source.activations + frame - lag;
-                for (Index k = 0; k < notes; ++k) {
-                    for (int n = 0; n < kRun; ++n) sums[n] += weights[n] * *at(past);
-                    weights -= layout.step;
+                Vector sums[4] = {};
+                for (Index k = 0; k < layout.notes; ++k) {
+                    for (int n = 0; n < 4; ++n) sums[n] += *at(past) * pulled[n];
+                    pulled += layout.partials;
                     past += source.activations_row;
                 }
-            }
-            for (int n = 0; n < kRun; ++n) at(source.amplitudes)[band + n] = sums[n];
-        }
-    }
-
-    // Four notes by two bands share their loads, and keep eight sums going.
-    STEMFOLD_INLINED static void to_activations(const SourceView& source, Index frame) {
-        const Layout& layout = *source.layout;
-        for (Index lag = 0; lag < layout.lags; ++lag) {
-            const float* const weights = source.weights + lag * source.weights_row;
-            for (Index k = 0; k < layout.notes; k += 4) {
-                Vector sums[4][2] = {};
-                const float* shifted[4];
-                for (int n = 0; n < 4; ++n)
-                    shifted[n] = weights - std::min(k + n, layout.notes - 1) * layout.step;
-                for (Index band = k * layout.step; band < layout.stamps; band += 2) {
-                    for (int b = 0; b < 2; ++b) {
-                        const Vector pulled = at(source.pulled)[band + b];
-                        for (int n = 0; n < 4; ++n) sums[n][b] += shifted[n][band + b] * pulled;
-                    }
-                }
-                for (int n = 0; n < 4; ++n) {
-                    *at(source.sums + (k + n) * source.activations_row + frame - lag) +=
-                        sums[n][0] + sums[n][1];
-                }
+                Vector* const to = at(source.sums) + lag * layout.padded_partials() + m;
+                for (int n = 0; n < 4; ++n) to[n] += sums[n];
             }
         }
     }
 };
-
-// sums[τ, m] += Σ_k activations[k, t − τ] · pulled[k·step + m], for either kind of source.
-template <int Lanes, int Run>
-STEMFOLD_INLINED void to_weights(const SourceView& source, Index frame) {
-    using Vector = typename Frames<Lanes>::Vector;
-    const Layout& layout = *source.layout;
-    for (Index m = 0; m < layout.partials; m += Run) {
-        const Index notes = std::min(layout.notes, (layout.stamps - m - 1) / layout.step + 1);
-        for (Index lag = 0; lag < layout.lags; ++lag) {
-            Vector* const to = Frames<Lanes>::at(source.sums) + lag * layout.padded_partials() + m;
-            const Vector* pulled = Frames<Lanes>::at(source.pulled) + m;
-            const float* past = source.activations + frame - lag;
-            Vector sums[Run] = {};
-            for (Index k = 0; k < notes; ++k) {
-                for (int n = 0; n < Run; ++n) sums[n] += *Frames<Lanes>::at(past) * pulled[n];
-                pulled += layout.step;
-                past += source.activations_row;
-            }
-            for (int n = 0; n < Run; ++n) to[n] += sums[n];
-        }
-    }
-}
 
 }  // namespace stemfold

@@ -55,12 +55,13 @@ T* aligned(T* memory) {
 class PartialSweep::Worker {
  public:
     Worker(const PartialSweep& sweep, Wanted wanted, std::span<const Factors> factors,
-           Index first_tile, Index last_tile)
+           Index first_tile, Index last_tile, Memory& memory)
         : sweep_(sweep),
           wanted_(wanted),
           factors_(factors),
           first_tile_(first_tile),
-          last_tile_(last_tile) {
+          last_tile_(last_tile),
+          memory_(memory) {
         for (std::size_t s = 0; s < factors.size(); ++s)
             sources_.push_back(view(sweep.layouts_[s], factors[s]));
     }
@@ -127,7 +128,7 @@ class PartialSweep::Worker {
         const Index past = round_up(layout.lags - 1, kCacheLine);
         const Index row =
             round_up(past + (last_tile_ - first_tile_) * lanes, 2 * kCacheLine) + kCacheLine;
-        float* const activations = zeros(layout.notes * row) + past;
+        float* const activations = zeros((layout.notes + kSpareNotes) * row) + past;
         const auto [first, last] = reach(layout);
         for (Index k = 0; k < layout.notes; ++k) {
             const float* const from = factors.activations + k * sweep_.frames + first_frame();
@@ -138,20 +139,26 @@ class PartialSweep::Worker {
 
         const Index vectors[] = {0, layout.lags * layout.padded_partials(), sweep_.padded_bins_,
                                  sweep_.channels};
-        float* const sums = wanted_ == Wanted::activations ? zeros((layout.notes + 3) * row) + past
-                                                           : zeros(vectors[int(wanted_)] * lanes);
+        float* const sums = wanted_ == Wanted::activations
+                                ? zeros((layout.notes + kSpareNotes) * row) + past
+                                : zeros(vectors[int(wanted_)] * lanes);
         const Index stamps = (layout.stamps + kMargin) * lanes;
         return {&layout,       weights,       weights_row,   activations,           row, filter,
                 factors.gains, zeros(stamps), zeros(stamps), zeros(kBlock * lanes), sums};
     }
 
-    float* zeros(Index count) { return aligned(memory_.emplace_back(count + kCacheLine).data()); }
+    float* zeros(Index count) {
+        if (used_ == memory_.size()) memory_.emplace_back();
+        memory_[used_].assign(count + kCacheLine, 0);
+        return aligned(memory_[used_++].data());
+    }
 
     const PartialSweep& sweep_;
     const Wanted wanted_;
     const std::span<const Factors> factors_;
     const Index first_tile_, last_tile_;
-    std::vector<std::vector<float>> memory_;
+    Memory& memory_;
+    std::size_t used_ = 0;
     std::vector<SourceView> sources_;
     std::vector<const SourceView*> present_ = decltype(present_)(factors_.size());
     float* const ratios_ = zeros(sweep_.channels * kBlock * sweep_.lanes_);
@@ -209,12 +216,14 @@ Index PartialSweep::size(Wanted factor, const Layout& layout) const {
 }
 
 double PartialSweep::run(Wanted wanted, bool wants_cost, std::span<const Factors> factors,
-                         int threads) const {
+                         int threads) {
     const Index count = std::clamp<Index>(threads, 1, tiles_);
     std::vector<Worker> workers;
     workers.reserve(count);
+    memories_.resize(count);
     for (Index n = 0; n < count; ++n)
-        workers.emplace_back(*this, wanted, factors, n * tiles_ / count, (n + 1) * tiles_ / count);
+        workers.emplace_back(*this, wanted, factors, n * tiles_ / count, (n + 1) * tiles_ / count,
+                             memories_[n]);
 #pragma omp parallel for num_threads(count)
     for (Index n = 0; n < count; ++n) workers[n].run(wants_cost);
 

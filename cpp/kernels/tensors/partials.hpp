@@ -16,8 +16,10 @@ using Index = std::ptrdiff_t;
 
 // This many bins are rendered at once, in registers.
 inline constexpr int kBlock = 8;
-// No run of sums is longer than this, so this many zeros around an array serve its ragged ends.
-inline constexpr int kMargin = 16;
+// No loop reaches further than this, so this many zeros around an array serve its ragged ends.
+inline constexpr int kMargin = 40;
+// Nor do they go further than this beyond the last note.
+inline constexpr int kSpareNotes = 11;
 // The data is fetched this many vectors before it is needed.
 inline constexpr int kAhead = 64;
 
@@ -27,7 +29,8 @@ struct Slice {
     Index stamp;
 };
 
-// Partial m of note k is stamp k·step + m, if there are that many stamps.
+// Partial m of note k is stamp k·step + m, if there are that many stamps. The step is the number
+// of partials, or else 1 or 2.
 struct Layout {
     Index notes, lags, partials, step, stamps;
     bool direct = true;  // each stamp is just the bin of its own number
@@ -58,7 +61,7 @@ class PartialSweep {
 
     // Writes Σ P·∂V̂/∂θ for one factor of every source, and returns the cost if it is wanted.
     // A filter's come out times the filter.
-    double run(Wanted wanted, bool wants_cost, std::span<const Factors> factors, int threads) const;
+    double run(Wanted wanted, bool wants_cost, std::span<const Factors> factors, int threads);
 
     // The number of values in a factor of a source.
     Index size(Wanted factor, const Layout& layout) const;
@@ -68,12 +71,14 @@ class PartialSweep {
 
  private:
     class Worker;
+    using Memory = std::vector<std::vector<float>>;
 
     const Index lanes_, tiles_, padded_bins_;
     const float floor_;
     Index used_blocks_ = 0;
     std::vector<float> data_;  // (tiles, blocks, channels, bins of a block, lanes)
     std::vector<Layout> layouts_;
+    std::vector<Memory> memories_;  // each worker's, kept because fresh pages are slow
 };
 
 }  // namespace stemfold

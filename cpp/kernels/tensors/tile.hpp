@@ -1,7 +1,7 @@
 // One tile of the partial sweep: as many frames as a vector has lanes, and all the bins.
 #pragma once
 
-#include "kernels/tensors/amplitudes.hpp"
+#include "kernels/tensors/shifts.hpp"
 
 namespace stemfold {
 
@@ -24,13 +24,7 @@ struct TileSweep : Frames<Lanes> {
     // Returns the tile's cost if it is wanted.
     STEMFOLD_INLINED static double run(const TileJob& job) {
         const bool pulls = job.wanted == Wanted::activations || job.wanted == Wanted::weights;
-        for (const SourceView& source : job.sources) {
-            if (source.layout->overlaps()) {
-                Shifts<Lanes>::convolve(source, job.frame);
-            } else {
-                Partials<Lanes>::convolve(source, job.frame);
-            }
-        }
+        for (const SourceView& source : job.sources) map<true>(source, job);
         Vector costs = {};
         for (Index block = 0; block < job.blocks; ++block) {
             // The loops below go over the sources that reach this block, and test nothing.
@@ -45,7 +39,7 @@ struct TileSweep : Frames<Lanes> {
             for (const SourceView* source : present) contract(job, *source, block);
         }
         for (const SourceView& source : job.sources) {
-            if (pulls) pull_amplitudes(source, job);
+            if (pulls) map<false>(source, job);
         }
         double cost = 0;
         for (int lane = 0; lane < Lanes; ++lane) cost += costs[lane];
@@ -135,19 +129,25 @@ struct TileSweep : Frames<Lanes> {
         }
     }
 
-    // Leaves `pulled` at zero for the next tile.
-    STEMFOLD_INLINED static void pull_amplitudes(const SourceView& source, const TileJob& job) {
-        const bool overlaps = source.layout->overlaps();
-        if (job.wanted == Wanted::weights && overlaps) {
-            to_weights<Lanes, Shifts<Lanes>::kRun>(source, job.frame);
-        } else if (job.wanted == Wanted::weights) {
-            to_weights<Lanes, 4>(source, job.frame);
-        } else if (overlaps) {
-            Shifts<Lanes>::to_activations(source, job.frame);
+    // From a source's factors to its amplitudes, or back to the factor that is wanted.
+    template <bool Forward>
+    STEMFOLD_INLINED static void map(const SourceView& source, const TileJob& job) {
+        if (!source.layout->overlaps()) return map<Forward, Partials<Lanes>>(source, job);
+        if (source.layout->step == 1) return map<Forward, Shifts<Lanes, 1>>(source, job);
+        map<Forward, Shifts<Lanes, 2>>(source, job);
+    }
+
+    template <bool Forward, class Kind>
+    STEMFOLD_INLINED static void map(const SourceView& source, const TileJob& job) {
+        if constexpr (Forward) {
+            Kind::convolve(source, job.frame);
         } else {
-            Partials<Lanes>::to_activations(source, job.frame);
+            if (job.wanted == Wanted::weights) Kind::to_weights(source, job.frame);
+            if (job.wanted == Wanted::activations) Kind::to_activations(source, job.frame);
+            // The next tile adds to these.
+            if (!source.layout->direct)
+                std::fill_n(source.pulled, source.layout->stamps * Lanes, 0.f);
         }
-        if (!source.layout->direct) std::fill_n(source.pulled, source.layout->stamps * Lanes, 0.f);
     }
 };
 

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #define STEMFOLD_INLINED [[gnu::always_inline]] inline
+#define STEMFOLD_UNROLLED _Pragma("GCC unroll 40")
 
 namespace stemfold {
 

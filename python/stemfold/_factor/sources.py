@@ -85,12 +85,14 @@ class _PartialObjective(Objective):
         """Each source's factors, in the order of `Wanted`."""
         self._numerators: dict[Wanted, list[Floats]] = {}
         self._stamps = []
+        self._masses: dict[int, tuple[int, Floats]] = {}
+        self._mono_gain = np.float32([self.unit])
         for source in sources:
             stamps, (notes, partials) = source.stamps, source.stamps.kinds.shape
             shapes = np.ascontiguousarray(stamps.shapes, np.float32)
             kinds, starts = (np.array(a, np.int32).ravel() for a in (stamps.kinds, stamps.starts))
             self._stamps.append((shapes, kinds[None], starts[None]))
-            overlap = isinstance(stamps, Shifts) and notes > 1 and 0 < stamps.step < partials
+            overlap = isinstance(stamps, Shifts) and notes > 1 and stamps.step < min(3, partials)
             step = stamps.step if isinstance(stamps, Shifts) and overlap else partials
             distinct = slice(partials if overlap else None)
             self._sweep.add_source(
@@ -103,13 +105,15 @@ class _PartialObjective(Objective):
                 step=step,
             )
 
-    def sweep(self, factor: Factor, *, wants_cost: bool = False) -> float:
+    def sweep(
+        self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
+    ) -> float:
         """Weights and filters are both templates, so the work waits for `parts` if it can."""
         self._numerators.clear()
         if not wants_cost:
             return 0.0
-        wanted = {Factor.activations: Wanted.activations, Factor.templates: Wanted.weights}
-        cost = self._run(wanted.get(factor, Wanted.gains), wants_cost=True)
+        wanted = {Factor.activations: Wanted.activations, Factor.gains: Wanted.gains}
+        cost = self._run(wanted.get(factor, Wanted.weights), wants_cost=True)
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
         return max(cost, 0.0) / self.unit + sum(penalties)
 
@@ -139,8 +143,17 @@ class _PartialObjective(Objective):
 
     def _values(self, source: int) -> list[Floats]:
         """The kernel works at a peak of 1, to which the gains bring the model. Mono has none."""
-        *others, gains = (term.value for term in self._terms[source])
-        return [*others, self.unit * (gains if len(gains) > 1 else np.ones_like(gains))]
+        *others, gains = [term.value for term in self._terms[source]]
+        return [*others, self.unit * gains if len(gains) > 1 else self._mono_gain]
+
+    def _filtered_masses(self, source: int) -> Floats:
+        """(notes, stamps of a note): the sum of each stamp, after the filter."""
+        activations, weights, filter, _ = self._terms[source]
+        if source not in self._masses or self._masses[source][0] != filter.version:
+            masses = np.empty((1, 1, activations.shape[0] * weights.shape[2]), np.float32)
+            engine.stamp(*self._stamps[source], masses, filter.value[None, None], pull_back=True)
+            self._masses[source] = filter.version, masses.reshape(activations.shape[0], -1)
+        return self._masses[source][1]
 
     def _denominators(
         self,
@@ -152,10 +165,8 @@ class _PartialObjective(Objective):
         gains: Floats,
     ) -> Floats:
         """Σ ∂V̂/∂θ. A note that begins near the end has some of its lags cut off."""
-        (notes, frames), lags = activations.shape, weights.shape[1]
-        masses = np.empty((1, 1, notes * weights.shape[2]), np.float32)
-        engine.stamp(*self._stamps[source], masses, filter[None, None], pull_back=True)
-        masses = masses.reshape(notes, -1)
+        frames, lags = activations.shape[1], weights.shape[1]
+        masses = self._filtered_masses(source)
         if wanted == Wanted.activations:
             by_lag = (gains.sum() * masses @ weights[0].T).cumsum(axis=1)
             return np.repeat(by_lag[:, ::-1], [frames - lags + 1] + [1] * (lags - 1), axis=1)
