@@ -27,7 +27,7 @@ class Worker {
           in_(rows),
           out_(rows),
           scaled_(rows * kTileHeight),
-          lines_(kTileHeight * kTileStride) {}
+          lines_(kTileHeight * kTileStride<T>) {}
 
     // Along the slow axis, out(r)[i] += Σ_j in(r)[j] · lines[i, j].
     // Along the fast axis, out(r)[j] += Σ_i in(r)[i] · lines[i, j].
@@ -46,7 +46,7 @@ class Worker {
         for (int r = 0; r < rows_; ++r) {
             const T* const values = slow.values(block, r);
             for (int i = 0; i < slow.extent(block); ++i)
-                lines_.data()[i * kTileStride + r] = values[i];
+                lines_.data()[i * kTileStride<T> + r] = values[i];
         }
         return lines_.data();
     }

@@ -7,7 +7,7 @@
 namespace stemfold {
 
 // Adds the denominators to plane 0 of the operand along `axis`. Every block must be live, and there
-// may be at most kTileWidth rows.
+// may be at most kTileWidth<T> rows.
 template <class T>
 void add_gram_denominators(const Operand<T>& slow, const Operand<T>& fast, Axis axis);
 

@@ -9,12 +9,12 @@ namespace stemfold {
 namespace {
 
 // This many blocks use a panel of the fast factor in turn, while it is in the cache.
-constexpr Index kBlocksInRun = 4;
+constexpr Index kBlocksInRun = 2;
 
 // Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
-Index stretches(Index height, Index width) {
-    if (height < 8 * kTileHeight || width > 9 * kTileWidth) return 1;
-    return width > 4 * kTileWidth ? 2 : 4;
+Index stretches(Index height, Index panels) {
+    if (height < 4 * kTileHeight || panels > 12) return 1;
+    return panels > 4 ? 2 : 4;
 }
 
 // A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.
@@ -32,15 +32,16 @@ Product<T>::Workspace::Workspace(Index count)
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
-      p(kSliceWidth + kTileHeight * kTileStride),
-      q(kSliceWidth + kTileHeight * kTileStride) {}
+      p(kSliceWidth + kTileHeight * kTileStride<T>),
+      q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
 template <class T>
 Product<T>::Product(Index channels, Index rows, Index height, Index width)
     : channels(channels),
       rows(rows),
       slow(rows, height, kTileHeight, kTileHeight, channels),
-      fast(rows, width, kTileWidth, kTileStride, stretches(height, width)),
+      fast(rows, width, kTileWidth<T>, kTileStride<T>,
+           stretches(height, 1 + (width - 1) / kTileWidth<T>)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
       live_rows_(slow.blocks()) {}
@@ -191,8 +192,8 @@ bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
                        !target.weights.values && channels == 1;
     const Index side = std::min(slow.length(), fast.length());
-    return plain && axis != Axis::none && side >= kTileWidth &&
-           rows <= std::min<Index>(kTileWidth, side / 2) &&
+    return plain && axis != Axis::none && side >= kTileWidth<T> &&
+           rows <= std::min<Index>(kTileWidth<T>, side / 2) &&
            std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
 }
 
@@ -227,7 +228,7 @@ void Product<T>::rebuild(const Planes<T>& out) {
         kernels<T>().rebuild(tile);
         for (int i = 0; i < tile.height; ++i) {
             std::copy_n(
-                tile.p + i * kTileStride, tile.width,
+                tile.p + i * kTileStride<T>, tile.width,
                 out.at(place.channel, slow.start(place.block) + i, fast.start(place.panel)));
         }
     };

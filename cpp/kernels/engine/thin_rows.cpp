@@ -40,9 +40,9 @@ void ThinRows<T>::place(Index first, const Stamps<T>& stamps) {
                 // A slice that lies across two panels is listed in both.
                 const Index low = std::max(origin + at, start);
                 const Index high = std::min(origin + at + kSliceWidth, start + length) - 1;
-                for (Index panel = low / kTileWidth; low <= high && panel <= high / kTileWidth;
-                     ++panel) {
-                    const Slice<T> slice{int(origin + at - panel * kTileWidth),
+                for (Index panel = low / kTileWidth<T>;
+                     low <= high && panel <= high / kTileWidth<T>; ++panel) {
+                    const Slice<T> slice{int(origin + at - panel * kTileWidth<T>),
                                          int(shapes + kind * stride + at), 0};
                     cuts[panel].push_back({slice, int(first + n), int(m)});
                 }

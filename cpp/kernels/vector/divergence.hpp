@@ -61,8 +61,8 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
                                     : tile.next_data + (ahead - tile.height) * tile.data_stride;
         const T* const weights = tile.weights ? tile.weights + i * tile.weights_stride : nullptr;
 
-        T* const p = tile.p + i * kTileStride;
-        T* const q = tile.q + i * kTileStride;
+        T* const p = tile.p + i * kTileStride<T>;
+        T* const q = tile.q + i * kTileStride<T>;
         Vector<T> cost{};
         // Several vectors are loaded before any is stored, so that their work can be interleaved.
         const auto step = [&](int first, int count, auto vectors) __attribute__((always_inline)) {

@@ -9,10 +9,12 @@ namespace stemfold {
 using Index = std::ptrdiff_t;
 
 // A tile has `height` lines of the data, each of `width` adjacent values.
-inline constexpr int kTileHeight = 24;
-inline constexpr int kTileWidth = 512;
+inline constexpr int kTileHeight = 48;
+template <class T>
+inline constexpr int kTileWidth = 2048 / sizeof(T);
 // Lines lie a little more than a power of two apart, so that they use different cache sets.
-inline constexpr int kTileStride = kTileWidth + 16;
+template <class T>
+inline constexpr int kTileStride = kTileWidth<T> + 16;
 
 template <class T>
 struct Divergence {

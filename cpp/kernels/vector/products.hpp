@@ -41,10 +41,12 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
     Vector<T> sums[Lines][Vectors];
     STEMFOLD_UNROLL
     for (int n = 0; n < Lines * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
-    T* const out = pinned(tile.p + i * kTileStride + j);
+    T* const out = pinned(tile.p + i * kTileStride<T> + j);
     const T* scaled = tile.scaled + i;
+    STEMFOLD_UNROLL_INNER_LOOP
     for (int r = 0; r < tile.rows; ++r, scaled += kTileHeight) {
-        const T* const row = pinned(tile.fast[r] + j);
+        const T* const row = tile.fast[r] + j;
+        if constexpr (kBytes < 64) __builtin_prefetch(row + Vectors * kLanes<T>);
         Vector<T> fast[Vectors];
         STEMFOLD_UNROLL
         for (int v = 0; v < Vectors; ++v) fast[v] = load(row + v * kLanes<T>);
@@ -56,7 +58,7 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, int i, int j, T floor) {
     STEMFOLD_UNROLL
     for (int n = 0; n < Lines * Vectors; ++n) {
         const int line = n / Vectors, v = n % Vectors;
-        store(out + line * kTileStride + v * kLanes<T>, sums[line][v]);
+        store(out + line * kTileStride<T> + v * kLanes<T>, sums[line][v]);
     }
 }
 
@@ -69,13 +71,29 @@ void rebuild(const Tile<T>& tile, T floor) {
     });
 }
 
+// With narrower vectors the arithmetic takes so long that memory hardly counts.
+inline constexpr bool kFetchesData = kBytes == 64;
+
+// Each block of a contraction fetches one line of the next tile's data from inside its own loop, so
+// that memory and arithmetic work side by side. Blocks beyond the last line fetch what they have.
+template <class T>
+STEMFOLD_INLINE const T* coming_line(const Tile<T>& tile, int block) {
+    return block < tile.height ? tile.next_data + block * tile.data_stride : tile.scaled;
+}
+
 // out[r][j] += Σ_i scaled[r, i] · part[i, j]
 template <class T, int Rows, int Vectors>
 STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int height, T* const* out,
-                                         int j) {
+                                         int j, const T* coming) {
     Vector<T> sums[Rows][Vectors] = {};
+    STEMFOLD_UNROLL
+    for (int n = 0; n < Rows * Vectors; n += 64 / kBytes)
+        __builtin_prefetch(out[n / Vectors] + j + n % Vectors * kLanes<T>);
     part += j;
-    for (const T* const end = scaled + height; scaled < end; ++scaled, part += kTileStride) {
+    STEMFOLD_UNROLL_INNER_LOOP
+    for (const T* const end = scaled + height; scaled < end; ++scaled, part += kTileStride<T>) {
+        if constexpr (kFetchesData) __builtin_prefetch(coming, 0, 2);
+        coming += kTileWidth<T> / kTileHeight + 1;
         Vector<T> line[Vectors];
         STEMFOLD_UNROLL
         for (int v = 0; v < Vectors; ++v) line[v] = load(part + v * kLanes<T>);
@@ -93,10 +111,12 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* part, int hei
 
 template <class T>
 void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
+    int block = 0;
     for_blocks<kBlockVectors>(vectors_across(tile), [&](int v, auto vectors) {
         for_blocks<kBlockLines>(tile.rows, [&](int r, auto rows) {
             contract_fast_block<T, rows, vectors>(tile.scaled + r * kTileHeight, part, tile.height,
-                                                  out + r, v * kLanes<T>);
+                                                  out + r, v * kLanes<T>,
+                                                  coming_line(tile, block++));
         });
     });
 }
@@ -104,16 +124,18 @@ void contract_fast(const Tile<T>& tile, const T* part, T* const* out) {
 // out[r][i] += Σ_j fast[r][j] · part[i, j], for four lines i
 template <class T, int Rows>
 STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, int width,
-                                         T* const* out, int i) {
+                                         T* const* out, int i, const T* coming) {
     Vector<T> sums[Rows][4] = {};
-    part += i * kTileStride;
+    part += i * kTileStride<T>;
+    STEMFOLD_UNROLL_INNER_LOOP
     for (int j = 0; j < width; j += kLanes<T>) {
+        if constexpr (kFetchesData) __builtin_prefetch(coming + j, 0, 2);
         Vector<T> rows[Rows];
         STEMFOLD_UNROLL
         for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
         STEMFOLD_UNROLL
         for (int line = 0; line < 4; ++line) {
-            const Vector<T> values = in_register(load(part + line * kTileStride + j));
+            const Vector<T> values = in_register(load(part + line * kTileStride<T> + j));
             STEMFOLD_UNROLL
             for (int r = 0; r < Rows; ++r) sums[r][line] += rows[r] * values;
         }
@@ -125,9 +147,11 @@ STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* part, in
 // Up to three lines beyond the tile's height are contracted too, into the rows' padding.
 template <class T>
 void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
+    int block = 0;
     for_blocks<kBlockDots>(tile.rows, [&](int r, auto rows) {
         for (int i = 0; i < tile.height; i += 4) {
-            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i);
+            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i,
+                                         coming_line(tile, block++));
         }
     });
 }

@@ -13,6 +13,13 @@
 #define STEMFOLD_INLINE [[gnu::always_inline]] inline
 #define STEMFOLD_UNROLL _Pragma("GCC unroll 24")
 
+// Beside narrow vectors, a loop's own instructions are a large share of it.
+#if defined(__AVX512F__)
+#define STEMFOLD_UNROLL_INNER_LOOP
+#else
+#define STEMFOLD_UNROLL_INNER_LOOP _Pragma("GCC unroll 4")
+#endif
+
 namespace stemfold::STEMFOLD_LEVEL {
 
 #if defined(__AVX512F__)

@@ -36,9 +36,9 @@ STEMFOLD_INLINE void add_slices(const ThinRow<T> row, const T* shapes, int i, T*
             Vector<T> sums[Lines];
             STEMFOLD_UNROLL
             for (int n = 0; n < Lines; ++n)
-                sums[n] = load(to + n * kTileStride) + lines[n] * values;
+                sums[n] = load(to + n * kTileStride<T>) + lines[n] * values;
             STEMFOLD_UNROLL
-            for (int n = 0; n < Lines; ++n) store(to + n * kTileStride, sums[n]);
+            for (int n = 0; n < Lines; ++n) store(to + n * kTileStride<T>, sums[n]);
         }
     }
 }
@@ -57,10 +57,10 @@ STEMFOLD_INLINE void contract_to_slices(const ThinRow<T> row, const T* shapes, i
             const Slice<T>& slice = row.slices[s + k];
             for (int j = 0; j < kSliceWidth; j += kLanes<T>) {
                 const T* const from = pinned(part + slice.column + j);
-                Vector<T> sums[2] = {lines[0] * load(from), lines[1] * load(from + kTileStride)};
+                Vector<T> sums[2] = {lines[0] * load(from), lines[1] * load(from + kTileStride<T>)};
                 STEMFOLD_UNROLL
                 for (int n = 2; n < Lines; ++n)
-                    sums[n % 2] += lines[n] * load(from + n * kTileStride);
+                    sums[n % 2] += lines[n] * load(from + n * kTileStride<T>);
                 dots[k] += (sums[0] + sums[1]) * (row.gain * load(shapes + slice.shape + j));
             }
         }
@@ -79,7 +79,7 @@ STEMFOLD_INLINE void contract_to_lines(const ThinRow<T> row, const T* shapes, co
             const T* const from = pinned(part + slice->column + j);
             STEMFOLD_UNROLL
             for (int n = 0; n < Lines; ++n)
-                dots[n / 4][n % 4] += values * load(from + n * kTileStride);
+                dots[n / 4][n % 4] += values * load(from + n * kTileStride<T>);
         }
     }
     STEMFOLD_UNROLL
@@ -90,7 +90,7 @@ template <class T>
 void add_thin(const Tile<T>& tile) {
     for (int r = 0; r < tile.thin_rows; ++r) {
         for_lines(tile.thin[r], [&](int i, auto lines) {
-            add_slices<lines>(tile.thin[r], tile.shapes, i, tile.p + i * kTileStride);
+            add_slices<lines>(tile.thin[r], tile.shapes, i, tile.p + i * kTileStride<T>);
         });
     }
 }
@@ -100,13 +100,13 @@ void contract_thin(const Tile<T>& tile, T* part, T* const* out) {
     if (tile.thin_rows == 0) return;
     for (int i = 0; i < tile.height; ++i) {
         for (int j = 0; j < kSliceWidth; j += kLanes<T>) {
-            store(part + i * kTileStride - kSliceWidth + j, Vector<T>{});
-            store(part + i * kTileStride + tile.width + j, Vector<T>{});
+            store(part + i * kTileStride<T> - kSliceWidth + j, Vector<T>{});
+            store(part + i * kTileStride<T> + tile.width + j, Vector<T>{});
         }
     }
     for (int r = 0; r < tile.thin_rows; ++r) {
         for_lines(tile.thin[r], [&](int i, auto lines) {
-            const T* const from = part + i * kTileStride;
+            const T* const from = part + i * kTileStride<T>;
             if (tile.axis == Axis::slow) {
                 contract_to_lines<lines>(tile.thin[r], tile.shapes, from, out[r] + i);
             } else {
