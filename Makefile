@@ -5,6 +5,10 @@ WERROR ?= OFF
 # Unoptimised, checked code is slow, so these are the tests that drive the kernels on small arrays.
 KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/align/test_segment.py \
     tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \
+    tests/instruments/test_paths.py::test_the_search_earns_what_a_plain_viterbi_earns \
+    tests/tensors/test_sources.py::test_the_partial_sweep_matches_the_general_one \
+    tests/live/test_stream.py::test_new_partials_are_estimated_by_least_squares \
+    tests/live/test_following.py::test_holds_through_a_written_rest \
     -k "not thread_count and not avx2"
 
 BIN := .venv/bin

@@ -9,6 +9,7 @@ from sklearn import decomposition
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from stemfold import InputError, _estimator
@@ -41,7 +42,7 @@ def test_zeros_of_a_start_value_stay_zero():
 
 
 def test_serves_in_a_search_over_a_pipeline():
-    pipeline = make_pipeline(NMF(random_state=0), LogisticRegression(C=100))
+    pipeline = make_pipeline(NMF(random_state=0), StandardScaler(), LogisticRegression(C=100))
     search = GridSearchCV(pipeline, {"nmf__n_components": [1, 3]}, cv=2).fit(X, W[:, 0] > W[:, 1])
     assert search.best_score_ > 0.85
     assert list(search.best_estimator_[0].get_feature_names_out()) == ["nmf0", "nmf1", "nmf2"]

@@ -24,9 +24,7 @@ def test_a_trained_kit_reads_back_and_separates_its_own_pieces(hits_folder, tmp_
     assert 90 < BAND_HERTZ[kit.of("toms")[0].decibels[6].argmax()] < 140
 
     loop = play({"kick": [0, 4, 8], "toms": [2, 6, 7], "hihat": range(10), "snare": [3, 9]})
-    stems = stemfold.separate(
-        loop.mixture, sample_rate=loop.rate, method="drums", instruments=[path]
-    )
+    stems = stemfold.separate(loop.mixture, sample_rate=loop.rate, instruments=[path])
     assert sdr(list(loop.stems.values()), [stems[piece] for piece in loop.stems]).min() > 10
     with pytest.raises(InputError, match="already exists"):
         train_kit(hits_folder, path)

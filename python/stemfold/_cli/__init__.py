@@ -1,10 +1,12 @@
 """The command line. Each command is the `command` function of the module of its name."""
 
+import gc
 import importlib
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 import typer
@@ -58,9 +60,23 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     application.callback()(_overview)
     # Only the command that runs is imported, to keep the start short.
     chosen = [name for name in arguments[:1] if name in _COMMANDS]
-    for name in chosen or _COMMANDS:
-        application.command(name)(importlib.import_module(f"stemfold._cli.{name}").command)
+    with _without_collection():
+        for name in chosen or _COMMANDS:
+            application.command(name)(importlib.import_module(f"stemfold._cli.{name}").command)
     return application
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """What imports make lives to the end, so the collector need not look at it, now or later."""
+    is_fresh = "numpy" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if is_fresh:
+            gc.freeze()
+        gc.enable()
 
 
 def _overview() -> None:

@@ -17,6 +17,7 @@ FollowerName = Annotated[
         "--follower", metavar="NAME", help=f"The live score follower: {' or '.join(FOLLOWERS)}."
     ),
 ]
+from stemfold._score import Score
 
 
 def command(
@@ -45,16 +46,21 @@ def command(
         raise InputError("--follower chooses how --online follows the score. Add --online.")
     check_score_output(output, overwrite=overwrite)
     written = read_score(score, part_names=comma_list(parts))
-    notes = sum(len(part) for part in written.parts)
-    counted = f"{notes} note{'s' * (notes != 1)}"
     with progress_bars(quiet=quiet) as progress:
         if online:
             played = follow_score(open_audio(audio), written, kind=follower, progress=progress)
-            summary = f"Reached {sum(len(part) for part in played.parts)} of {counted}"
+            summary = f"Reached {sum(map(len, played.parts))} of {_notes(written)}"
         else:
             alignment = align_score(open_audio(audio), written, progress=progress)
             played, cents = alignment.score, round(alignment.tuning_cents)
-            summary = f"Aligned {counted} (tuning {cents:+d} cents, match {alignment.match:.2f})"
+            summary = (
+                f"Aligned {_notes(played)} (tuning {cents:+d} cents, match {alignment.match:.2f})"
+            )
     write_score(output, played, overwrite=overwrite)
     if not quiet:
         say(f"{summary}: {output}")
+
+
+def _notes(score: Score) -> str:
+    count = sum(map(len, score.parts))
+    return f"{count} note{'s' * (count != 1)}"

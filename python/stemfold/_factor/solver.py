@@ -114,7 +114,7 @@ class _Momentum:
     def __init__(self) -> None:
         self.weight = 0.0
         self.stages: list[_Stage] = []
-        self.velocities: dict[Parameter, Floats] = {}
+        self._velocities: dict[Parameter, Floats] = {}
         self._saved: dict[Parameter, Floats] = {}
         self._steps = 0
 
@@ -126,8 +126,23 @@ class _Momentum:
         for parameter in (parameter for stage in stages for parameter in stage.parameters):
             if parameter not in self._saved:
                 self._saved[parameter] = np.empty_like(parameter.value)
-                self.velocities[parameter] = np.zeros_like(parameter.value)
+                self._velocities[parameter] = np.zeros_like(parameter.value)
             self._saved[parameter][...] = parameter.value
+
+    def step(self, factor: Factor, parameter: Parameter, parts: Floats, exponent: float) -> None:
+        """Only the templates may gather speed in their scale. If two factors could, each would
+        undo the other's overshoot, and both would run away until the cost rose."""
+        if factor == Factor.gains:
+            return parameter.step(parts, exponent)
+        totals = None
+        if factor == Factor.activations:
+            parameter.step(parts, exponent)
+            totals = parameter.value.sum(axis=-1, keepdims=True)
+            parameter.assign(self._saved[parameter])
+        parameter.step(parts, exponent, self._velocities[parameter], self.weight)
+        if totals is not None:
+            pushed = parameter.value.sum(axis=-1, keepdims=True)
+            parameter.assign(parameter.value * (totals / np.where(pushed > 0, pushed, 1)))
 
     def restart(self) -> bool:
         """Undo the last iteration if it had momentum, and say whether it had."""
@@ -155,9 +170,9 @@ def _iterate(
             stage.parameters, objective.parts(stage.parameters), strict=True
         ):
             if momentum:
-                parameter.step(parts, exponent, momentum.velocities[parameter], momentum.weight)
+                momentum.step(stage.factor, parameter, parts, exponent)
             else:
-                parameter.step(parts, exponent, None, 0.0)
+                parameter.step(parts, exponent)
 
 
 def _cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:

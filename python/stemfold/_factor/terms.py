@@ -106,7 +106,11 @@ class Parameter(Term):
         self._version += 1
 
     def step(
-        self, parts: Floats, exponent: float, velocities: Floats | None, momentum: float
+        self,
+        parts: Floats,
+        exponent: float,
+        velocities: Floats | None = None,
+        momentum: float = 0.0,
     ) -> None:
         """Apply the multiplicative rule."""
         parts = np.ascontiguousarray(parts, self._values.dtype)

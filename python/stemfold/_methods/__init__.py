@@ -3,6 +3,7 @@
 from dataclasses import fields
 
 from stemfold._errors import InputError
+from stemfold._io.kits import is_kit_file
 from stemfold._methods import drums, instruments, tensors
 from stemfold._methods.base import Guide, Method
 
@@ -23,8 +24,7 @@ def choose_method(name: str | None, guide: Guide) -> Method:
     given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
     given.discard("tuning_cents")  # found, not given
     if name is None:
-        only_drums = guide.score and all(part.is_drums for part in guide.score.parts)
-        for method in (*drums.METHODS, *METHODS) if only_drums else METHODS:
+        for method in (*drums.METHODS, *METHODS) if _is_drums(guide) else METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:
                 return method
         raise InputError(f"No method uses just {_flags(given)}. See stemfold separate --help.")
@@ -37,6 +37,12 @@ def choose_method(name: str | None, guide: Guide) -> Method:
     if unused := given - {*method.needs, *method.takes}:
         raise InputError(f"The method {name} has no use for {_flags(unused)}. Leave it out.")
     return method
+
+
+def _is_drums(guide: Guide) -> bool:
+    if len(guide.instruments) == 1:
+        return guide.instruments[0] == "drums" or is_kit_file(guide.instruments[0])
+    return bool(guide.score and all(part.is_drums for part in guide.score.parts))
 
 
 def _flags(options: set[str]) -> str:

@@ -15,7 +15,7 @@ from stemfold._masking import soft_mask
 from stemfold._methods.drums.strokes import band_weights
 from stemfold._recording import Recording
 from stemfold._threads import threaded_map
-from stemfold._transforms import Grid, istft, stft
+from stemfold._transforms import Grid, overlap_add, stft, synthesise
 
 LEAST_STROKES = 4
 ATTACK_SECONDS = 0.06
@@ -32,23 +32,34 @@ def refined(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid)
 
     `onsets` are each stem's, in seconds. The models are changed.
     """
-    powers = np.square(models).sum(axis=1)
-    total = powers.sum(axis=0) + 1e-20
-    known = np.zeros_like(stems)
+    # A frame's bins are adjacent in memory, and the work goes a block of frames at a time.
+    frames = models.swapaxes(2, 3)
+    blocks = list(grid.blocks(models.shape[3]))
+    doubts = np.empty_like(frames[:, 0])
+    errors, powers = np.empty((2, *doubts.shape[:2]))
 
-    def foretell(n: int) -> None:
-        stem, model, power = stems[n], models[n], powers[n]
+    def weigh(block: slice) -> None:
+        power = np.square(frames[:, :, block]).sum(axis=1)
         # The share of a bin that is the others' is also the mask's relative error there.
-        doubt = 1 - power / total + np.float32(LEAST_DOUBT)
-        foretold = _foretold(stem, np.sort(onsets[n]), (power * doubt).sum(0), power.sum(0), grid)
-        if foretold is not None:
-            known[n], models[n] = _trusted(foretold, stem, model, doubt, grid)
+        doubt = doubts[:, block] = 1 - power / (power.sum(axis=0) + 1e-20) + np.float32(LEAST_DOUBT)
+        errors[:, block], powers[:, block] = np.vecdot(power, doubt), power.sum(axis=2)
 
-    list(threaded_map(foretell, range(len(stems))))
-    if not known.any():
+    def foretell(n: int) -> Floats | None:
+        return _foretold(stems[n], np.sort(onsets[n]), errors[n], powers[n], grid)
+
+    list(threaded_map(weigh, blocks))
+    known = list(threaded_map(foretell, range(len(stems))))
+    if all(guess is None for guess in known):
         return stems
-    rest = Recording(stems.sum(axis=0) - known.sum(axis=0), grid.sample_rate)
-    return known + soft_mask(stft(rest, grid), models, exponent=2)
+    rest = stems.sum(axis=0)
+    for n, guess in enumerate(known):
+        if guess is not None:
+            guess[...] = _trusted(guess, stems[n], frames[n], doubts[n], grid)
+            rest -= guess
+    stems = soft_mask(stft(Recording(rest, grid.sample_rate), grid), models, exponent=2)
+    for stem, guess in zip(stems, known, strict=True):
+        stem += 0 if guess is None else guess
+    return stems
 
 
 def _foretold(
@@ -106,25 +117,33 @@ def _aligned(
     return starts, likeness * norms / norms[clear], likeness
 
 
-def _trusted(
-    foretold: Floats, stem: Floats, model: Floats, doubt: Floats, grid: Grid
-) -> tuple[Floats, Floats]:
-    """As much of the foretold stem as holds true in each band, and a model of the rest."""
-    guess, heard = (stft(Recording(each, grid.sample_rate), grid) for each in (foretold, stem))
-    bands, trust = band_weights(grid), 1 / doubt
+def _trusted(foretold: Floats, stem: Floats, model: Floats, doubt: Floats, grid: Grid) -> Floats:
+    """As much of the foretold stem as holds true in each band. The model (channels, frames, bins)
+    becomes that of the rest."""
+    guess, heard = (
+        stft(Recording(each, grid.sample_rate), grid).values.swapaxes(1, 2)
+        for each in (foretold, stem)
+    )
+    bands, blocks = band_weights(grid), list(grid.blocks(len(doubt)))
 
-    def pooled(values: Floats) -> Floats:
-        return bands @ np.einsum("cft,ft->f", values, trust).astype(np.float64) + 1e-20
+    def sums(block: slice) -> Floats:
+        a, b, trust = guess[:, block], heard[:, block], 1 / doubt[block]
+        products = [(x * y.conj()).real for x, y in ((a, a), (a, b), (b, b))]
+        trusted = [np.einsum("ctf,tf->f", product, trust) for product in products]
+        return np.array([*trusted, products[2].sum(axis=(0, 1))], np.float64)
 
-    power = heard.magnitude**2
-    guessed, energy = pooled(guess.magnitude**2), pooled(power)
-    shared = pooled(guess.values.real * heard.values.real + guess.values.imag * heard.values.imag)
+    guessed, shared, energy, whole = np.sum(list(threaded_map(sums, blocks)), 0) @ bands.T + 1e-20
     gains = (shared / guessed).clip(0, 1)
     missed = (1 - (2 * gains * shared - gains**2 * guessed) / energy).clip(0)
     # What every stroke has in common with another drum's may belong to either.
-    unsure = bands @ power.sum(axis=(0, 2)) / energy
-    guess.values[...] *= (gains @ bands).astype(np.float32)[:, None]
-    usual = ((missed + unsure).clip(max=1) @ bands).astype(np.float32)[:, None]
-    # One stroke may differ from all the others, which shows wherever the stem is sure.
-    seen = np.abs(heard.values - guess.values) * (1 - doubt).clip(0) ** SURENESS
-    return istft(guess.values, grid, guess.length), np.sqrt(usual * model**2 + seen**2)
+    usual = ((missed + whole / energy).clip(max=1) @ bands).astype(np.float32)
+    gains = (gains @ bands).astype(np.float32)
+
+    def stretches(block: slice) -> Floats:
+        kept = guess[:, block] * gains
+        # One stroke may differ from all the others, which shows wherever the stem is sure.
+        seen = np.abs(heard[:, block] - kept) * (1 - doubt[block]).clip(0) ** SURENESS
+        model[:, block] = np.sqrt(usual * model[:, block] ** 2 + seen**2)
+        return synthesise(kept, grid)
+
+    return overlap_add(threaded_map(stretches, blocks), grid, stem.shape[1])
