@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import stemfold
-from bench import datasets
+from bench import datasets, drum_data
 from bench.report import print_table
 from stemfold._io import open_audio, write_audio
 from stemfold._recording import Recording
@@ -55,20 +55,28 @@ def commands(scratch: Path) -> list[tuple[str, float]]:
     piece = min(datasets.bach10(), key=lambda piece: piece.mixture.length)
     rate, parts = piece.mixture.sample_rate, ",".join(piece.parts)
     quartet, trio = scratch / "quartet.flac", scratch / "trio.wav"
+    duet = scratch / "duet.flac"
     write_audio(quartet, piece.mixture)
+    write_audio(duet, piece.with_parts(["clarinet", "bassoon"]).mixture)
     pans = np.float32([[0.75, 0.5, 0.25], [0.25, 0.5, 0.75]])
     write_audio(trio, Recording(pans @ piece.references[[0, 1, 3], 0], rate))
     piano = sorted(datasets.data_folder("mozart-k265").glob("short_slow*.mp3"))[0]
-    drums = sorted(datasets.data_folder("mdb-drums").glob("*_Drum.*"))[0]
+    drums = scratch / "drums.wav"
+    write_audio(drums, drum_data.with_stems()[-1].mixture)
 
-    score = "--score", piece.score_path
+    score, notes = ("--score", piece.score_path), ("--lowest-notes", "55,50,34")
     separate = partial(real_time_multiple, "separate")
     return [
         ("`separate --score`, a quartet", separate(quartet, *score, "--parts", parts)),
         ("the same with `--quality best`", separate(quartet, *score, "--quality", "best")),
+        ("`separate --instruments`, a duet", separate(duet, "--instruments", "clarinet,bassoon")),
         ("`separate --instruments`, a quartet", separate(quartet, "--instruments", parts)),
-        ("`separate --lowest-notes`, a stereo trio", separate(trio, "--lowest-notes", "55,50,34")),
-        ("`separate --method drums`, a drum track", separate(drums, "--method", "drums")),
+        ("`separate --lowest-notes`, a stereo trio", separate(trio, *notes)),
+        (
+            "the same with `--method source-filter`",
+            separate(trio, *notes, "--method", "source-filter"),
+        ),
+        ("`separate --method drums`, the kit of take_five", separate(drums, "--method", "drums")),
         ("`transcribe`, a piano", real_time_multiple("transcribe", piano, output="notes.mid")),
     ]
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from timeit import repeat
 
 import numpy as np
@@ -25,62 +25,75 @@ BETAS = (0, 0.5, 1, 1.3, 1.5, 2)
 RANKS = (4, 32, 128)
 THREADS = 2
 # Either library's idle threads spin for a while, which would slow the other's.
-SETTLE_SECONDS = 0.15
+SETTLE_SECONDS = 0.06
+
+Timing = Callable[[], float]
+_problem = lru_cache(maxsize=1)(problem)
 
 
-def iteration_seconds(fit: Callable[..., object], iterations: int = 8) -> float:
+def ratio(above: Timing, below: Timing, pairs: int = 5) -> float:
+    """The median of pairs of timings. A shared machine's speed drifts, but little within a pair."""
+
+    def settled(timing: Timing) -> float:
+        time.sleep(SETTLE_SECONDS)
+        return timing()
+
+    return float(np.median([settled(above) / settled(below) for _ in range(pairs)]))
+
+
+def iteration_seconds(fit: Callable[..., object], iterations: int) -> float:
     """The shortest time from one iteration's end to the next one's."""
-    time.sleep(SETTLE_SECONDS)
     ends: list[float] = []
-    fit(iterations=iterations + 1, progress=lambda *_: ends.append(time.perf_counter()))
+    fit(iterations=iterations + 2, progress=lambda *_: ends.append(time.perf_counter()))
     # stemfold's last report follows a sweep that finds only the cost, so it is left out.
     return float(np.diff(ends[:-1]).min())
 
 
-def our_seconds(beta: float, rank: int, dtype: type = np.float32, iterations: int = 8) -> float:
-    V, W, H = problem(rank, dtype)
+def ours(
+    beta: float, rank: int, dtype: type = np.float32, iterations: int = 3, threads: int = THREADS
+) -> float:
+    stemfold.set_threads(threads)
+    V, W, H = _problem(rank, dtype)
     fit = partial(stemfold.nmf, V, templates=W, activations=H, beta=beta)
     return iteration_seconds(fit, iterations)
 
 
 def against_numpy() -> None:
-    rows = []
-    for dtype in (np.float32, np.float64):
-        for rank in RANKS:
-            ratios = [
-                iteration_seconds(partial(lean.nmf, *problem(rank, dtype), beta=beta))
-                / our_seconds(beta, rank, dtype)
-                for beta in BETAS
-            ]
-            rows.append([f"{dtype.__name__}, rank {rank}", *ratios])
+    def speed_up(beta: float, rank: int, dtype: type) -> float:
+        theirs = partial(lean.nmf, *_problem(rank, dtype), beta=beta)
+        return ratio(partial(iteration_seconds, theirs, 1), partial(ours, beta, rank, dtype, 1), 3)
+
+    rows = [
+        [f"{dtype.__name__}, rank {rank}", *(speed_up(beta, rank, dtype) for beta in BETAS)]
+        for dtype in (np.float32, np.float64)
+        for rank in RANKS
+    ]
     blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
     title = f"lean numpy ({blas.get('architecture', 'BLAS')}) ÷ stemfold ({simd_level()})"
     print_table([title, *(f"β = {beta}" for beta in BETAS)], rows)
 
 
 def against_sgemm() -> None:
-    square = np.ones((2048, 2048), np.float32)
-    seconds = min(repeat(partial(np.matmul, square, square, square.copy()), number=1, repeat=8))
-    rate = 2 * len(square) ** 3 / seconds
+    square = np.random.default_rng(0).random((1536, 1536), np.float32)
+    product = partial(np.matmul, square, square, square.copy())
 
     def share(beta: float, rank: int) -> float:
         # Products of V's size in an iteration; β = 2 has small ones for its Gram matrices too.
         grams = 2 * rank * sum(SHAPE) / np.prod(SHAPE)
         products = 4 if beta == 1 else 2 + grams if beta == 2 else 6
-        operations = 2 * products * rank * np.prod(SHAPE)
-        return 100 * operations / our_seconds(beta, rank, iterations=20) / rate
+        work = products * rank * np.prod(SHAPE) / len(square) ** 3
+        times = ratio(lambda: min(repeat(product, number=1, repeat=2)), partial(ours, beta, rank))
+        return 100 * work * times
 
     rows = [[f"rank {rank}", *(share(beta, rank) for beta in BETAS)] for rank in (32, 88, 128)]
-    title = f"% of the sgemm rate, {rate / 1e9:.0f} GFLOP/s"
-    print_table([title, *(f"β = {beta}" for beta in BETAS)], rows, decimals=0)
+    print_table(["% of the sgemm rate", *(f"β = {beta}" for beta in BETAS)], rows, decimals=0)
 
 
 def thread_scaling() -> None:
-    def seconds(threads: int, rank: int) -> float:
-        stemfold.set_threads(threads)
-        return our_seconds(1, rank, iterations=30)
-
-    rows = [(f"rank {rank}", seconds(1, rank) / seconds(THREADS, rank)) for rank in (8, 32, 88)]
+    rows = [
+        (f"rank {rank}", ratio(partial(ours, 1, rank, threads=1), partial(ours, 1, rank), 9))
+        for rank in (8, 32, 88)
+    ]
     print_table(["KL", "one thread's time ÷ two threads'"], rows)
 
 
@@ -106,8 +119,8 @@ def time_to_cost() -> None:
             solver="accelerated",
             progress=lambda _, cost, goal=goal: cost > goal,
         )
-        ratio = theirs / (time.perf_counter() - began) if fit.costs[-1] <= goal else 0.0
-        rows.append((piece.name, len(fit.costs) - 1, ratio))
+        speed_up = theirs / (time.perf_counter() - began) if fit.costs[-1] <= goal else 0.0
+        rows.append((piece.name, len(fit.costs) - 1, speed_up))
     print_table(["to scikit-learn's cost", "iterations", "its time ÷ stemfold's"], rows)
 
 

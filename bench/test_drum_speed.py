@@ -1,24 +1,19 @@
-"""NMFD against lean numpy and torchnmf, and the drum command against the clock.
+"""NMFD against lean numpy and torchnmf.
 
 pytest bench/test_drum_speed.py
 
 torchnmf is skipped where it is missing. It needs: pip install torch torchnmf
 """
 
-import subprocess
-import sys
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
 
 import stemfold
-from bench import drum_data
 from bench.conftest import THREADS
 from stemfold._arrays import Floats
-from stemfold._io import write_audio
 
 BINS, FRAMES = 1025, 1400
 ITERATIONS = 30
@@ -83,14 +78,3 @@ def test_nmfd(benchmark: BenchmarkFixture, rank: int, lags: int, contender: str)
     templates = benchmark.pedantic(CONTENDERS[contender], tuple(arrays), rounds=rounds)
     if contender == "stemfold":
         np.testing.assert_allclose(templates, with_numpy(*arrays), rtol=2e-3)
-
-
-def test_drum_command(benchmark: BenchmarkFixture, tmp_path: Path) -> None:
-    """From the start of the process to the stems on disk."""
-    mixture, audio = drum_data.with_stems()[-1].mixture, tmp_path / "kit.wav"
-    write_audio(audio, mixture)
-    benchmark.group = f"stemfold separate --method drums, on {mixture.seconds:.1f} s"
-    command = [sys.executable, "-m", "stemfold", "separate", audio, "--method", "drums"]
-    command += ["--output", tmp_path, "--overwrite", "--quiet"]
-    benchmark.pedantic(subprocess.run, (command,), {"check": True}, rounds=3)
-    assert len(list((tmp_path / "kit").glob("*.wav"))) == 3

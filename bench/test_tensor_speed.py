@@ -12,7 +12,6 @@ import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
 
 from bench import datasets
-from bench.separation import separated
 from bench.tensors import Mixture
 from stemfold._arrays import Floats
 from stemfold._factor.log_frequency import log_frequency
@@ -22,7 +21,6 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._score import pitch_to_hertz
-from stemfold._separate import Request
 from stemfold._transforms import Grid, stft
 
 GRID = Grid(44100, 4096, 1024)
@@ -211,12 +209,3 @@ def test_nmf2d(
     templates = benchmark.pedantic(run, tuple(arrays), rounds=5)
     if contender == "stemfold":
         np.testing.assert_allclose(templates, nmf2d_numpy(*arrays), rtol=1e-2)
-
-
-@pytest.mark.parametrize("method", ["lines", "source-filter"])
-def test_whole_separation(benchmark: BenchmarkFixture, method: str) -> None:
-    """30 s divided by these times is the speed as a multiple of real time."""
-    benchmark.group = "separating a 30 s stereo trio"
-    request = Request(lowest_notes=trio().lowest_notes, method=method)
-    stems = benchmark.pedantic(separated, (trio().recording, request), rounds=2)
-    np.testing.assert_allclose(stems.sum(axis=0), trio().recording.samples, atol=1e-5)

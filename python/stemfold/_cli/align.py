@@ -10,6 +10,7 @@ from stemfold._align.online import FOLLOWERS, follow_score
 from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
 from stemfold._errors import InputError
 from stemfold._io import check_score_output, open_audio, read_score, write_score
+from stemfold._score import Score
 
 FollowerName = Annotated[
     str | None,
@@ -17,7 +18,6 @@ FollowerName = Annotated[
         "--follower", metavar="NAME", help=f"The live score follower: {' or '.join(FOLLOWERS)}."
     ),
 ]
-from stemfold._score import Score
 
 
 def command(

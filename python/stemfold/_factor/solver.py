@@ -117,12 +117,15 @@ class _Momentum:
         self._velocities: dict[Parameter, Floats] = {}
         self._saved: dict[Parameter, Floats] = {}
         self._steps = 0
+        self._templates_scale = False
 
     def advance(self, stages: list[_Stage]) -> None:
         """Keep the parameters as they are, in case the coming iteration raises the cost."""
         self.stages = stages
         self.weight = min(self.LARGEST, self._steps / (self._steps + 3))
         self._steps += 1
+        templates = [p for s in stages if s.factor == Factor.templates for p in s.parameters]
+        self._templates_scale = any(parameter.penalty is None for parameter in templates)
         for parameter in (parameter for stage in stages for parameter in stage.parameters):
             if parameter not in self._saved:
                 self._saved[parameter] = np.empty_like(parameter.value)
@@ -130,12 +133,13 @@ class _Momentum:
             self._saved[parameter][...] = parameter.value
 
     def step(self, factor: Factor, parameter: Parameter, parts: Floats, exponent: float) -> None:
-        """Only the templates may gather speed in their scale. If two factors could, each would
-        undo the other's overshoot, and both would run away until the cost rose."""
+        """Only one factor may gather speed in its scale: the templates, if theirs is free. If two
+        could, each would undo the other's overshoot, and both would run away until the cost rose.
+        """
         if factor == Factor.gains:
             return parameter.step(parts, exponent)
         totals = None
-        if factor == Factor.activations:
+        if factor == Factor.activations and self._templates_scale:
             parameter.step(parts, exponent)
             totals = parameter.value.sum(axis=-1, keepdims=True)
             parameter.assign(self._saved[parameter])

@@ -216,7 +216,7 @@ class Stamped(Term):
 
     @property
     def is_thin(self) -> bool:
-        """Whether the kernels, which take 16 bins of a stamp at a time, gain by skipping the rest."""
+        """Whether the stamps, taken 16 bins at a time, are less work than the whole spectrum."""
         shapes, kinds, _ = self.tables
         return kinds.shape[1] * max(shapes.shape[1], 16) < self.shape[2]
 
