@@ -73,7 +73,7 @@ def commands(scratch: Path) -> list[tuple[str, float]]:
         ("`separate --instruments`, a quartet", separate(quartet, "--instruments", parts)),
         ("`separate --lowest-notes`, a stereo trio", separate(trio, *notes)),
         (
-            "the same with `--method source-filter`",
+            "the same, `source-filter`",
             separate(trio, *notes, "--method", "source-filter"),
         ),
         ("`separate --method drums`, the kit of take_five", separate(drums, "--method", "drums")),

@@ -24,8 +24,8 @@ from stemfold._transforms import Grid, stft
 BETAS = (0, 0.5, 1, 1.3, 1.5, 2)
 RANKS = (4, 32, 128)
 THREADS = 2
-# Either library's idle threads spin for a while, which would slow the other's.
-SETTLE_SECONDS = 0.06
+# OpenBLAS's idle threads spin for this long, which would slow stemfold's.
+SETTLE_SECONDS = 0.2
 
 Timing = Callable[[], float]
 _problem = lru_cache(maxsize=1)(problem)
@@ -34,11 +34,12 @@ _problem = lru_cache(maxsize=1)(problem)
 def ratio(above: Timing, below: Timing, pairs: int = 5) -> float:
     """The median of pairs of timings. A shared machine's speed drifts, but little within a pair."""
 
-    def settled(timing: Timing) -> float:
+    def pair() -> float:
+        seconds = above()
         time.sleep(SETTLE_SECONDS)
-        return timing()
+        return seconds / below()
 
-    return float(np.median([settled(above) / settled(below) for _ in range(pairs)]))
+    return float(np.median([pair() for _ in range(pairs)]))
 
 
 def iteration_seconds(fit: Callable[..., object], iterations: int) -> float:

@@ -78,7 +78,7 @@ def _search(
     # The first and the last cell are rests, which stand for all that comes before and after.
     times = states.times[0] + step * np.arange(-USUAL_STEP, span / step + USUAL_STEP + 1)
     chords = _chords(states, times, USUAL_STEP * step)
-    is_rest = ~chords.any(axis=1)
+    is_rest = np.count_nonzero(chords, axis=1) == 0
     moves = Moves(jump_cost, np.searchsorted(times[:-1], shortcuts), np.flatnonzero(is_rest))
     earned = _fits(frames.sustain, chords)
     centres = (np.arange(len(frames)) + 0.5) * frames.hop_seconds

@@ -66,7 +66,7 @@ def _with_other_repeats(
     """The believable readings: by the marked shortcuts alone, and with jumps as well."""
     frames = levels[-1]
     shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
-    tried = {(Passage(),)}
+    tried: set[tuple[Passage, ...]] = {(Passage(),)}
     for may_jump in (False, True) if len(shortcuts) else (True,):
         passages = find_passages(frames, states, straight, shortcuts, may_jump=may_jump)
         if passages in tried:

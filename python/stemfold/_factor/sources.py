@@ -86,7 +86,7 @@ class _PartialObjective(Objective):
         self._numerators: dict[Wanted, list[Floats]] = {}
         self._stamps = []
         self._masses: dict[int, tuple[int, Floats]] = {}
-        self._mono_gain = np.float32([self.unit])
+        self._mono_gain = np.array([self.unit], np.float32)
         for source in sources:
             stamps, (notes, partials) = source.stamps, source.stamps.kinds.shape
             shapes = np.ascontiguousarray(stamps.shapes, np.float32)

@@ -69,7 +69,7 @@ class _Scene:
         first = centres.astype(np.int64) - 1
         # A phase is that at the middle of the window, which makes the bins' signs alternate.
         signs = np.float32(1 - 2 * ((first[..., None] + _TAPS) % 2))
-        shapes = signs * hann_spectrum(np.float32(first - centres)[..., None] + np.float32(_TAPS))
+        shapes = signs * hann_spectrum(((first - centres)[..., None] + _TAPS).astype(np.float32))
         return inside, first + self.bins * tracks.frames[:, None], shapes
 
     def measured(self, tracks: Tracks) -> tuple[Tracks, Floats]:
