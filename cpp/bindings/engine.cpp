@@ -1,6 +1,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <optional>
 
 #include "bindings/arrays.hpp"
@@ -26,9 +27,8 @@ Planes<Value> planes(const Sweep<T>& sweep, const Strided<T>& array, Value* valu
 template <class T>
 std::vector<Index> factor_shape(const Sweep<T>& sweep, Factor factor, Index group) {
     require(factor != Factor::none, "no factor is chosen");
-    const auto [components, lags] = sweep.groups.at(group);
-    if (factor == Factor::templates)
-        return {components, lags, sweep.stamps(group) ? sweep.stamps(group) : sweep.bins};
+    const auto [components, lags, stamps] = sweep.groups.at(group);
+    if (factor == Factor::templates) return {components, lags, stamps ? stamps : sweep.bins};
     if (factor == Factor::activations) return {components, sweep.frames};
     return {sweep.channels, components};
 }
@@ -52,13 +52,14 @@ Stamps<T> checked_stamps(const Contiguous<T>& shapes, const Places& kinds, const
 
 template <class T>
 void bind_sweep(py::module_& module, const char* name) {
-    const auto create = [](const std::vector<std::pair<Index, Index>>& shapes, Index channels,
+    const auto create = [](const std::vector<std::array<Index, 3>>& shapes, Index channels,
                            Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed) {
         require(channels > 0 && bins > 0 && frames > 0, "the data is empty");
         std::vector<GroupShape> groups;
-        for (const auto& [components, lags] : shapes) {
-            require(components >= 0 && lags > 0, "wrong shape of group");
-            groups.push_back({components, lags});
+        for (const auto& [components, lags, stamps] : shapes) {
+            require(components >= 0 && lags > 0 && (stamps == 0 || (stamps > 0 && bins_adjacent)),
+                    "wrong shape of group");
+            groups.push_back({components, lags, stamps});
         }
         return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
                                           is_signed);
@@ -89,10 +90,10 @@ void bind_sweep(py::module_& module, const char* name) {
     };
     const auto place_stamps = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
                                  const Places& kinds, const Places& starts) {
-        const auto stamps =
-            checked_stamps(shapes, kinds, starts, factor_shape(sweep, Factor::templates, group));
-        require(sweep.bins_adjacent && !sweep.stamps(group) && sweep.factor() == Factor::none,
-                "stamps are placed once, before any run, along adjacent bins");
+        const auto [components, lags, count] = sweep.groups.at(group);
+        const auto stamps = checked_stamps(shapes, kinds, starts, {components, lags, sweep.bins});
+        require(count > 0 && stamps.count == count, "wrong number of stamps");
+        require(sweep.factor() == Factor::none, "stamps are placed before any run");
         sweep.place_stamps(group, stamps);
     };
     const auto rebuild = [](Sweep<T>& sweep, Strided<T>& out) {

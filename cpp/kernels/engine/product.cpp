@@ -36,10 +36,10 @@ Product<T>::Workspace::Workspace(Index count)
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
 template <class T>
-Product<T>::Product(Index channels, Index rows, Index height, Index width)
+Product<T>::Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows)
     : channels(channels),
       rows(rows),
-      slow(rows, height, kTileHeight, kTileHeight, channels),
+      slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
       fast(rows, width, kTileWidth<T>, kTileStride<T>,
            stretches(height, 1 + (width - 1) / kTileWidth<T>)),
       thin(rows, fast.blocks(), fast.planes()),

@@ -39,7 +39,8 @@ struct Wanted {
 template <class T>
 class Product {
  public:
-    Product(Index channels, Index rows, Index height, Index width);
+    // Thin rows reach all over a tile, so where there will be some, tiles are only half as high.
+    Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows);
 
     // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
     // channel, without the gains, because the gains' own gradient is made from them. Those of

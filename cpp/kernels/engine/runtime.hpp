@@ -39,7 +39,7 @@ class FlushDenormals {
 };
 
 // Below this many simple operations, waking another thread costs more than it saves.
-inline constexpr Index kWorthSharing = 1 << 16;
+inline constexpr Index kWorthSharing = 1 << 14;
 
 // Calls task(n) for each n below `count`, on any thread; `work` is roughly the operations of all.
 // Tasks must not throw, and write only what is their own: results never depend on the threads.

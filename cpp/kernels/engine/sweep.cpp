@@ -26,22 +26,15 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
       templates_axis_(bins_adjacent ? Axis::fast : Axis::slow),
       activations_axis_(bins_adjacent ? Axis::slow : Axis::fast),
       first_rows_(first_rows(groups)),
-      stamps_(groups.size()),
       product_(channels, first_rows_.back(), bins_adjacent ? frames : bins,
-               bins_adjacent ? bins : frames) {}
-
-template <class T>
-void Sweep<T>::place_stamps(Index group, const Stamps<T>& stamps) {
-    product_.thin.place(first_rows_[group], stamps);
-    stamps_[group] = stamps.count;
-}
+               bins_adjacent ? bins : frames, std::ranges::any_of(groups, &GroupShape::stamps)) {}
 
 template <class T>
 void Sweep<T>::set_templates(Index group, const T* templates) {
     Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
     const Index rows = groups[group].components * groups[group].lags;
-    if (const Index count = stamps_[group]) {
-        return parallel_for(rows, rows * count, [&](Index n) {
+    if (const Index count = groups[group].stamps) {
+        return parallel_for(rows, rows * count * kSliceWidth, [&](Index n) {
             const Index row = first_rows_[group] + n;
             operand.set_total(row, product_.thin.set_amplitudes(row, templates + n * count));
         });
@@ -63,7 +56,7 @@ void Sweep<T>::set_activations(Index group, const T* activations) {
 
 template <class T>
 void Sweep<T>::set_gains(Index group, const T* gains) {
-    const auto [components, lags] = groups[group];
+    const Index components = groups[group].components, lags = groups[group].lags;
     for (Index c = 0; c < channels; ++c) {
         for (Index n = 0; n < components * lags; ++n) {
             product_.gains[c * product_.rows + first_rows_[group] + n] =
@@ -76,7 +69,7 @@ template <class T>
 double Sweep<T>::run(const Target<T>& target, Factor factor, const std::vector<Index>& chosen,
                      bool wants_cost) {
     Wanted wanted{false, false, wants_cost};
-    for (const Index group : chosen) (stamps_.at(group) ? wanted.thin : wanted.whole) = true;
+    for (const Index group : chosen) (groups.at(group).stamps ? wanted.thin : wanted.whole) = true;
     const Axis axes[] = {Axis::none, templates_axis_, activations_axis_, Axis::slow};
     factor_ = Factor::none;
     const double cost = product_.sweep(target, axes[int(factor)], wanted);
@@ -141,8 +134,8 @@ void Sweep<T>::gain_parts(Index group, T* out) const {
 
 template <class T>
 void Sweep<T>::amplitude_parts(Index group, T* out) const {
-    const Index rows = groups[group].components * groups[group].lags, count = stamps_[group];
-    parallel_for(2 * rows, 2 * rows * count, [&](Index n) {
+    const Index rows = groups[group].components * groups[group].lags, count = groups[group].stamps;
+    parallel_for(2 * rows, rows * count * kSliceWidth, [&](Index n) {
         const Part which = Part(n / rows);
         const Index row = first_rows_[group] + n % rows;
         if (which == kDenominator && q_was_one_)
@@ -154,7 +147,7 @@ void Sweep<T>::amplitude_parts(Index group, T* out) const {
 template <class T>
 void Sweep<T>::parts(Index group, T* out) const {
     if (factor_ == Factor::gains) return gain_parts(group, out);
-    if (factor_ == Factor::templates && stamps_[group]) return amplitude_parts(group, out);
+    if (factor_ == Factor::templates && groups[group].stamps) return amplitude_parts(group, out);
     const Index components = groups[group].components, lags = groups[group].lags;
     const bool of_templates = factor_ == Factor::templates;
     const Index lines = of_templates ? components * lags : components;

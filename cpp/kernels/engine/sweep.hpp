@@ -11,6 +11,7 @@ namespace stemfold {
 
 struct GroupShape {
     Index components, lags;
+    Index stamps;  // of each template, or 0 where templates are given bin by bin
 };
 
 enum class Factor { none, templates, activations, gains };
@@ -28,10 +29,11 @@ class Sweep {
     void set_activations(Index group, const T* activations);
     void set_gains(Index group, const T* gains);
 
-    // Makes a group's templates of stamps, once, and only where the bins are adjacent. From then
-    // on, the stamps' amplitudes take the place of the bins in its templates and in their parts.
-    void place_stamps(Index group, const Stamps<T>& stamps);
-    Index stamps(Index group) const { return stamps_[group]; }
+    // Says where a group's stamps lie, which needs adjacent bins. Their amplitudes take the place
+    // of the bins in its templates and in their parts.
+    void place_stamps(Index group, const Stamps<T>& stamps) {
+        product_.thin.place(first_rows_[group], stamps);
+    }
 
     // Finds the gradient parts of one factor of the chosen groups, and the cost if it is wanted.
     double run(const Target<T>& target, Factor factor, const std::vector<Index>& chosen,
@@ -64,7 +66,6 @@ class Sweep {
 
     const Axis templates_axis_, activations_axis_;
     const std::vector<Index> first_rows_;
-    std::vector<Index> stamps_;  // in a row of each group, or 0
     Product<T> product_;
     Factor factor_ = Factor::none;
     bool q_was_one_ = false;

@@ -73,7 +73,7 @@ double ThinRows<T>::set_amplitudes(Index row, const T* amplitudes) {
 
 template <class T>
 void ThinRows<T>::clear_part(Part which, Index plane, Index panel) {
-    for (Index row = 0; row < rows_; ++row)
+    for (Index row = 0; row < rows_ && touch(panel); ++row)
         std::fill_n(part(which, plane, panel, row), run(panel, row).count, T(0));
 }
 

@@ -1,6 +1,5 @@
-// The same three maps as in amplitudes.hpp, for notes that are shifts of each other by `Step`
-// bands. Each is then a convolution along the bands, in which one load serves a whole diagonal of
-// products.
+// The three maps of amplitudes.hpp, for notes that are shifts of each other by `Step` bands. Each
+// is then a convolution along the bands, in which one load serves a whole diagonal of products.
 #pragma once
 
 #include "kernels/tensors/amplitudes.hpp"

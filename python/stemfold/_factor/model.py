@@ -96,14 +96,19 @@ class PackedModel:
     ) -> None:
         apply_environment()
         kind = engine.Sweep32 if like.dtype == np.float32 else engine.Sweep64
-        groups = [(group.templates.shape[0], group.templates.shape[1]) for group in model.groups]
+        templates = model.terms(Factor.templates)
+        stamped = {n: term for n, term in templates if isinstance(term, Stamped) and term.is_thin}
+        thin = stamped if bins_adjacent(like) else {}
+        groups = [
+            (term.shape[0], term.shape[1], term.inputs[0].shape[2] if n in thin else 0)
+            for n, term in templates
+        ]
         (channels, bins, frames), self._dtype = like.shape, like.dtype
         self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)
         self._terms = {(factor, n): term for factor in FACTORS for n, term in model.terms(factor)}
-        for n, term in model.terms(Factor.templates):
-            if isinstance(term, Stamped) and term.is_thin and bins_adjacent(like):
-                self._sweep.place_stamps(n, *term.tables)
-                self._terms[Factor.templates, n] = term.inputs[0]
+        for n, thin_term in thin.items():
+            self._sweep.place_stamps(n, *thin_term.tables)
+            self._terms[Factor.templates, n] = thin_term.inputs[0]
         self._versions = dict.fromkeys(self._terms, -1)
         self._buffers: dict[tuple[Factor, int], Floats] = {}
 

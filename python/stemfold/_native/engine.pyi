@@ -12,7 +12,7 @@ class Factor(Enum):
 class Sweep32:
     def __init__(
         self,
-        groups: Sequence[tuple[int, int]],
+        groups: Sequence[tuple[int, int, int]],
         channels: int,
         bins: int,
         frames: int,
