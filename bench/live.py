@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bench import alignment, datasets
 from bench.alignment import Case
@@ -23,6 +24,7 @@ from stemfold._align.online import FOLLOWERS, follow_score
 from stemfold._arrays import Floats
 from stemfold._errors import StemfoldWarning
 from stemfold._evaluate import sdr
+from stemfold._factor.runtime import set_threads
 from stemfold._live import LiveSeparator
 from stemfold._live.hops import live_grid
 from stemfold._live.separator import METHODS
@@ -238,5 +240,7 @@ if __name__ == "__main__":
     names = [name for name in sys.argv[1:] if name != "--full"]
     if unknown := set(names) - set(tables):
         sys.exit(f"No table is called {', '.join(unknown)}. Choose from {', '.join(tables)}.")
-    for table in [tables[name] for name in names] or usual:
-        table()
+    set_threads(1)
+    with threadpool_limits(1):
+        for table in [tables[name] for name in names] or usual:
+            table()

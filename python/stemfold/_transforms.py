@@ -63,6 +63,11 @@ class Grid:
         """The periodic Hann window."""
         return (np.sin(np.pi * np.arange(self.window) / self.window) ** 2).astype(np.float32)
 
+    @cached_property
+    def raised_taper(self) -> Floats:
+        """The same, times the window's length."""
+        return self.taper * self.window
+
     def frames(self, length: int) -> int:
         """The number of frames whose centres span `length` samples."""
         return -(-length // self.hop) + 1
@@ -104,7 +109,7 @@ def analyse(frames: Floats, grid: Grid) -> Complexes:
     """The spectra (..., bins) of stretches of sound (..., window)."""
     # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
     # which is four times as fast, only when it normalises; the taper makes up for that.
-    return np.fft.rfft(frames * (grid.taper * grid.window), norm="forward")
+    return np.fft.rfft(frames * grid.raised_taper, norm="forward")
 
 
 def synthesise(spectra: Complexes, grid: Grid) -> Floats:

@@ -62,7 +62,7 @@ class Operand {
             total += sum;
             T* const to = values_.data() + offset(block, row);
             for (Index n = first; n < last; ++n) to[n] = scale * from[shift + n];
-            reach = keep_zeros ? Reach{0, short(size_)} : reach_of(to);
+            reach = keep_zeros ? Reach{0, short(size_)} : reach_of(to, int(last));
         }
         totals_[row] = total * scale;
     }
@@ -105,8 +105,8 @@ class Operand {
     }
 
  private:
-    Reach reach_of(const T* values) const {
-        int first = 0, last = size_;
+    Reach reach_of(const T* values, int last) const {
+        int first = 0;
         while (last > 1 && values[last - 1] == 0) --last;
         while (first < last - 1 && values[first] == 0) ++first;
         const int count = (last - first + 3) / 4 * 4;

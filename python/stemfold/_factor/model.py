@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Model:
     def sources(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(group.source for group in self.groups))
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         terms = (term for factor in FACTORS for _, term in self.terms(factor))
         return tuple(dict.fromkeys(parameter for term in terms for parameter in term.parameters))

@@ -94,10 +94,10 @@ class _Stage:
 def _stages(model: Model, free: list[Parameter]) -> list[_Stage]:
     stages = []
     for factor in FACTORS:
-        terms = [set(term.parameters) for _, term in model.terms(factor)]
+        terms = [term.parameters for _, term in model.terms(factor)]
         own: list[_Stage] = []
         for parameter in free:
-            if rivals := set().union(*(term for term in terms if parameter in term)):
+            if rivals := {rival for term in terms if parameter in term for rival in term}:
                 stage = next((s for s in own if rivals.isdisjoint(s.parameters)), None)
                 if stage is None:
                     own.append(stage := _Stage(factor, []))

@@ -35,8 +35,9 @@ class Term(ABC):
     @property
     def value(self) -> Floats:
         """The rendered array. The next rendering may reuse its memory."""
-        if self._cache is None or self._cache[0] != self.version:
-            self._cache = self.version, self._render()
+        version = self.version
+        if self._cache is None or self._cache[0] != version:
+            self._cache = version, self._render()
         return self._cache[1]
 
     def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
@@ -99,6 +100,10 @@ class Parameter(Term):
     @property
     def version(self) -> int:
         return self._version
+
+    @property
+    def value(self) -> Floats:
+        return self._values
 
     def assign(self, values: ArrayLike) -> None:
         """Change the values. Writing into `value` instead would go unnoticed by other terms."""

@@ -7,6 +7,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -82,8 +83,9 @@ def atomic_folder(
     with _staging(Path(path), overwrite, folder=True) as (target, draft):
         draft.mkdir()
         yield draft
-        for file in filter(Path.is_file, draft.rglob("*")):
-            _flush(file)
+        # Waiting for several files at once takes little longer than waiting for one.
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(_flush, filter(Path.is_file, draft.rglob("*"))))
         check_output(path, overwrite, folder=True)
         if target.exists():
             _carry_over(target, draft, stale)

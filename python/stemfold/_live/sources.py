@@ -33,8 +33,14 @@ def file_source(path: Path) -> Source:
         if not (path.is_file() and (source := _float_file(path))):
             raise
         return source
-    starts = range(0, audio.length, _FILE_BLOCK)
-    blocks = (audio.excerpt(start, start + _FILE_BLOCK).samples.T for start in starts)
+    # Each excerpt opens the file anew, so one serves many blocks.
+    step = 32 * _FILE_BLOCK
+    excerpts = (audio.excerpt(n, n + step).samples.T for n in range(0, audio.length, step))
+    blocks = (
+        samples[n : n + _FILE_BLOCK]
+        for samples in excerpts
+        for n in range(0, len(samples), _FILE_BLOCK)
+    )
     return Source(audio.name, audio.sample_rate, audio.channels, blocks)
 
 
