@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from stemfold._align import align_score, check_match, estimate_tuning
+from stemfold._align import align_score, check_match
 from stemfold._errors import InputError, StemfoldWarning
 from stemfold._io import read_score, write_score
 from stemfold._recording import Recording
@@ -110,7 +110,7 @@ def test_finds_the_tuning(cents):
     truth = rubato(compose())
     audio = play(truth, cents=cents)
     assert assert_follows(audio, compose(), truth).tuning_cents == pytest.approx(cents, abs=3)
-    assert estimate_tuning(audio, truth) == pytest.approx(cents, abs=3)
+    assert check_match(audio, truth).tuning_cents == pytest.approx(cents, abs=3)
 
 
 @pytest.mark.parametrize("rate", [8000, 44100, 192000])

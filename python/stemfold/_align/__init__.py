@@ -1,5 +1,5 @@
 """Find where a recording plays the notes of its score."""
 
-from stemfold._align.offline import Alignment, align_score, check_match, estimate_tuning
+from stemfold._align.offline import Alignment, align_score, check_match
 
-__all__ = ["Alignment", "align_score", "check_match", "estimate_tuning"]
+__all__ = ["Alignment", "align_score", "check_match"]

@@ -58,11 +58,6 @@ def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress)
     return _judged(audio, _as_written(audio, score, progress), claims_aligned=True)
 
 
-def estimate_tuning(audio: Audio, score: Score) -> float:
-    """Cents above A = 440 Hz, given a score that is already aligned."""
-    return _as_written(audio, score, no_progress).tuning_cents
-
-
 def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
     parts = _parts_with_notes(score)
     frames, cents = listen(audio, progress)
