@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "bindings/arrays.hpp"
+#include "kernels/engine/spectral.hpp"
 #include "kernels/engine/stamps.hpp"
 #include "kernels/engine/sweep.hpp"
 #include "kernels/engine/update.hpp"
@@ -27,9 +28,9 @@ Planes<Value> planes(const Sweep<T>& sweep, const Strided<T>& array, Value* valu
 template <class T>
 std::vector<Index> factor_shape(const Sweep<T>& sweep, Factor factor, Index group) {
     require(factor != Factor::none, "no factor is chosen");
-    const auto [components, lags, stamps] = sweep.groups.at(group);
+    const auto [components, shifts, lags, stamps] = sweep.groups.at(group);
     if (factor == Factor::templates) return {components, lags, stamps ? stamps : sweep.bins};
-    if (factor == Factor::activations) return {components, sweep.frames};
+    if (factor == Factor::activations) return {components * shifts, sweep.frames};
     return {sweep.channels, components};
 }
 
@@ -52,14 +53,14 @@ Stamps<T> checked_stamps(const Contiguous<T>& shapes, const Places& kinds, const
 
 template <class T>
 void bind_sweep(py::module_& module, const char* name) {
-    const auto create = [](const std::vector<std::array<Index, 3>>& shapes, Index channels,
+    const auto create = [](const std::vector<std::array<Index, 4>>& shapes, Index channels,
                            Index bins, Index frames, bool bins_adjacent, T scale, bool is_signed) {
         require(channels > 0 && bins > 0 && frames > 0, "the data is empty");
         std::vector<GroupShape> groups;
-        for (const auto& [components, lags, stamps] : shapes) {
-            require(components >= 0 && lags > 0 && (stamps == 0 || (stamps > 0 && bins_adjacent)),
-                    "wrong shape of group");
-            groups.push_back({components, lags, stamps});
+        for (const auto& [components, shifts, lags, stamps] : shapes) {
+            require(components >= 0 && shifts > 0 && lags > 0, "wrong shape of group");
+            require(stamps == 0 || (stamps > 0 && shifts == 1 && bins_adjacent), "misplaced stamps");
+            groups.push_back({components, shifts, lags, stamps});
         }
         return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
                                           is_signed);
@@ -90,7 +91,7 @@ void bind_sweep(py::module_& module, const char* name) {
     };
     const auto place_stamps = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
                                  const Places& kinds, const Places& starts) {
-        const auto [components, lags, count] = sweep.groups.at(group);
+        const auto [components, shifts, lags, count] = sweep.groups.at(group);
         const auto stamps = checked_stamps(shapes, kinds, starts, {components, lags, sweep.bins});
         require(count > 0 && stamps.count == count, "wrong number of stamps");
         require(sweep.factor() == Factor::none, "stamps are placed before any run");
@@ -110,6 +111,56 @@ void bind_sweep(py::module_& module, const char* name) {
         .def("parts", parts, "group"_a, "out"_a.noconvert())
         .def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
         .def("rebuild", rebuild, "out"_a.noconvert());
+}
+
+// From the shapes of the signals and of the filters.
+ConvolutionShape convolution_shape(const std::array<Index, 4>& signals,
+                                   const std::array<Index, 3>& filters) {
+    const auto [channels, components, delays, height] = signals;
+    const auto [filtered, taps, width] = filters;
+    require(channels > 0 && components > 0 && components == filtered, "wrong shape of factor");
+    require(0 < delays && delays <= width && 0 < taps && taps <= height, "too many delays or taps");
+    return {channels, height, width, int(components), int(delays), int(taps)};
+}
+
+double run_spectral(SpectralSweep& sweep, const Strided<float>& data, float scale, float floor,
+                    const Contiguous<float>& signals, const Contiguous<float>& filters, Side side,
+                    bool wants_cost, Contiguous<float>& parts) {
+    const auto [channels, height, width, components, delays, taps] = sweep.shape;
+    require(has_shape(data, {channels, height, width}), "wrong shape of data");
+    require(has_shape(signals, {channels, components, delays, height}) &&
+                has_shape(filters, {components, taps, width}),
+            "wrong shape of factor");
+    require(side == Side::none || parts.size() == 2 * (side == Side::signals ? signals : filters).size(),
+            "wrong shape of parts");
+    Convolution job{sweep.shape, data.data(), {}, scale, floor, signals.data(), filters.data(), side, wants_cost};
+    for (int axis = 0; axis < 3; ++axis)
+        job.strides[axis] = data.shape(axis) == 1 ? 1 : data.strides(axis) / Index(sizeof(float));
+    require(job.strides[1] == 1 || job.strides[2] == 1, "wrong layout of data");
+    float* const out = parts.mutable_data();
+    const py::gil_scoped_release release;
+    return sweep.run(job, out);
+}
+
+void bind_spectral(py::module_& module) {
+    using Signals = const std::array<Index, 4>&;
+    using Filters = const std::array<Index, 3>&;
+    const auto create = [](Signals signals, Filters filters) {
+        return std::make_unique<SpectralSweep>(convolution_shape(signals, filters));
+    };
+    const auto relative_time = [](Signals signals, Filters filters) {
+        return SpectralSweep::relative_time(convolution_shape(signals, filters));
+    };
+    py::enum_<Side>(module, "Side")
+        .value("none", Side::none)
+        .value("signals", Side::signals)
+        .value("filters", Side::filters);
+    py::class_<SpectralSweep>(module, "SpectralSweep")
+        .def(py::init(create), "signals"_a, "filters"_a)
+        .def_static("relative_time", relative_time, "signals"_a, "filters"_a)
+        .def("run", run_spectral, "data"_a.noconvert(), "scale"_a, "floor"_a,
+             "signals"_a.noconvert(), "filters"_a.noconvert(), "side"_a, "wants_cost"_a,
+             "parts"_a.noconvert());
 }
 
 template <class T>
@@ -172,6 +223,7 @@ PYBIND11_MODULE(engine, module) {
         .value("gains", Factor::gains);
     bind_sweep<float>(module, "Sweep32");
     bind_sweep<double>(module, "Sweep64");
+    bind_spectral(module);
     bind_update<float>(module);
     bind_update<double>(module);
     bind_stamps<float>(module);

@@ -7,7 +7,7 @@ namespace {
 
 std::vector<Index> first_rows(const std::vector<GroupShape>& groups) {
     std::vector<Index> rows{0};
-    for (const auto& group : groups) rows.push_back(rows.back() + group.components * group.lags);
+    for (const auto& group : groups) rows.push_back(rows.back() + group.rows());
     return rows;
 }
 
@@ -32,7 +32,7 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
 template <class T>
 void Sweep<T>::set_templates(Index group, const T* templates) {
     Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
-    const Index rows = groups[group].components * groups[group].lags;
+    const Index rows = groups[group].rows(), shifts = groups[group].shifts, lags = groups[group].lags;
     if (const Index count = groups[group].stamps) {
         return parallel_for(rows, rows * count * kSliceWidth, [&](Index n) {
             const Index row = first_rows_[group] + n;
@@ -40,14 +40,15 @@ void Sweep<T>::set_templates(Index group, const T* templates) {
         });
     }
     parallel_for(rows, rows * bins, [&](Index n) {
-        operand.set_row(first_rows_[group] + n, templates + n * bins, 0, 1, is_signed);
+        const T* const from = templates + (n / lags / shifts * lags + n % lags) * bins;
+        operand.set_row(first_rows_[group] + n, from, n / lags % shifts, 1, is_signed);
     });
 }
 
 template <class T>
 void Sweep<T>::set_activations(Index group, const T* activations) {
     Operand<T>& operand = bins_adjacent ? product_.slow : product_.fast;
-    const Index lags = groups[group].lags, rows = groups[group].components * lags;
+    const Index lags = groups[group].lags, rows = groups[group].rows();
     parallel_for(rows, rows * frames, [&](Index n) {
         operand.set_row(first_rows_[group] + n, activations + n / lags * frames, n % lags, scale,
                         is_signed);
@@ -56,11 +57,11 @@ void Sweep<T>::set_activations(Index group, const T* activations) {
 
 template <class T>
 void Sweep<T>::set_gains(Index group, const T* gains) {
-    const Index components = groups[group].components, lags = groups[group].lags;
+    const Index components = groups[group].components, each = groups[group].shifts * groups[group].lags;
     for (Index c = 0; c < channels; ++c) {
-        for (Index n = 0; n < components * lags; ++n) {
+        for (Index n = 0; n < components * each; ++n) {
             product_.gains[c * product_.rows + first_rows_[group] + n] =
-                gains[c * components + n / lags];
+                gains[c * components + n / each];
         }
     }
 }
@@ -116,14 +117,14 @@ void Sweep<T>::write_row_part(Part which, Axis axis, Index row, T weight, T* to)
 
 template <class T>
 void Sweep<T>::gain_parts(Index group, T* out) const {
-    const Index components = groups[group].components, lags = groups[group].lags;
+    const Index components = groups[group].components, each = groups[group].shifts * groups[group].lags;
     const Index count = 2 * channels * components;
-    parallel_for(count, count * lags * frames, [&](Index n) {
+    parallel_for(count, count * each * frames, [&](Index n) {
         const Part which = Part(n / components / channels);
         const Index c = n / components % channels,
-                    first = first_rows_[group] + n % components * lags;
+                    first = first_rows_[group] + n % components * each;
         double sum = 0;
-        for (Index row = first; row < first + lags; ++row) {
+        for (Index row = first; row < first + each; ++row) {
             sum += which == kDenominator && q_was_one_
                        ? product_.slow.total(row) * product_.fast.total(row)
                        : product_.slow.dot_part(which, c, row);
@@ -134,7 +135,7 @@ void Sweep<T>::gain_parts(Index group, T* out) const {
 
 template <class T>
 void Sweep<T>::amplitude_parts(Index group, T* out) const {
-    const Index rows = groups[group].components * groups[group].lags, count = groups[group].stamps;
+    const Index rows = groups[group].rows(), count = groups[group].stamps;
     parallel_for(2 * rows, rows * count * kSliceWidth, [&](Index n) {
         const Part which = Part(n / rows);
         const Index row = first_rows_[group] + n % rows;
@@ -148,21 +149,22 @@ template <class T>
 void Sweep<T>::parts(Index group, T* out) const {
     if (factor_ == Factor::gains) return gain_parts(group, out);
     if (factor_ == Factor::templates && groups[group].stamps) return amplitude_parts(group, out);
-    const Index components = groups[group].components, lags = groups[group].lags;
+    const Index shifts = groups[group].shifts, lags = groups[group].lags;
     const bool of_templates = factor_ == Factor::templates;
-    const Index lines = of_templates ? components * lags : components;
-    const Index length = of_templates ? bins : frames, first = first_rows_[group];
-    parallel_for(2 * lines, 2 * components * lags * length, [&](Index n) {
+    const Axis axis = of_templates ? templates_axis_ : activations_axis_;
+    const T weight = of_templates ? 1 : scale;
+    // A line of the factor stands in several rows of the product, each time with another delay.
+    const Index delays = of_templates ? shifts : lags, apart = of_templates ? lags : 1;
+    const Index lines = groups[group].rows() / delays, length = operand(axis).length();
+    parallel_for(2 * lines, 2 * groups[group].rows() * length, [&](Index n) {
         const Part which = Part(n / lines);
         const Index line = n % lines;
+        const Index first = first_rows_[group] + line / apart * apart * delays + line % apart;
         T* const to = out + n * length;
-        if (of_templates) return write_row_part(which, templates_axis_, first + line, 1, to);
-        if (lags == 1) return write_row_part(which, activations_axis_, first + line, scale, to);
+        if (delays == 1) return write_row_part(which, axis, first, weight, to);
         std::fill_n(to, length, T(0));
-        for (Index lag = 0; lag < lags; ++lag) {
-            add_row_part(which, activations_axis_, first + line * lags + lag, lag, scale, length,
-                         to);
-        }
+        for (Index delay = 0; delay < delays; ++delay)
+            add_row_part(which, axis, first + delay * apart, delay, weight, length, to);
     });
 }
 

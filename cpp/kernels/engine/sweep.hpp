@@ -1,5 +1,5 @@
-// The model  V[c,f,t] ≈ Σ_k G[c,k] · Σ_τ W[k,τ,f] · H[k,t−τ]  as one Product with a row for each
-// pair (k, τ). Components come in groups, each with its own number of lags.
+// The model  V[c,f,t] ≈ Σ_k G[c,k] · Σ_z Σ_τ W[k,τ,f−z] · H[k,z,t−τ]  as one Product with a row for
+// each (k, z, τ). Components come in groups, each with its own numbers of shifts and lags.
 #pragma once
 
 #include <vector>
@@ -10,8 +10,10 @@
 namespace stemfold {
 
 struct GroupShape {
-    Index components, lags;
+    Index components, shifts, lags;
     Index stamps;  // of each template, or 0 where templates are given bin by bin
+
+    Index rows() const { return components * shifts * lags; }
 };
 
 enum class Factor { none, templates, activations, gains };

@@ -5,6 +5,7 @@
 #pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
+#include "kernels/vector/bands.hpp"
 #include "kernels/vector/divergence.hpp"
 #include "kernels/vector/products.hpp"
 #include "kernels/vector/slices.hpp"
@@ -45,6 +46,8 @@ void contract_only(const Tile<T>& tile, const T* lines) {
 const Level level = {
     {rebuild_only<float>, sweep<float>, contract_only<float>, update<float>},
     {rebuild_only<double>, sweep<double>, contract_only<double>, update<double>},
+    [](const Convolution& c, const Stretch& own, int row) { BandSweep(c, own).transform_signal(row); },
+    [](const Convolution& c, const Stretch& own) { return BandSweep(c, own).run(); },
 };
 
 }  // namespace stemfold::STEMFOLD_LEVEL

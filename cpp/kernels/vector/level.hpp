@@ -95,6 +95,43 @@ struct Update {
     T momentum;
 };
 
+// data[c, i, j] ≈ Σ_k Σ_d Σ_z signals[c, k, d, i − z] · filters[k, z, j − d]
+struct ConvolutionShape {
+    Index channels, height, width;  // c, i and j
+    int components, delays, taps;   // k, d and z
+};
+
+enum class Side { none, signals, filters };
+
+// The convolution along i is done in overlapping blocks, and each pair (k, d) is a row of its own.
+// One step takes a band of so many j, and a group of so many blocks.
+inline constexpr int kBandWidth = 32, kGroupBlocks = 8;
+
+struct Convolution : ConvolutionShape {
+    const float* data;
+    Index strides[3];  // either i or j runs along memory
+    float scale, floor;
+    const float *signals, *filters;
+    Side side;  // whose gradient is wanted
+    bool wants_cost;
+
+    int size = 0;      // of a block, a power of two
+    Index blocks = 0;  // in a channel
+    const double* roots = nullptr;
+    double* spectra = nullptr;  // of the signals: (groups, size, rows, 2, kGroupBlocks)
+};
+
+// One task's bands, and its thread's scratch.
+struct Stretch {
+    Index first, last;
+    // Added to: all the signals', or those of the filters from j = first − (delays − 1) to last.
+    float* numerators;
+    double* columns;  // (size + 1) × kGroupBlocks × kBandWidth
+    double* filters;  // (size + 1) × rows × kBandWidth
+    double* sums;     // zeros, as many as `filters` or the signals' spectra have
+    float* lines;     // (size + kBandWidth) × kBandWidth
+};
+
 template <class T>
 struct Kernels {
     // Leaves the model in tile.p.
@@ -109,6 +146,9 @@ struct Kernels {
 struct Level {
     Kernels<float> single;
     Kernels<double> twice;
+    void (*transform_signal)(const Convolution& convolution, const Stretch& stretch, int row);
+    // Returns the stretch's cost if it is wanted.
+    double (*sweep_bands)(const Convolution& convolution, const Stretch& stretch);
 };
 
 namespace baseline {

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <type_traits>
+#include <utility>
 
 #include "kernels/vector/level.hpp"
 
@@ -103,6 +104,29 @@ STEMFOLD_INLINE T sum(Vector<T> vector) {
     return total;
 }
 
+// The lanes of one half of a and of b, in turn.
+template <int Half, int... Lanes>
+STEMFOLD_INLINE Vector<float> zip(Vector<float> a, Vector<float> b, std::integer_sequence<int, Lanes...>) {
+    constexpr int kCount = kLanes<float>;
+    return __builtin_shufflevector(a, b, ((Half * kCount + Lanes) / 2 + Lanes % 2 * kCount)...);
+}
+
+STEMFOLD_INLINE void transpose(Vector<float> (&square)[kLanes<float>]) {
+    constexpr int kCount = kLanes<float>;
+    constexpr std::make_integer_sequence<int, kCount> lanes;
+    STEMFOLD_UNROLL
+    for (int round = 0; round < __builtin_ctz(kCount); ++round) {
+        Vector<float> zipped[kCount];
+        STEMFOLD_UNROLL
+        for (int n = 0; n < kCount / 2; ++n) {
+            zipped[2 * n] = zip<0>(square[n], square[n + kCount / 2], lanes);
+            zipped[2 * n + 1] = zip<1>(square[n], square[n + kCount / 2], lanes);
+        }
+        STEMFOLD_UNROLL
+        for (int n = 0; n < kCount; ++n) square[n] = zipped[n];
+    }
+}
+
 // to[n] += the sum of the lanes of vectors[n], for four vectors.
 template <class T>
 STEMFOLD_INLINE void add_four_sums(T* to, const Vector<T> (&vectors)[4]) {
@@ -140,6 +164,11 @@ STEMFOLD_INLINE void add_four_sums(T* to, const Vector<T> (&vectors)[4]) {
         const __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
         _mm_storeu_ps(
             to, _mm_loadu_ps(to) + _mm256_castps256_ps128(all) + _mm256_extractf128_ps(all, 1));
+        return;
+    } else {
+        const __m256d ab = _mm256_hadd_pd(a, b), cd = _mm256_hadd_pd(c, d);
+        store(to, load(to) + __builtin_shufflevector(ab, cd, 0, 1, 6, 7) +
+                      __builtin_shufflevector(ab, cd, 2, 3, 4, 5));
         return;
     }
 #endif

@@ -21,7 +21,7 @@ class Factorisation:
 
     Attributes:
         templates: (bins, rank), or (bins, rank, frames) where templates last several frames.
-        activations: (rank, frames of V).
+        activations: (rank, frames of V), or (rank, shifts, frames of V) from `nmf2d`.
         gains: (channels, rank), or None where V has no channels.
         costs: The cost at the start and after each iteration, penalty included.
     """
@@ -34,12 +34,13 @@ class Factorisation:
     def reconstruct(self, components: ArrayLike | None = None) -> Floats:
         """The model of V, from all the components or from those with the given indices."""
         chosen = slice(None) if components is None else np.atleast_1d(components)
-        dtype = self.activations.dtype
+        activations, dtype = self.activations[chosen], self.activations.dtype
         group = Group(
             "",
             constant(np.atleast_3d(self.templates)[:, chosen].transpose(1, 2, 0), dtype),
-            constant(self.activations[chosen], dtype),
+            constant(activations.reshape(-1, activations.shape[-1]), dtype),
             None if self.gains is None else constant(self.gains[:, chosen], dtype),
+            shifts=activations.shape[1] if activations.ndim == 3 else 1,
         )
         model = Model([group]).reconstruct()
         return model[0] if self.gains is None else model

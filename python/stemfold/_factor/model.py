@@ -1,4 +1,4 @@
-"""The one model:  V[c,f,t] ≈ Σ_k G[c,k] · Σ_τ W[k,τ,f] · H[k,t−τ],  as a sum of groups."""
+"""The one model:  V[c,f,t] ≈ Σ_k G[c,k] · Σ_z Σ_τ W[k,τ,f−z] · H[k,z,t−τ],  as a sum of groups."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,9 +24,11 @@ class Group:
     templates: Term
     """(components, lags, bins)"""
     activations: Term
-    """(components, frames)"""
+    """(components · shifts, frames)"""
     gains: Term | None = None
     """(channels, components); without them, every channel gets the same."""
+    shifts: int = 1
+    """A template also sounds moved up the bins, by each number of them below this."""
 
 
 def shared_gains(gains: Parameter, components: int) -> Term | None:
@@ -101,8 +103,8 @@ class PackedModel:
         stamped = {n: term for n, term in templates if isinstance(term, Stamped) and term.is_thin}
         thin = stamped if bins_adjacent(like) else {}
         groups = [
-            (term.shape[0], term.shape[1], term.inputs[0].shape[2] if n in thin else 0)
-            for n, term in templates
+            (g.templates.shape[0], g.shifts, g.templates.shape[1], thin[n].count if n in thin else 0)
+            for n, g in enumerate(model.groups)
         ]
         (channels, bins, frames), self._dtype = like.shape, like.dtype
         self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)

@@ -1,6 +1,5 @@
 """The public factorisation whose templates move in both time and frequency: `nmf2d`."""
 
-from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -10,24 +9,8 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor import checks
 from stemfold._factor.decompose import Factorisation
-from stemfold._factor.log_frequency import shift_stamps
-from stemfold._factor.model import Model
+from stemfold._factor.model import Group, Model
 from stemfold._factor.settings import Options, Settings
-from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source, objective_of
-from stemfold._factor.terms import constant
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ShiftedFactorisation(Factorisation):
-    """The result of `nmf2d`, whose activations are (rank, shifts, frames of V)."""
-
-    def reconstruct(self, components: ArrayLike | None = None) -> Floats:
-        chosen = slice(None) if components is None else np.atleast_1d(components)
-        gains = None if self.gains is None else self.gains[:, chosen]
-        sources = _sources(self.templates[:, chosen], self.activations[chosen], gains, Settings())
-        model = Model(source.group for source in sources).reconstruct()
-        return model[0] if self.gains is None else model
 
 
 def nmf2d(
@@ -69,48 +52,20 @@ def nmf2d(
         _check_shifts(checks.whole_number(shifts, "shifts", least=1), data)
     starts = settings.starts(data, axes, sizes, gains=gains)
     _check_shifts(starts["activations"].shape[1], data)
-    sources = _sources(starts["templates"], starts["activations"], starts.get("gains"), settings)
+    shape = starts["activations"].shape
+    templates = settings.parameter("templates", starts["templates"].transpose(1, 2, 0))
+    activations = settings.parameter("activations", starts["activations"].reshape(-1, shape[2]))
+    fitted_gains = settings.parameter("gains", starts["gains"]) if "gains" in axes else None
 
-    if settings.beta == 1 and settings.weights is None:
-        costs = minimise(
-            objective_of(sources, data.reshape(-1, *data.shape[-2:])),
-            iterations=settings.iterations,
-            solver=settings.solver,
-            tol=settings.tol,
-            progress=settings.progress,
-        )
-    else:
-        costs = list(settings.solve(Model(source.group for source in sources), data))
-    return ShiftedFactorisation(
-        np.stack([source.weights.value[0].T for source in sources], axis=1),
-        np.stack([source.activations.value for source in sources]),
-        np.stack([source.gains.value for source in sources], axis=1) if "gains" in axes else None,
-        np.array(costs),
+    costs = settings.solve(Model([Group("", templates, activations, fitted_gains, shape[1])]), data)
+    return Factorisation(
+        np.ascontiguousarray(templates.value.transpose(2, 0, 1)),
+        activations.value.reshape(shape),
+        fitted_gains.value if fitted_gains else None,
+        costs,
     )
 
 
 def _check_shifts(shifts: int, data: Floats) -> None:
     if shifts > data.shape[-2]:
         raise InputError(f"{shifts} shifts are more than V's {data.shape[-2]} bins. Use fewer.")
-
-
-def _sources(
-    templates: Floats, activations: Floats, gains: Floats | None, settings: Settings
-) -> list[Source]:
-    bins, rank, _ = templates.shape
-    stamps, dtype = shift_stamps(bins, activations.shape[1]), activations.dtype
-    gains = np.ones((1, rank), dtype) if gains is None else gains
-    return [
-        Source(
-            str(k),
-            stamps,
-            settings.parameter("templates", templates[:, k].T[None]),
-            settings.parameter("activations", activations[k]),
-            settings.parameter("gains", gains[:, k]),
-            # A source in one channel has no gain, so one that was given acts as a flat filter.
-            constant(np.full(bins, gains[0, k]), dtype)
-            if len(gains) == 1 and gains[0, k] != 1
-            else None,
-        )
-        for k in range(rank)
-    ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model, PackedModel, bins_adjacent
+from stemfold._factor.spectral import SpectralModel, faster_convolution
 from stemfold._factor.terms import Parameter
 from stemfold._native.engine import Factor
 
@@ -45,7 +46,13 @@ class Objective:
         self._scale = 1 / peak if peak > np.finfo(model.dtype).tiny else 1.0
         self.unit = self._scale**beta
         """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
-        self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
+        self._floor = relative_floor(beta)
+        plain = beta == 1 and weights is None and not signed and model.dtype == np.float32
+        self._packed = (
+            SpectralModel(convolution, self.data, self._scale, self._floor)
+            if plain and (convolution := faster_convolution(model, self.data))
+            else PackedModel(model, self.data, scale=self._scale, signed=signed)
+        )
         self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
 
     def cost(self) -> float:
@@ -57,11 +64,14 @@ class Objective:
         """Go over the data once, for the gradient of one factor, or only of some of its parameters.
         `parts` then gives it.
         """
-        terms = self.model.terms(factor)
-        groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
-        self._factor, kernels = factor, self._packed.current()
-        floor = relative_floor(self.beta)
-        cost = kernels.run(self.data, self.weights, self.beta, floor, factor, groups, wants_cost)
+        self._factor = factor
+        if isinstance(self._packed, SpectralModel):
+            cost = self._packed.run(factor, wants_cost=wants_cost)
+        else:
+            terms = self.model.terms(factor)
+            groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
+            target = self.data, self.weights, self.beta, self._floor
+            cost = self._packed.current().run(*target, factor, groups, wants_cost)
         if not wants_cost:
             return 0.0
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)

@@ -7,7 +7,6 @@ from typing import Any
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor.decompose import Factorisation
-from stemfold._factor.nmf2d import ShiftedFactorisation
 from stemfold._io.files import PathLike
 from stemfold._io.fits import damaged_fit, read_fit, write_fit
 
@@ -90,8 +89,7 @@ def _factorisation(arrays: dict[str, Floats]) -> Factorisation:
         gains="ck",
         costs="i",
     )
-    kind = ShiftedFactorisation if shifted else Factorisation
-    return kind(arrays["templates"], arrays["activations"], arrays.get("gains"), arrays["costs"])
+    return Factorisation(arrays["templates"], arrays["activations"], arrays.get("gains"), arrays["costs"])
 
 
 def _separation(header: dict[str, Any], arrays: dict[str, Floats]) -> SeparationFit:

@@ -12,7 +12,7 @@ class Factor(Enum):
 class Sweep32:
     def __init__(
         self,
-        groups: Sequence[tuple[int, int, int]],
+        groups: Sequence[tuple[int, int, int, int]],
         channels: int,
         bins: int,
         frames: int,
@@ -38,6 +38,27 @@ class Sweep32:
     def rebuild(self, out: Floats) -> None: ...
 
 class Sweep64(Sweep32): ...
+
+class Side(Enum):
+    none = 0
+    signals = 1
+    filters = 2
+
+class SpectralSweep:
+    def __init__(self, signals: Sequence[int], filters: Sequence[int]) -> None: ...
+    @staticmethod
+    def relative_time(signals: Sequence[int], filters: Sequence[int]) -> float: ...
+    def run(
+        self,
+        data: Floats,
+        scale: float,
+        floor: float,
+        signals: Floats,
+        filters: Floats,
+        side: Side,
+        wants_cost: bool,
+        parts: Floats,
+    ) -> float: ...
 
 def update(
     values: Floats, parts: Floats, exponent: float, velocities: Floats | None, momentum: float

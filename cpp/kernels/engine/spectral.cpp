@@ -1,0 +1,163 @@
+#include "kernels/engine/spectral.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "kernels/engine/runtime.hpp"
+
+namespace stemfold {
+namespace {
+
+// A value whose denominator is below this share of its component's largest has next to no effect on
+// the model, and its numerator is lost in the transforms' rounding. So it stays as it is.
+constexpr double kLeastInfluence = 1e-9;
+
+Index ceil_divide(Index count, Index step) { return (count + step - 1) / step; }
+
+Index blocks_of(const ConvolutionShape& shape, int size) {
+    return ceil_divide(shape.height, size - shape.taps + 1);
+}
+
+// Roughly the vector instructions that a sweep takes for one strip of the data.
+double spectral_work(const ConvolutionShape& shape, int size) {
+    const double rows = shape.components * shape.delays;
+    const double blocks = double(shape.channels * blocks_of(shape, size));
+    const double transforms = 2 * blocks + 2.5 * rows;
+    return size * (5 * std::log2(size) * transforms + 13 * rows * blocks);
+}
+
+int best_size(const ConvolutionShape& shape) {
+    int size = std::max(64, int(std::bit_ceil(unsigned(shape.taps))));
+    // Longer columns leave the first cache, so they must save a good deal.
+    while (spectral_work(shape, 2 * size) < 0.85 * spectral_work(shape, size)) size *= 2;
+    return size;
+}
+
+// One side of a convolution as an array (planes, components, lags, length). Its row `lag` meets the
+// other side delayed by that much.
+struct Rows {
+    const float* values;
+    Index planes, lags, length;
+};
+
+// to[n] += the sum of a row without its last n values, which a delay of n pushes out of the data
+void add_cut_sums(const float* row, Index length, Index count, double* to) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(8)
+    for (Index n = 0; n < length - count; ++n) sum += row[n];
+    for (Index n = count - 1; n >= 0; --n) to[n] += sum += row[length - 1 - n];
+}
+
+}  // namespace
+
+SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
+    : shape(shape),
+      size_(best_size(shape)),
+      blocks_(blocks_of(shape, size_)),
+      bands_(ceil_divide(shape.width, kBandWidth)),
+      stretches_(std::clamp<Index>(bands_ / 8 * 2, std::min<Index>(bands_, 2), 32)),
+      spectra_size_(ceil_divide(shape.channels * blocks_, kGroupBlocks) * size_ * shape.components *
+                    shape.delays * 2 * kGroupBlocks),
+      spectra_(spectra_size_) {
+    for (int n = 0; n < size_; ++n) {
+        const double angle = -2 * std::numbers::pi * n / size_;
+        roots_.insert(roots_.end(), {std::cos(angle), std::sin(angle)});
+    }
+    for (Index n = 0; n < stretches_; ++n) {
+        const Index length = shape.delays - 1 + stretch_start(n + 1) - stretch_start(n);
+        numerators_.emplace_back(shape.components * std::max(shape.taps * length, shape.channels * shape.delays * shape.height));
+    }
+}
+
+double SpectralSweep::relative_time(const ConvolutionShape& shape) {
+    const double direct = 2.6 * shape.components * shape.delays * shape.taps;
+    return spectral_work(shape, best_size(shape)) / (direct * shape.channels * shape.height);
+}
+
+Index SpectralSweep::stretch_start(Index n) const { return bands_ * n / stretches_ * kBandWidth; }
+
+Stretch SpectralSweep::stretch(Index n) const {
+    const Workspace& own = workspaces_[thread_index()];
+    return {stretch_start(n),   stretch_start(n + 1), numerators_[n].data(), own.columns.data(),
+            own.filters.data(), own.sums.data(),      own.lines.data()};
+}
+
+double SpectralSweep::run(Convolution job, float* parts) {
+    const int threads = thread_count(), rows = shape.components * shape.delays;
+    const Index filters_size = Index(size_ + 1) * rows * kBandWidth;
+    while (int(workspaces_.size()) < threads) {
+        workspaces_.push_back({Buffer<double>((size_ + 1) * kGroupBlocks * kBandWidth),
+                               Buffer<double>(filters_size),
+                               Buffer<double>(std::max(filters_size, spectra_size_)),
+                               Buffer<float>((size_ + kBandWidth) * kBandWidth)});
+    }
+    job.size = size_, job.blocks = blocks_, job.roots = roots_.data(), job.spectra = spectra_.data();
+    const Level& level = current_level();
+    const auto transform = [&](Index row) { level.transform_signal(job, stretch(0), int(row)); };
+    parallel_for(rows, spectra_size_, transform, threads);
+
+    std::vector<double> costs(stretches_);
+    const auto sweep = [&](Index n) {
+        const Stretch own = stretch(n);
+        const Index filters = shape.components * shape.taps * (shape.delays - 1 + own.last - own.first);
+        std::fill_n(own.numerators, job.side == Side::filters ? filters : shape.channels * rows * shape.height, 0.f);
+        costs[n] = level.sweep_bands(job, own);
+    };
+    parallel_for(stretches_, spectra_size_ * bands_, sweep, threads);
+    if (job.side != Side::none) write_parts(job, parts);
+    return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+// The stretches' shares of a row. Those of a filter begin delays − 1 early, and so overlap.
+void SpectralSweep::add_numerators(Side side, Index row, float* to) const {
+    for (Index n = 0; n < stretches_; ++n) {
+        const bool whole = side == Side::signals;
+        const Index first = whole ? 0 : stretch_start(n) - (shape.delays - 1);
+        const Index last = whole ? shape.height : stretch_start(n + 1);
+        const float* const from = numerators_[n].data() + row * (last - first);
+        const Index end = whole ? last : std::min(last, shape.width);
+        for (Index m = std::max<Index>(first, 0); m < end; ++m) to[m] += from[m - first];
+    }
+}
+
+void SpectralSweep::write_parts(const Convolution& job, float* parts) const {
+    Rows own{job.signals, shape.channels, shape.delays, shape.height};
+    Rows other{job.filters, 1, shape.taps, shape.width};
+    if (job.side == Side::filters) std::swap(own, other);
+    const Index components = shape.components, rows = own.planes * components * own.lags;
+
+    std::vector<double> sums(components * other.lags * own.lags);
+    parallel_for(components * other.lags, components * other.lags * other.length, [&](Index n) {
+        for (Index plane = 0; plane < other.planes; ++plane) {
+            add_cut_sums(other.values + (plane * components * other.lags + n) * other.length,
+                         other.length, own.lags, &sums[n * own.lags]);
+        }
+    });
+
+    parallel_for(rows, rows * own.length, [&](Index row) {
+        float* const numerators = parts + row * own.length;
+        float* const denominators = numerators + rows * own.length;
+        std::fill_n(numerators, own.length, 0.f);
+        add_numerators(job.side, row, numerators);
+        // Rounding may take a tiny numerator below zero, and a zero would never grow again.
+        for (Index n = 0; n < own.length; ++n) numerators[n] = std::abs(numerators[n]);
+
+        const double* const cut = &sums[row / own.lags % components * other.lags * own.lags];
+        double largest = 0, sum = 0;
+        for (Index lag = 0; lag < other.lags; ++lag) largest += cut[lag * own.lags];
+        // The last values of a row meet only the first lags of the other side.
+        for (Index lag = 0; lag < other.lags; ++lag) {
+            sum += cut[lag * own.lags + row % own.lags];
+            const Index last = own.length - lag, first = lag + 1 < other.lags ? last - 1 : 0;
+            const float denominator = float(job.scale * sum);
+            std::fill(denominators + first, denominators + last, denominator);
+            if (sum <= kLeastInfluence * largest)
+                std::fill(numerators + first, numerators + last, denominator);
+        }
+    });
+}
+
+}  // namespace stemfold

@@ -1,0 +1,45 @@
+// The Kullback-Leibler sweep of a model that is a long convolution, by Fourier transforms. Its work
+// hardly grows with the number of taps. The transforms are in float64, where their rounding lies
+// far below the floor, so that quiet values beside loud ones stay as exact as float32 holds them.
+#pragma once
+
+#include <vector>
+
+#include "kernels/engine/buffer.hpp"
+
+namespace stemfold {
+
+class SpectralSweep {
+ public:
+    explicit SpectralSweep(const ConvolutionShape& shape);
+
+    // The time of a sweep, as a fraction of that of a Sweep with a row for every tap.
+    static double relative_time(const ConvolutionShape& shape);
+
+    // Writes the two parts of the gradient of `job.side`, each in its shape, and returns the cost
+    // if it is wanted. The job's fields after `wants_cost` are filled in here.
+    double run(Convolution job, float* parts);
+
+    const ConvolutionShape shape;
+
+ private:
+    // A thread's scratch, as `Stretch` describes it.
+    struct Workspace {
+        Buffer<double> columns, filters, sums;
+        Buffer<float> lines;
+    };
+
+    Index stretch_start(Index n) const;
+    Stretch stretch(Index n) const;
+    void add_numerators(Side side, Index row, float* to) const;
+    void write_parts(const Convolution& job, float* parts) const;
+
+    const int size_;
+    const Index blocks_, bands_, stretches_, spectra_size_;
+    std::vector<double> roots_;
+    Buffer<double> spectra_;
+    std::vector<Workspace> workspaces_;
+    std::vector<Buffer<float>> numerators_;  // of each stretch
+};
+
+}  // namespace stemfold
