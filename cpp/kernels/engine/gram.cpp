@@ -1,114 +1,155 @@
 #include "kernels/engine/gram.hpp"
 
+#include <numeric>
+
 #include "kernels/engine/runtime.hpp"
 
 namespace stemfold {
 namespace {
 
-constexpr Index kTasks = 8;
-
-// A square matrix whose rows are padded with zeros, so that the kernels may read past their ends.
-template <class T>
-struct Square {
-    explicit Square(Index size)
-        : stride((size + kTileHeight + 15) / 16 * 16), values(size * stride) {}
-    T* row(Index r) const { return values.data() + r * stride; }
-    Index stride;
-    Buffer<T> values;
-};
-
-// One task's small products, run on the sweep's own kernels.
-template <class T>
-class Worker {
- public:
-    explicit Worker(Index rows)
-        : rows_(int(rows)),
-          ones_(rows, 1),
-          in_(rows),
-          out_(rows),
-          scaled_(rows * kTileHeight),
-          lines_(kTileHeight * kTileStride<T>) {}
-
-    // Along the slow axis, out(r)[i] += Σ_j in(r)[j] · lines[i, j].
-    // Along the fast axis, out(r)[j] += Σ_i in(r)[i] · lines[i, j].
-    template <class In, class Out>
-    void contract(Axis axis, const T* lines, int height, int width, In in, Out out) {
-        for (int r = 0; r < rows_; ++r) in_[r] = in(r), out_[r] = out(r);
-        Tile<T> tile{};
-        tile.height = height, tile.width = width, tile.rows = rows_;
-        tile.gains = ones_.data(), tile.slow = tile.fast = in_.data();
-        tile.axis = axis, tile.numerators = out_.data(), tile.scaled = scaled_.data();
-        kernels<T>().contract(tile, lines);
-    }
-
-    // A block of the slow factor, with a line for each position.
-    const T* transposed(const Operand<T>& slow, Index block) {
-        for (int r = 0; r < rows_; ++r) {
-            const T* const values = slow.values(block, r);
-            for (int i = 0; i < slow.extent(block); ++i)
-                lines_.data()[i * kTileStride<T> + r] = values[i];
-        }
-        return lines_.data();
-    }
-
- private:
-    int rows_;
-    std::vector<T> ones_;
-    std::vector<const T*> in_;
-    std::vector<T*> out_;
-    Buffer<T> scaled_, lines_;
-};
+constexpr Index kShares = 6;
+// Rows are taken in bands of this many.
+constexpr int kBand = 24;
 
 }  // namespace
 
 template <class T>
-void add_gram_denominators(const Operand<T>& slow, const Operand<T>& fast, Axis axis) {
-    const int rows = int(slow.rows());
-    const Operand<T>&own = axis == Axis::slow ? slow : fast,
-          &other = axis == Axis::slow ? fast : slow;
-    std::vector<Worker<T>> workers;
-    std::vector<Square<T>> grams;
-    for (Index n = 0; n < kTasks; ++n) workers.emplace_back(rows), grams.emplace_back(rows);
-    const auto for_blocks = [&](const Operand<T>& operand, auto visit) {
-        parallel_for(kTasks, rows * rows * operand.length() / 16, [&](Index n) {
-            for (Index block = n; block < operand.blocks(); block += kTasks)
-                visit(n, block, operand.extent(block));
-        });
-    };
+Gram<T>::Workspace::Workspace(Index rows)
+    : ones(rows, 1),
+      in(rows),
+      out(rows),
+      scaled(rows * kTileHeight),
+      lines(kTileHeight * kTileStride<T>) {}
 
-    for_blocks(other, [&](Index n, Index block, int extent) {
-        const auto in = [&](int r) { return other.values(block, r); };
-        const auto out = [&](int r) { return grams[n].row(r); };
-        if (axis == Axis::slow) {
-            workers[n].contract(Axis::slow, fast.values(block, 0), rows, extent, in, out);
-        } else {
-            workers[n].contract(Axis::fast, workers[n].transposed(slow, block), extent, rows, in,
-                                out);
-        }
-    });
-    const Square<T> gram(rows);
-    for (int r = 0; r < rows; ++r) {
-        for (const auto& part : grams) {
-            for (int s = 0; s < rows; ++s) gram.row(r)[s] += part.row(r)[s];
-        }
-    }
+// The matrices' rows are padded, because the kernels reach past their ends.
+template <class T>
+Gram<T>::Gram(Operand<T>& slow, Operand<T>& fast)
+    : slow_(slow),
+      fast_(fast),
+      rows_(int(slow.rows())),
+      stride_((rows_ + 63) / 64 * 64 + kTileHeight),
+      matrices_((1 + kShares) * rows_ * stride_) {}
 
-    for_blocks(own, [&](Index n, Index block, int extent) {
-        const auto out = [&](int r) { return own.part(kDenominator, 0, block, r); };
-        if (axis == Axis::slow) {
-            const auto in = [&](int r) { return gram.row(r); };
-            return workers[n].contract(axis, workers[n].transposed(slow, block), extent, rows, in,
-                                       out);
-        }
-        for (int first = 0; first < rows; first += kTileHeight) {
-            const auto in = [&](int r) { return gram.row(r) + first; };
-            workers[n].contract(axis, fast.values(block, first),
-                                std::min(kTileHeight, rows - first), extent, in, out);
-        }
-    });
+template <class T>
+T* Gram<T>::matrix_row(Index share, int row) const {
+    return matrices_.data() + (share * rows_ + row) * stride_;
 }
 
-template void add_gram_denominators(const Operand<float>&, const Operand<float>&, Axis);
-template void add_gram_denominators(const Operand<double>&, const Operand<double>&, Axis);
+// A small product, on the sweep's own kernels.
+// Along the slow axis, out(r)[i] += Σ_j in(r)[j] · lines[i, j].
+// Along the fast axis, out(r)[j] += Σ_i in(r)[i] · lines[i, j].
+template <class T>
+template <class In, class Out>
+void Gram<T>::contract(Axis axis, const T* lines, int height, int width, int rows, In in, Out out) {
+    Workspace& own = workspaces_[thread_index()];
+    for (int r = 0; r < rows; ++r) own.in[r] = in(r), own.out[r] = out(r);
+    Tile<T> tile{};
+    tile.height = height, tile.width = width, tile.rows = rows;
+    tile.gains = own.ones.data(), tile.slow = tile.fast = own.in.data();
+    tile.data = tile.next_data = lines, tile.data_stride = kTileStride<T>;
+    tile.axis = axis, tile.numerators = own.out.data(), tile.scaled = own.scaled.data();
+    kernels<T>().contract(tile);
+}
+
+// A block of the slow factor, with a line for each position.
+template <class T>
+const T* Gram<T>::transposed(Index block) {
+    T* const lines = workspaces_[thread_index()].lines.data();
+    const T* const values = slow_.values(block, 0);
+    for (int i = 0; i < slow_.extent(block); ++i) {
+        for (int r = 0; r < rows_; ++r) lines[i * kTileStride<T> + r] = values[r * kTileHeight + i];
+    }
+    return lines;
+}
+
+// The matrix is symmetric, so little more than its lower triangle is worked out.
+template <class T>
+void Gram<T>::find_matrix(Axis other, int threads) {
+    const Operand<T>& operand = other == Axis::slow ? slow_ : fast_;
+    const auto add_share = [&](Index n) {
+        std::fill_n(matrix_row(1 + n, 0), rows_ * stride_, T(0));
+        for (Index block = n; block < operand.blocks(); block += kShares) {
+            const int extent = operand.extent(block);
+            const T* const lines = other == Axis::slow ? transposed(block) : fast_.values(block, 0);
+            for (int first = 0; first < rows_; first += kBand) {
+                const int last = std::min(first + kBand, rows_);
+                const auto in = [&](int r) { return operand.values(block, first + r); };
+                const auto out = [&](int r) { return matrix_row(1 + n, first + r); };
+                if (other == Axis::slow) {
+                    contract(Axis::fast, lines, extent, last, last - first, in, out);
+                } else {
+                    contract(Axis::slow, lines, last, extent, last - first, in, out);
+                }
+            }
+        }
+    };
+    parallel_for(kShares, rows_ * rows_ * operand.length() / 16, add_share, threads);
+    for (int r = 0; r < rows_; ++r) {
+        T* const row = matrix_row(0, r);
+        std::fill_n(row, r + 1, T(0));
+        for (Index n = 1; n <= kShares; ++n)
+            std::transform(row, row + r + 1, matrix_row(n, r), row, std::plus());
+        for (int s = 0; s < r; ++s) matrix_row(0, s)[r] = row[s];
+    }
+}
+
+// For `count` rows of a block, from `first` on.
+template <class T>
+void Gram<T>::add_denominators(Axis axis, Index block, int first, int count) {
+    const Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
+    const int extent = own.extent(block);
+    const auto out = [&](int r) { return own.part(kDenominator, 0, block, first + r); };
+    for (int r = 0; r < count; ++r) std::fill_n(out(r), extent, T(0));
+    if (axis == Axis::slow) {
+        const auto in = [&](int r) { return matrix_row(0, first + r); };
+        return contract(axis, transposed(block), extent, rows_, count, in, out);
+    }
+    for (int top = 0; top < rows_; top += kTileHeight) {
+        const auto in = [&](int r) { return matrix_row(0, first + r) + top; };
+        const int height = std::min(kTileHeight, rows_ - top);
+        contract(axis, fast_.values(block, top), height, extent, count, in, out);
+    }
+}
+
+template <class T>
+double Gram<T>::complete(Axis axis, const Divergence<T>& divergence) {
+    const int threads = thread_count();
+    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows_);
+    find_matrix(axis == Axis::slow ? Axis::fast : Axis::slow, threads);
+
+    Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
+    const Operand<T>& other = axis == Axis::slow ? fast_ : slow_;
+    own.allocate(kDenominator);
+    const int band = axis == Axis::slow ? rows_ : 2 * kBand, bands = (rows_ + band - 1) / band;
+    std::vector<double> costs(own.blocks() * bands);
+    const auto finish = [&](Index n) {
+        const Index block = n / bands;
+        const int first = int(n % bands) * band, last = std::min(first + band, rows_);
+        add_denominators(axis, block, first, last - first);
+        const int extent = own.extent(block);
+        for (int r = first; r < last; ++r) {
+            T* const numerators = own.part(kNumerator, 0, block, r);
+            for (Index plane = 1; plane < own.planes(); ++plane) {
+                const T* const more = own.part(kNumerator, plane, block, r);
+                std::transform(numerators, numerators + extent, more, numerators, std::plus());
+            }
+            const T *values = own.values(block, r), *denominators = own.part(kDenominator, 0, block, r);
+            const T scale = divergence.scale, floor = T(divergence.floor * other.total(r));
+            T cost = 0;
+#pragma omp simd reduction(+ : cost) simdlen(8)
+            for (int j = 0; j < extent; ++j) {
+                numerators[j] = scale * numerators[j] + floor;
+                cost += values[j] * (denominators[j] / 2 - numerators[j]);
+            }
+            costs[n] += cost;
+        }
+    };
+    parallel_for(Index(costs.size()), rows_ * rows_ * own.length() / 16, finish, threads);
+    own.planes_in_use = 1;
+    return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+template class Gram<float>;
+template class Gram<double>;
 
 }  // namespace stemfold

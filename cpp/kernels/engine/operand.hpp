@@ -15,7 +15,8 @@ class Operand {
  public:
     // Each block of a row holds `size` values and takes `stride`. The gradient has `planes` copies.
     Operand(Index rows, Index length, int size, int stride, Index planes)
-        : rows_(rows),
+        : planes_in_use(planes),
+ rows_(rows),
           length_(length),
           blocks_((length + size - 1) / size),
           planes_(planes),
@@ -24,6 +25,8 @@ class Operand {
           values_((blocks_ * rows + 3) * stride),  // dot products read four rows at a time
           reaches_(blocks_ * rows),
           totals_(rows) {}
+
+    Index planes_in_use;  // by the last sweep
 
     Index rows() const { return rows_; }
     Index length() const { return length_; }
@@ -71,6 +74,15 @@ class Operand {
     void fill_live(Index row, T value, T* to) const {
         for (Index block = 0; block < blocks_; ++block) {
             if (live(block, row)) std::fill_n(to + start(block), extent(block), value);
+        }
+    }
+
+    // The same with scale · (the first plane of this part of the row's gradient)[n].
+    void copy_part(Part which, Index row, T scale, T* to) const {
+        for (Index block = 0; block < blocks_; ++block) {
+            if (!live(block, row)) continue;
+            const T* const from = part(which, 0, block, row);
+            std::transform(from, from + extent(block), to + start(block), [=](T x) { return scale * x; });
         }
     }
 

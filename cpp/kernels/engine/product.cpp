@@ -1,15 +1,20 @@
 #include "kernels/engine/product.hpp"
 
+#include <cmath>
 #include <numeric>
 
-#include "kernels/engine/gram.hpp"
 #include "kernels/engine/runtime.hpp"
 
 namespace stemfold {
 namespace {
 
-// This many blocks use a panel of the fast factor in turn, while it is in the cache.
-constexpr Index kBlocksInRun = 2;
+// Two blocks use a panel of the fast factor in turn, while it is in the cache. The last few go one
+// by one, so that the threads end together.
+std::vector<Index> runs_of_blocks(Index blocks) {
+    std::vector<Index> cuts{0};
+    while (cuts.back() < blocks) cuts.push_back(cuts.back() + (blocks - cuts.back() > 5 ? 2 : 1));
+    return cuts;
+}
 
 // Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
 Index stretches(Index height, Index panels) {
@@ -32,6 +37,7 @@ Product<T>::Workspace::Workspace(Index count)
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
+ strip(count * 256 / sizeof(T)),
       p(kSliceWidth + kTileHeight * kTileStride<T>),
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
@@ -56,8 +62,9 @@ int Product<T>::prepare() {
             if (slow.live(block, row)) (live_rows_[block].*list).push_back(row);
         }
     }
-    const int threads = thread_count();
-    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
+    has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
+ const int threads = thread_count();
+ while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
     return threads;
 }
 
@@ -90,12 +97,14 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     }
     tile.height = slow.extent(place.block);
     tile.width = fast.extent(place.panel);
-    tile.gains = workspace.gains.data();
+    const bool adjacent = tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
+ tile.gains = adjacent && !has_gains_ ? nullptr : workspace.gains.data();
     tile.slow = workspace.slow.data();
     tile.fast = workspace.fast.data();
     tile.thin = workspace.thin.data();
     tile.shapes = thin.shapes();
     tile.scaled = workspace.scaled.data();
+ tile.strip = workspace.strip.data();
     tile.p = workspace.p.data() + kSliceWidth;
     tile.q = workspace.q.data() + kSliceWidth;
     return tile;
@@ -110,7 +119,7 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     tile.wants_whole = pass.wanted.whole && tile.rows > 0;
     tile.wants_thin = pass.wanted.thin && tile.thin_rows > 0;
     tile.wants_cost = pass.wanted.cost;
-    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost) return 0;
+    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost && pass.job == Job::sweep) return 0;
 
     const auto corner = [&](const Planes<const T>& planes, Place at) {
         return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
@@ -133,10 +142,10 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
         return workspace.parts[which].data();
     };
     tile.axis = axis;
-    tile.data_only = pass.data_only;
+    if (pass.job == Job::data_cost) return kernels<T>().data_cost(tile, target.divergence);
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
-    if (axis != Axis::none && !target.q_is_one() && !pass.data_only)
-        tile.denominators = rows_of(kDenominator);
+    if (pass.job == Job::contract_data) return kernels<T>().contract(tile), 0;
+    if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
     return kernels<T>().sweep(tile, target.divergence);
 }
 
@@ -147,23 +156,20 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     Operand<T>& operand = owns_panel ? fast : slow;
     std::vector<Part> parts;
     if (pass.axis != Axis::none) parts.push_back(kNumerator);
-    if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
+    if (pass.axis != Axis::none && !pass.target.q_is_one() && pass.job == Job::sweep) parts.push_back(kDenominator);
     for (const Part which : parts) {
         operand.allocate(which);
+ operand.planes_in_use = operand.planes();
         if (owns_panel) thin.allocate(which);
     }
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
-    const Index blocks = slow.blocks(), planes = fast.planes();
-    std::vector<double> costs(owns_panel ? fast.blocks() * planes
-                                         : (blocks + kBlocksInRun - 1) / kBlocksInRun);
+    const Index across = owns_panel ? fast.blocks() : 1;
+    const std::vector<Index> cuts = owns_panel ? tapered_cuts(slow.blocks(), fast.planes()) : runs_of_blocks(slow.blocks());
+    std::vector<double> costs((cuts.size() - 1) * across);
     const auto task = [&](Index n) {
-        const Index plane = n % planes;
-        const Index top = owns_panel ? blocks * plane / planes : n * kBlocksInRun;
-        const Index bottom =
-            owns_panel ? blocks * (plane + 1) / planes : std::min(top + kBlocksInRun, blocks);
-        const Index left = owns_panel ? n / planes : 0,
-                    right = owns_panel ? left + 1 : fast.blocks();
+        const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];
+        const Index left = n % across, right = owns_panel ? left + 1 : fast.blocks();
         for (const Part which : parts) {
             if (owns_panel) fast.clear_part(which, plane, left);
             if (owns_panel) thin.clear_part(which, plane, left);
@@ -194,28 +200,32 @@ bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const Index side = std::min(slow.length(), fast.length());
     return plain && axis != Axis::none && side >= kTileWidth<T> &&
            rows <= std::min<Index>(kTileWidth<T>, side / 2) &&
-           std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+           std::abs(std::log10(target.divergence.scale)) < 9 && std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+}
+
+template <class T>
+double Product<T>::data_cost(const Target<T>& target) {
+    if (!data_cost_) data_cost_ = sweep_tiles({target, Job::data_cost});
+    return *data_cost_;
+}
+
+template <class T>
+double Product<T>::sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost) {
+    sweep_tiles({target, Job::contract_data, axis});
+    if (!gram_) gram_.emplace(slow, fast);
+ const double share = gram_->complete(axis, target.divergence);
+    if (!wants_cost) return 0;
+    const double cost = data_cost(target) + share;
+    return cost > kLeastGramCost<T> * data_cost(target)
+               ? cost
+               : sweep_tiles({target, Job::sweep, Axis::none, {.cost = true}});
 }
 
 template <class T>
 double Product<T>::sweep(const Target<T>& target, Axis axis, Wanted wanted) {
-    if (!suits_gram(target, axis)) return sweep_tiles({target, axis, wanted, false});
-
-    const double energy = sweep_tiles({target, axis, {.cost = wanted.cost}, true});
-    add_gram_denominators(slow, fast, axis);
-    if (!wanted.cost) return 0;
-    // ½|V − V̂|² = ½|V|² − V·V̂ + ½|V̂|², and both products are a factor times a part of its gradient.
-    const Operand<T>& operand = axis == Axis::slow ? slow : fast;
-    std::vector<double> costs(rows);
-    parallel_for(rows, rows * operand.length(), [&](Index row) {
-        costs[row] = operand.dot_part(kDenominator, 0, row) / 2;
-        for (Index plane = 0; plane < operand.planes(); ++plane)
-            costs[row] -= operand.dot_part(kNumerator, plane, row);
-    });
-    const double cost = std::accumulate(costs.begin(), costs.end(), energy);
-    return cost > kLeastGramCost<T> * energy
-               ? cost
-               : sweep_tiles({target, Axis::none, {.cost = true}, false});
+    if (suits_gram(target, axis)) return sweep_by_gram(target, axis, wanted.cost);
+    const double cost = sweep_tiles({target, Job::sweep, axis, wanted});
+    return wanted.cost && target.is_general() ? cost + data_cost(target) : cost;
 }
 
 template <class T>

@@ -2,8 +2,10 @@
 // memory. Either factor may be the templates, so the data is read as it lies and is never copied.
 #pragma once
 
+#include <optional>
 #include <vector>
 
+#include "kernels/engine/gram.hpp"
 #include "kernels/engine/operand.hpp"
 #include "kernels/engine/thin_rows.hpp"
 
@@ -29,6 +31,12 @@ struct Target {
     bool q_is_one() const {
         return divergence.beta == 1 && !weights.values && !divergence.rectified;
     }
+
+    // Then the kernels use a general power, and leave the data's own share out of the cost.
+    bool is_general() const {
+        const T halves = 2 * divergence.beta;
+        return halves < 0 || halves > 4 || halves != int(halves);
+    }
 };
 
 // What a sweep must find. The gradient of a kind of row that is not wanted is left at zero.
@@ -44,7 +52,8 @@ class Product {
 
     // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
     // channel, without the gains, because the gains' own gradient is made from them. Those of
-    // `fast` are the sum of its planes, which lets several threads work on one panel.
+    // `fast` are the sum of its planes, which lets several threads work on one panel. All the sweeps
+    // that want the cost must have the same target.
     double sweep(const Target<T>& target, Axis axis, Wanted wanted);
 
     // Writes the model.
@@ -64,7 +73,7 @@ class Product {
         std::vector<const T*> slow, fast;
         std::vector<ThinRow<T>> thin;
         std::vector<T*> parts[2];
-        Buffer<T> scaled, p, q;
+        Buffer<T> scaled, strip, p, q;
     };
 
     struct LiveRows {
@@ -75,22 +84,30 @@ class Product {
         Index channel, block, panel;  // blocks cut the slow axis, panels the fast one
     };
 
+    // What is done with a tile: the whole sweep, or one of two jobs that need no model.
+    enum class Job { sweep, contract_data, data_cost };
+
     struct Pass {
         const Target<T>& target;
-        Axis axis;
-        Wanted wanted;
-        bool data_only;
+        Job job;
+        Axis axis = Axis::none;
+        Wanted wanted = {};
     };
 
     int prepare();
     Index work() const;
     Tile<T> tile_at(Workspace& workspace, Place place) const;
     bool suits_gram(const Target<T>& target, Axis axis) const;
+    double data_cost(const Target<T>& target);
+    double sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost);
     double sweep_tiles(const Pass& pass);
     double sweep_tile(const Pass& pass, Index plane, Place place, Place next);
 
     std::vector<LiveRows> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;
+    std::optional<Gram<T>> gram_;
+ std::optional<double> data_cost_;
+ bool has_gains_ = false;
 };
 
 }  // namespace stemfold

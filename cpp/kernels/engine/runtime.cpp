@@ -75,6 +75,13 @@ void use_level(const std::string& name) {
     throw std::invalid_argument("this processor has no vector level called " + name);
 }
 
+std::vector<Index> tapered_cuts(Index count, Index pieces) {
+    std::vector<Index> cuts;
+    for (Index left = pieces; left >= 0; --left)
+        cuts.push_back(count - left - (count - pieces) * left * (left + 1) / (pieces * (pieces + 1)));
+    return cuts;
+}
+
 int thread_count() { return threads; }
 
 #ifdef _OPENMP

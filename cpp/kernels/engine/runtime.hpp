@@ -38,6 +38,10 @@ class FlushDenormals {
     std::uint64_t saved_ = 0;
 };
 
+// The bounds of `pieces` runs that cover [0, count), each shorter than the one before it. Threads
+// that take them in this order end together.
+std::vector<Index> tapered_cuts(Index count, Index pieces);
+
 // Below this many simple operations, waking another thread costs more than it saves.
 inline constexpr Index kWorthSharing = 1 << 14;
 

@@ -58,10 +58,11 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
       size_(best_size(shape)),
       blocks_(blocks_of(shape, size_)),
       bands_(ceil_divide(shape.width, kBandWidth)),
-      stretches_(std::clamp<Index>(bands_ / 8 * 2, std::min<Index>(bands_, 2), 32)),
+      stretches_(std::clamp<Index>(bands_ / 4, std::min<Index>(bands_, 4), 32)),
       spectra_size_(ceil_divide(shape.channels * blocks_, kGroupBlocks) * size_ * shape.components *
                     shape.delays * 2 * kGroupBlocks),
-      spectra_(spectra_size_) {
+      cuts_(tapered_cuts(bands_, stretches_)),
+ spectra_(spectra_size_) {
     for (int n = 0; n < size_; ++n) {
         const double angle = -2 * std::numbers::pi * n / size_;
         roots_.insert(roots_.end(), {std::cos(angle), std::sin(angle)});
@@ -76,8 +77,6 @@ double SpectralSweep::relative_time(const ConvolutionShape& shape) {
     const double direct = 2.6 * shape.components * shape.delays * shape.taps;
     return spectral_work(shape, best_size(shape)) / (direct * shape.channels * shape.height);
 }
-
-Index SpectralSweep::stretch_start(Index n) const { return bands_ * n / stretches_ * kBandWidth; }
 
 Stretch SpectralSweep::stretch(Index n) const {
     const Workspace& own = workspaces_[thread_index()];

@@ -29,14 +29,15 @@ class SpectralSweep {
         Buffer<float> lines;
     };
 
-    Index stretch_start(Index n) const;
+    Index stretch_start(Index n) const { return cuts_[n] * kBandWidth; }
     Stretch stretch(Index n) const;
     void add_numerators(Side side, Index row, float* to) const;
     void write_parts(const Convolution& job, float* parts) const;
 
     const int size_;
     const Index blocks_, bands_, stretches_, spectra_size_;
-    std::vector<double> roots_;
+    const std::vector<Index> cuts_;
+ std::vector<double> roots_;
     Buffer<double> spectra_;
     std::vector<Workspace> workspaces_;
     std::vector<Buffer<float>> numerators_;  // of each stretch

@@ -101,7 +101,7 @@ void Sweep<T>::add_row_part(Part which, Axis axis, Index row, Index delay, T wei
         for (Index n = 0; n < length - delay; ++n) to[n] += value;
         return;
     }
-    for (Index plane = 0; plane < operand(axis).planes(); ++plane) {
+    for (Index plane = 0; plane < operand(axis).planes_in_use; ++plane) {
         operand(axis).add_part(which, plane, row, delay, weight * plane_weight(axis, plane, row),
                                to);
     }
@@ -110,9 +110,12 @@ void Sweep<T>::add_row_part(Part which, Axis axis, Index row, Index delay, T wei
 // The same with no delay and in place of what `to` held, but only where the row is not zero.
 template <class T>
 void Sweep<T>::write_row_part(Part which, Axis axis, Index row, T weight, T* to) const {
-    const bool flat = which == kDenominator && q_was_one_;
-    operand(axis).fill_live(row, flat ? weight * flat_denominator(axis, row) : 0, to);
-    if (!flat) add_row_part(which, axis, row, 0, weight, operand(axis).length(), to);
+    const Operand<T>& own = operand(axis);
+    if (which == kDenominator && q_was_one_)
+        return own.fill_live(row, weight * flat_denominator(axis, row), to);
+    own.copy_part(which, row, weight * plane_weight(axis, 0, row), to);
+    for (Index plane = 1; plane < own.planes_in_use; ++plane)
+        own.add_part(which, plane, row, 0, weight * plane_weight(axis, plane, row), to);
 }
 
 template <class T>

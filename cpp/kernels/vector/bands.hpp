@@ -38,8 +38,6 @@ STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index l
     return values;
 }
 
-inline constexpr float kOnes[16] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
-
 class BandSweep {
  public:
     BandSweep(const Convolution& convolution, const Stretch& stretch)
@@ -190,8 +188,8 @@ class BandSweep {
         fetch(block / c_.blocks, top, count, j, lines);
         if (count > 0) fourier<true>(column, c_.size, c_.roots, c_.size);
 
-        Vector<float> inside{}, cost{};
-        inside = load_within(kOnes, 0, c_.width - j);
+        const Vector<float> inside = first_lanes<float>(splat(1.f), int(least(c_.width - j, kBandWidth)));
+ Vector<float> cost{};
         Complex* const values = column + c_.taps - 1;
         const float scale = c_.scale, floor = c_.floor;
         // The data that lies next in memory is fetched meanwhile.
@@ -200,7 +198,7 @@ class BandSweep {
         const float* const coming = c_.data + block / c_.blocks * c_.strides[0] + top * c_.strides[1] +
                                     j * c_.strides[2] + (along ? 2 * kBandWidth : hop_ + 16);
         const auto divide = [&](auto wants_cost) {
-            for_blocks<4>(count, [&](int first, auto together) __attribute__((always_inline)) {
+            const auto step = [&](int first, auto together) __attribute__((always_inline)) {
                 constexpr int kLines = together;
  Terms<float> results[kLines];
                 STEMFOLD_UNROLL
@@ -214,8 +212,11 @@ class BandSweep {
                 for (int n = 0; n < kLines; ++n) {
                     Halves<>::widen(inside * results[n].p, values[first + n]);
                     if constexpr (wants_cost) cost += inside * results[n].cost;
-                }
-            });
+ }
+ };
+ int i = 0;
+ for (; i + 4 <= count; i += 4) step(i, Constant<4>{});
+ for (; i < count; ++i) step(i, Constant<1>{});
         };
         c_.wants_cost ? divide(std::true_type{}) : divide(std::false_type{});
 

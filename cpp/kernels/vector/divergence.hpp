@@ -8,7 +8,7 @@ namespace stemfold::STEMFOLD_LEVEL {
 // The data is fetched this many lines before it is needed.
 inline constexpr int kLinesAhead = 2;
 
-enum class Form { zero, half, one, three_halves, two, general, data_only };
+enum class Form { zero, half, one, three_halves, two, general };
 
 template <class T>
 struct Terms {
@@ -16,6 +16,7 @@ struct Terms {
 };
 
 // Where it can be, the cost is written as a product, which keeps its precision near a perfect fit.
+// The general form leaves out the share that depends on the data alone.
 template <Form F, bool WantsCost, class T>
 STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
     if constexpr (F == Form::zero) {
@@ -27,12 +28,9 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
         return {ratio, splat<T>(1), v * log<T>(ratio) + (y - v)};
     } else if constexpr (F == Form::two) {
         return {v, y, T(0.5) * (v - y) * (v - y)};
-    } else if constexpr (F == Form::data_only) {
-        return {v, v, T(0.5) * v * v};
     } else if constexpr (F == Form::general) {
-        const auto q = exp<T>((beta - 1) * log<T>(y));
-        const auto cost = exp<T>(beta * log<T>(v)) + q * ((beta - 1) * y - beta * v);
-        return {v * reciprocal<T>(y) * q, q, cost * (1 / (beta * (beta - 1)))};
+        const auto slope = power<T>(y, beta - 2), q = y * slope;
+        return {v * slope, q, q * (y * (1 / beta) - v * (1 / (beta - 1)))};
     } else {
         const auto inverse_root = reciprocal_root<T>(y);
         const auto root_y = y * inverse_root, root_v = v * reciprocal_root<T>(v);
@@ -46,13 +44,27 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
     }
 }
 
+// A sum of many lines' costs, in float64 because the general form's is a difference of two sums.
+template <class T>
+struct Total {
+    using Wide = typename VectorOf<double, 8 * kLanes<T>>::type;
+    Wide lanes{};
+
+    STEMFOLD_INLINE void add(Vector<T> values) { lanes += __builtin_convertvector(values, Wide); }
+    STEMFOLD_INLINE double value() const {
+        double total = 0;
+        for (int lane = 0; lane < kLanes<T>; ++lane) total += lanes[lane];
+        return total;
+    }
+};
+
 // Turns the model in tile.p into P there, and Q in tile.q. `Plain` has no weights or rectifier.
 template <Form F, bool Plain, bool WantsCost, class T>
 double compare(const Tile<T>& tile, const Divergence<T> divergence) {
     const int width = tile.width;
     constexpr int kTogether = kRegisters < 32 ? 2 : 4;
-    constexpr bool kNeedsQ = !Plain || (F != Form::one && F != Form::data_only);
-    Vector<T> total{};
+    constexpr bool kNeedsQ = !Plain || F != Form::one;
+    Total<T> total;
     for (int i = 0; i < tile.height; ++i) {
         const T* const data = tile.data + i * tile.data_stride;
         const int ahead = i + kLinesAhead;
@@ -90,8 +102,7 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
                 store(p + first + n * kLanes<T>, results[n].p);
                 if constexpr (kNeedsQ) store(q + first + n * kLanes<T>, results[n].q);
                 if constexpr (WantsCost) {
-                    for (int lane = count; lane < kLanes<T>; ++lane) results[n].cost[lane] = 0;
-                    cost += results[n].cost;
+                    cost += count == kLanes<T> ? results[n].cost : first_lanes<T>(results[n].cost, count);
                 }
             }
         };
@@ -101,9 +112,9 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
         }
         for (; j < width; j += kLanes<T>)
             step(j, width - j < kLanes<T> ? width - j : kLanes<T>, Constant<1>{});
-        total += cost;
+        if constexpr (WantsCost) total.add(cost);
     }
-    return sum<T>(total);
+    return total.value();
 }
 
 template <Form F, class T>
@@ -118,13 +129,30 @@ double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
 
 template <class T>
 double compare(const Tile<T>& tile, const Divergence<T>& divergence) {
-    if (tile.data_only) return compare<Form::data_only, true, true>(tile, divergence);
     if (divergence.beta == 0) return compare<Form::zero>(tile, divergence);
     if (divergence.beta == T(0.5)) return compare<Form::half>(tile, divergence);
     if (divergence.beta == 1) return compare<Form::one>(tile, divergence);
     if (divergence.beta == T(1.5)) return compare<Form::three_halves>(tile, divergence);
     if (divergence.beta == 2) return compare<Form::two>(tile, divergence);
     return compare<Form::general>(tile, divergence);
+}
+
+// Σ weight · v^β / (β·(β − 1)), the share of the cost that is the same in every sweep.
+template <class T>
+double data_cost(const Tile<T>& tile, const Divergence<T>& divergence) {
+    const T beta = divergence.beta;
+    Total<T> total;
+    for (int i = 0; i < tile.height; ++i) {
+        Vector<T> cost{};
+        for (int j = 0; j < tile.width; j += kLanes<T>) {
+            const int count = tile.width - j < kLanes<T> ? tile.width - j : kLanes<T>;
+            const Vector<T> v = load(tile.data + i * tile.data_stride + j, count) * divergence.scale + divergence.floor;
+            const Vector<T> weight = tile.weights ? load(tile.weights + i * tile.weights_stride + j, count) : first_lanes<T>(splat<T>(1), count);
+            cost += weight * (beta == 2 ? v * v : power<T>(v, beta));
+        }
+        total.add(cost);
+    }
+    return total.value() / (double(beta) * (beta - 1));
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL

@@ -72,56 +72,77 @@ STEMFOLD_INLINE Vector<T> reciprocal_root(Vector<T> x) {
 #endif
 }
 
-// Highest power first. Horner's rule in x², on pairs of coefficients, halves the chain of
-// operations that wait for each other.
+// Highest power first. Horner's rule takes the fewest instructions, and in float64, whose chain of
+// them would be too long, it goes in x² on pairs of coefficients.
 template <class T, class... Coefficients>
-STEMFOLD_INLINE Vector<T> polynomial(Vector<T> x, Coefficients... coefficients) {
-    constexpr int kCount = sizeof...(coefficients), kOdd = kCount % 2;
-    const T c[] = {T(coefficients)...};
-    const Vector<T> square = x * x;
-    Vector<T> value = kOdd ? splat(c[0]) : c[0] * x + c[1];
+STEMFOLD_INLINE Vector<T> polynomial(Vector<T> x, T factor, Coefficients... coefficients) {
+    constexpr int kCount = sizeof...(coefficients);
+    static_assert(kCount % 2 == 0);
+    const T c[] = {factor * T(coefficients)...};
+    Vector<T> value = c[0] * x + c[1];
     STEMFOLD_UNROLL
-    for (int n = 2 - kOdd; n < kCount; n += 2) value = value * square + (c[n] * x + c[n + 1]);
+    for (int n = 2; n < kCount; n += 2) {
+        value = sizeof(T) == 4 ? (value * x + c[n]) * x + c[n + 1]
+                               : value * (x * x) + (c[n] * x + c[n + 1]);
+    }
     return value;
 }
 
+// factor · log(x). A factor that stays the same in a loop costs nothing.
 template <class T>
-STEMFOLD_INLINE Vector<T> log(Vector<T> x) {
+STEMFOLD_INLINE Vector<T> log(Vector<T> x, T factor = 1) {
     // x = 2^exponent · (1 + f), with 1 + f between √½ and √2.
-    const auto bits = Bits<T>(x);
-    const auto exponent = (bits - Bits<T>(splat(T(0.707106781186547524)))) >> kMantissaBits<T>;
-    const Vector<T> f = Vector<T>(bits - (exponent << kMantissaBits<T>)) - 1;
+    constexpr int kShift = kMantissaBits<T>;
+    const auto above = Bits<T>(x) - Bits<T>(splat(T(0.707106781186547524)));
+    const auto exponent = above & (~Bits<T>{} << kShift);  // where the exponent's bits lie
+    const Vector<T> f = Vector<T>(Bits<T>(x) - exponent) - 1;
     if constexpr (sizeof(T) == 4) {
         // A minimax fit of log(1 + f) / f.
-        const auto tail = polynomial<T>(f, -0.100346083, 0.163356404, -0.17325996, 0.198882776,
+        const auto tail = polynomial<T>(f, factor, -0.100346083, 0.163356404, -0.17325996, 0.198882776,
                                         -0.249614651, 0.333352614, -0.500005844, 1.0);
-        return f * tail + __builtin_convertvector(exponent, Vector<T>) * T(kLog2);
+        return f * tail + __builtin_convertvector(exponent, Vector<T>) * (factor * T(kLog2 / (1 << kShift)));
     } else {
         // log(1 + f) = 2 atanh(s)
         const auto s = f * reciprocal<T>(2 + f);
-        const auto series = polynomial<T>(s * s, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
+        const auto series = polynomial<T>(s * s, factor, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
                                           2. / 9, 2. / 7, 2. / 5, 2. / 3, 2.);
-        const auto power = Vector<T>(exponent + Bits<T>(splat(kRounder<T>))) - kRounder<T>;
-        return s * series + power * kLog2;
+        const auto power = Vector<T>((above >> kShift) + Bits<T>(splat(kRounder<T>))) - kRounder<T>;
+        return s * series + power * (factor * kLog2);
+    }
+}
+
+// 2^x between −½ and ½, by fits of (2^x − 1) / x.
+template <class T>
+STEMFOLD_INLINE Vector<T> near_exp2(Vector<T> x) {
+    if constexpr (sizeof(T) == 4) {
+        return polynomial<T>(x, 1, 0.00132647273, 0.00967151305, 0.0555073375, 0.240222421, 0.693146978, 1.);
+    } else {
+        return polynomial<T>(x, 1, 4.4549605981865186e-10, 7.072585949269223e-09, 1.0178062445845774e-07, 1.321544258792169e-06, 1.525273382983612e-05, 0.0001540353044173605, 0.0013333558146416936, 0.009618129107606888, 0.0555041086648216, 0.24022650695910097, 0.6931471805599453, 1.);
     }
 }
 
 template <class T>
-STEMFOLD_INLINE Vector<T> exp(Vector<T> x) {
-    constexpr T kLimit = sizeof(T) == 4 ? 86 : 700;
-    x = clamp<T>(x, -kLimit, kLimit);
-    const Vector<T> rounded = x * T(1 / kLog2) + kRounder<T>;
-    const Vector<T> r = x - (rounded - kRounder<T>)*T(kLog2);
-    Vector<T> value;
+STEMFOLD_INLINE Vector<T> exp2(Vector<T> x) {
+#if defined(__AVX512F__)
     if constexpr (sizeof(T) == 4) {
-        value = polynomial<T>(r, 1. / 720, 1. / 120, 1. / 24, 1. / 6, 1. / 2, 1., 1.);
+        const Vector<T> rest = _mm512_maskz_reduce_ps(0xffff, x, 0);
+        return _mm512_maskz_scalef_ps(0xffff, near_exp2<T>(rest), x - rest);
     } else {
-        value =
-            polynomial<T>(r, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
-                          1. / 5040, 1. / 720, 1. / 120, 1. / 24, 1. / 6, 1. / 2, 1., 1.);
+        const Vector<T> rest = _mm512_maskz_reduce_pd(0xff, x, 0);
+        return _mm512_maskz_scalef_pd(0xff, near_exp2<T>(rest), x - rest);
     }
-    const auto exponent = Bits<T>(rounded) - Bits<T>(splat(kRounder<T>));
-    return Vector<T>(Bits<T>(value) + (exponent << kMantissaBits<T>));
+#else
+    constexpr T kLimit = sizeof(T) == 4 ? 124 : 1010;
+    x = clamp<T>(x, -kLimit, kLimit);
+    const Vector<T> rounded = x + kRounder<T>;
+    const Vector<T> value = near_exp2<T>(x - (rounded - kRounder<T>));
+    return Vector<T>(Bits<T>(value) + (Bits<T>(rounded) << kMantissaBits<T>));
+#endif
+}
+
+template <class T>
+STEMFOLD_INLINE Vector<T> power(Vector<T> x, T exponent) {
+    return exp2<T>(log<T>(x, exponent * T(1 / kLog2)));
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL

@@ -15,14 +15,15 @@ namespace stemfold::STEMFOLD_LEVEL {
 
 template <class T>
 double sweep(const Tile<T>& tile, const Divergence<T>& divergence) {
-    apply_gains(tile);
-    if (!tile.data_only) rebuild(tile, divergence.floor);
+    const T* const scaled = scaled_rows(tile);
+    rebuild(tile, scaled, divergence.floor);
     add_thin(tile);
     const double cost = compare(tile, divergence);
-    const auto contract = tile.axis == Axis::slow ? contract_slow<T> : contract_fast<T>;
     const auto pull = [&](T* part, T* const* out) {
         if (tile.wants_thin) contract_thin(tile, part, out + tile.rows);
-        if (tile.wants_whole) contract(tile, part, out);
+        if (!tile.wants_whole) return;
+        if (tile.axis == Axis::slow) return contract_slow(tile, {part, kTileStride<T>}, out);
+        contract_fast(tile, scaled, {part, kTileStride<T>}, out);
     };
     if (tile.numerators) pull(tile.p, tile.numerators);
     if (tile.denominators) pull(tile.q, tile.denominators);
@@ -31,21 +32,30 @@ double sweep(const Tile<T>& tile, const Divergence<T>& divergence) {
 
 template <class T>
 void rebuild_only(const Tile<T>& tile) {
-    apply_gains(tile);
-    rebuild(tile, T(0));
+    rebuild(tile, scaled_rows(tile), T(0));
     add_thin(tile);
 }
 
 template <class T>
-void contract_only(const Tile<T>& tile, const T* lines) {
+void contract_data(const Tile<T>& tile) {
+    Lines<T> lines{tile.data, tile.data_stride};
+    // The products read past a ragged edge, so there they get a copy.
+    if (tile.p && (tile.height % 4 || tile.width % (kBlockVectors * kLanes<T>))) {
+        lines = {tile.p, kTileStride<T>};
+        for (int i = 0; i < tile.height; ++i) {
+            __builtin_memcpy(tile.p + i * lines.stride, tile.data + i * tile.data_stride, tile.width * sizeof(T));
+        }
+    }
     if (tile.axis == Axis::slow) return contract_slow(tile, lines, tile.numerators);
-    apply_gains(tile);
-    contract_fast(tile, lines, tile.numerators);
+    contract_fast(tile, scaled_rows(tile), lines, tile.numerators);
 }
 
+template <class T>
+constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_data<T>, data_cost<T>, update<T>};
+
 const Level level = {
-    {rebuild_only<float>, sweep<float>, contract_only<float>, update<float>},
-    {rebuild_only<double>, sweep<double>, contract_only<double>, update<double>},
+    kKernels<float>,
+    kKernels<double>,
     [](const Convolution& c, const Stretch& own, int row) { BandSweep(c, own).transform_signal(row); },
     [](const Convolution& c, const Stretch& own) { return BandSweep(c, own).run(); },
 };

@@ -56,8 +56,8 @@ struct ThinRow {
 template <class T>
 struct Tile {
     int height, width, rows;
-    const T* gains;
-    const T* const* slow;
+    const T* gains;  // null if they are all one, and the slow rows lie kTileHeight apart
+ const T* const* slow;
     const T* const* fast;
     int thin_rows;
     const ThinRow<T>* thin;
@@ -76,9 +76,9 @@ struct Tile {
     T* const* numerators;
     T* const* denominators;
     bool wants_whole, wants_thin, wants_cost;
-    bool data_only;  // P is the data and the cost half its square: for β = 2 with Gram matrices
 
     T* scaled;  // scratch for rows × kTileHeight values
+ T* strip;  // scratch for rows × 256 bytes
     T* p;       // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
     T* q;       // the same
 };
@@ -138,8 +138,10 @@ struct Kernels {
     void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
-    // Only the contraction of these lines into the numerators.
-    void (*contract)(const Tile<T>& tile, const T* lines);
+    // Contracts the data as it is into the numerators. Without tile.p, the data must be padded.
+    void (*contract)(const Tile<T>& tile);
+    // The share of the cost that `sweep` leaves out, where β has no form of its own.
+    double (*data_cost)(const Tile<T>& tile, const Divergence<T>& divergence);
     void (*update)(const Update<T>& update);
 };
 

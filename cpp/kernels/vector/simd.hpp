@@ -65,13 +65,29 @@ STEMFOLD_INLINE void store(T* to, Vector<T> vector) {
     __builtin_memcpy(to, &vector, kBytes);
 }
 
-// The first `count` lanes from memory, and zeros in the rest.
+// The first `count` lanes, and zeros in the rest.
+template <class T>
+STEMFOLD_INLINE Vector<T> first_lanes(Vector<T> values, int count) {
+    Vector<T> lanes{};
+    STEMFOLD_UNROLL
+    for (int lane = 0; lane < kLanes<T>; ++lane) lanes[lane] = T(lane);
+    return lanes < T(count) ? values : Vector<T>{};
+}
+
+// The same from memory, of which no more is read.
 template <class T>
 STEMFOLD_INLINE Vector<T> load(const T* from, int count) {
     if (count == kLanes<T>) return load(from);
+#if defined(__AVX512F__)
+    return Vector<T>(_mm512_maskz_loadu_ps(__mmask16((1 << count * sizeof(T) / 4) - 1), from));
+#elif defined(__AVX2__)
+    const auto negative = __m256i(first_lanes<float>(splat(-1.f), count * sizeof(T) / 4));
+ return Vector<T>(_mm256_maskload_ps(reinterpret_cast<const float*>(from), negative));
+#else
     Vector<T> vector{};
     for (int lane = 0; lane < count; ++lane) vector[lane] = from[lane];
     return vector;
+#endif
 }
 
 template <class T>

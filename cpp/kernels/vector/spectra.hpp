@@ -3,7 +3,6 @@
 #pragma once
 
 #include "kernels/vector/fourier.hpp"
-#include "kernels/vector/products.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -28,13 +27,18 @@ struct Spectra {
     Columns filters, data;  // the data's are those of the model, and then of P
 };
 
-// Calls visit(frequency, first block, Constant<blocks>) on all of them, up to four blocks at once.
+// Calls visit(frequency, first block, Constant<blocks>) on all of them. One more block
+// may be visited, whose signals are zero.
 template <class Visit>
 STEMFOLD_INLINE void for_frequencies(const Spectra& spectra, Visit visit) {
     for (int f = 0; f < spectra.data.size; ++f) {
-        for_blocks<4>(spectra.blocks, [&](int block, auto blocks) __attribute__((always_inline)) {
-            visit(f, block, blocks);
-        });
+        for (int block = 0; block < spectra.blocks; block += 4) {
+            if (spectra.blocks - block > 2) {
+                visit(f, block, Constant<4>{});
+            } else {
+                visit(f, block, Constant<2>{});
+            }
+        }
     }
 }
 

@@ -25,7 +25,7 @@ void update(const Update<T>& u) {
                 store(u.velocities + n, velocity, count);
                 change += u.momentum * velocity;
             }
-            ratio = ratio > 0 ? exp<T>(change) : Vector<T>{};
+            ratio = ratio > 0 ? exp2<T>(change * T(1 / kLog2)) : Vector<T>{};
         }
         store(u.values + n, values * ratio, count);
     };
