@@ -46,9 +46,9 @@ void Gram<T>::contract(Axis axis, const T* lines, int height, int width, int row
     Tile<T> tile{};
     tile.height = height, tile.width = width, tile.rows = rows;
     tile.gains = own.ones.data(), tile.slow = tile.fast = own.in.data();
-    tile.data = tile.next_data = lines, tile.data_stride = kTileStride<T>;
+    tile.next_data = lines;
     tile.axis = axis, tile.numerators = own.out.data(), tile.scaled = own.scaled.data();
-    kernels<T>().contract(tile);
+    kernels<T>().contract(tile, lines);
 }
 
 // A block of the slow factor, with a line for each position.

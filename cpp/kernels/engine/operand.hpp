@@ -22,7 +22,7 @@ class Operand {
           planes_(planes),
           size_(size),
           stride_(stride),
-          values_((blocks_ * rows + 3) * stride),  // dot products read four rows at a time
+          values_((blocks_ * rows + 7) * stride),  // dot products read eight rows at a time
           reaches_(blocks_ * rows),
           totals_(rows) {}
 

@@ -8,13 +8,8 @@
 namespace stemfold {
 namespace {
 
-// Two blocks use a panel of the fast factor in turn, while it is in the cache. The last few go one
-// by one, so that the threads end together.
-std::vector<Index> runs_of_blocks(Index blocks) {
-    std::vector<Index> cuts{0};
-    while (cuts.back() < blocks) cuts.push_back(cuts.back() + (blocks - cuts.back() > 5 ? 2 : 1));
-    return cuts;
-}
+// The blocks of a run use a panel of the fast factor in turn, while it is in the cache.
+Index runs(Index blocks) { return std::max(std::min<Index>(blocks, 10), blocks / 4); }
 
 // Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
 Index stretches(Index height, Index panels) {
@@ -144,7 +139,7 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     tile.axis = axis;
     if (pass.job == Job::data_cost) return kernels<T>().data_cost(tile, target.divergence);
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
-    if (pass.job == Job::contract_data) return kernels<T>().contract(tile), 0;
+    if (pass.job == Job::contract_data) return kernels<T>().contract(tile, nullptr), 0;
     if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
     return kernels<T>().sweep(tile, target.divergence);
 }
@@ -165,7 +160,7 @@ double Product<T>::sweep_tiles(const Pass& pass) {
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
     const Index across = owns_panel ? fast.blocks() : 1;
-    const std::vector<Index> cuts = owns_panel ? tapered_cuts(slow.blocks(), fast.planes()) : runs_of_blocks(slow.blocks());
+    const std::vector<Index> cuts = tapered_cuts(slow.blocks(), owns_panel ? fast.planes() : runs(slow.blocks()));
     std::vector<double> costs((cuts.size() - 1) * across);
     const auto task = [&](Index n) {
         const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];

@@ -1,13 +1,15 @@
 // Compiled once for each instruction set, with STEMFOLD_LEVEL naming the namespace.
 
-// On x86, GCC otherwise leaves long chains of dependent operations one after another.
+#include "kernels/vector/products.hpp"
+
+// On x86, GCC otherwise leaves long chains of dependent operations one after another. The products
+// have none, and would only run out of registers.
 #if defined(__GNUC__) && !defined(__clang__) && defined(__AVX512F__)
 #pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include "kernels/vector/bands.hpp"
 #include "kernels/vector/divergence.hpp"
-#include "kernels/vector/products.hpp"
 #include "kernels/vector/slices.hpp"
 #include "kernels/vector/update.hpp"
 
@@ -22,8 +24,8 @@ double sweep(const Tile<T>& tile, const Divergence<T>& divergence) {
     const auto pull = [&](T* part, T* const* out) {
         if (tile.wants_thin) contract_thin(tile, part, out + tile.rows);
         if (!tile.wants_whole) return;
-        if (tile.axis == Axis::slow) return contract_slow(tile, {part, kTileStride<T>}, out);
-        contract_fast(tile, scaled, {part, kTileStride<T>}, out);
+        if (tile.axis == Axis::slow) return contract_slow(tile, part, out);
+        contract_fast(tile, scaled, part, out);
     };
     if (tile.numerators) pull(tile.p, tile.numerators);
     if (tile.denominators) pull(tile.q, tile.denominators);
@@ -37,21 +39,13 @@ void rebuild_only(const Tile<T>& tile) {
 }
 
 template <class T>
-void contract_data(const Tile<T>& tile) {
-    Lines<T> lines{tile.data, tile.data_stride};
-    // The products read past a ragged edge, so there they get a copy.
-    if (tile.p && (tile.height % 4 || tile.width % (kBlockVectors * kLanes<T>))) {
-        lines = {tile.p, kTileStride<T>};
-        for (int i = 0; i < tile.height; ++i) {
-            __builtin_memcpy(tile.p + i * lines.stride, tile.data + i * tile.data_stride, tile.width * sizeof(T));
-        }
-    }
+void contract_only(const Tile<T>& tile, const T* lines) {
     if (tile.axis == Axis::slow) return contract_slow(tile, lines, tile.numerators);
     contract_fast(tile, scaled_rows(tile), lines, tile.numerators);
 }
 
 template <class T>
-constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_data<T>, data_cost<T>, update<T>};
+constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_only<T>, data_cost<T>, update<T>};
 
 const Level level = {
     kKernels<float>,

@@ -138,8 +138,8 @@ struct Kernels {
     void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
-    // Contracts the data as it is into the numerators. Without tile.p, the data must be padded.
-    void (*contract)(const Tile<T>& tile);
+    // Only the contraction into the numerators, of lines laid out as tile.p is, or else of the data.
+ void (*contract)(const Tile<T>& tile, const T* lines);
     // The share of the cost that `sweep` leaves out, where β has no form of its own.
     double (*data_cost)(const Tile<T>& tile, const Divergence<T>& divergence);
     void (*update)(const Update<T>& update);

@@ -7,20 +7,26 @@ namespace stemfold::STEMFOLD_LEVEL {
 
 inline constexpr int kBlockLines = 6;
 inline constexpr int kBlockVectors = kRegisters == 32 ? 4 : 2;
-inline constexpr int kBlockDots = kRegisters == 32 ? 6 : 3;
+inline constexpr int kDotRows = 3, kDotLines = kRegisters == 32 ? 8 : 4;
 
-// Calls visit(start, Constant<size>) on as few blocks of at most `Size` as cover [0, count). Their
-// sizes are nearly equal, because a small block would wait on its own results.
-template <int Size, class Visit>
-STEMFOLD_INLINE void for_blocks(int count, Visit visit, int start = 0) {
-    for (int left = (count - start + Size - 1) / Size; count - start > (Size - 1) * left;
-         start += Size, --left) {
-        visit(start, Constant<Size>{});
+// As few blocks of at most `Largest` rows as cover them all. Their sizes are nearly equal, because
+// a small block would wait on its own results.
+template <int Largest>
+struct Blocks {
+    explicit Blocks(int rows) : rows(rows), count((rows + Largest - 1) / Largest) {}
+
+    // Calls visit(first row, Constant<size>) on each.
+    template <int Size = Largest, class Visit>
+    STEMFOLD_INLINE void for_each(Visit visit, int start = 0, int done = 0) const {
+        for (; rows - start > (Size - 1) * (count - done); start += Size, ++done)
+            visit(start, Constant<Size>{});
+        if constexpr (Size > 1) {
+            if (start < rows) for_each<Size - 1>(visit, start, done);
+        }
     }
-    if constexpr (Size > 1) {
-        if (start < count) for_blocks<Size - 1>(count, visit, start);
-    }
-}
+
+    const int rows, count;
+};
 
 // Calls visit(first column, Constant<vectors>) across a tile. It may reach into the padding.
 template <class T, class Visit>
@@ -62,13 +68,15 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, const T* scaled, int i, 
         if constexpr (First && kBytes < 64) __builtin_prefetch(row + Vectors * kLanes<T>);
         Vector<T> fast[Vectors];
         STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors; ++v) fast[v] = load(row + v * kLanes<T>);
+        for (int v = 0; v < Vectors; ++v) {
+            fast[v] = load(row + v * kLanes<T>);
+            if constexpr (First && Height > 1) store(strip + v * kLanes<T>, fast[v] = in_register(fast[v]));
+        }
         STEMFOLD_UNROLL
         for (int n = 0; n < Height * Vectors; ++n) {
             sums[n / Vectors][n % Vectors] += scaled[n / Vectors] * fast[n % Vectors];
         }
-        STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors * (First && Height > 1); ++v) store(strip + v * kLanes<T>, fast[v]);
+        
     }
     STEMFOLD_UNROLL
     for (int n = 0; n < Height * Vectors; ++n) {
@@ -92,39 +100,74 @@ void rebuild(const Tile<T>& tile, const T* scaled, T floor) {
     });
 }
 
-// Values to be contracted, of a tile's size: P, Q or the data itself.
-template <class T>
-struct Lines {
-    const T* values;
-    Index stride;
-};
-
 // With narrower vectors the arithmetic takes so long that memory hardly counts.
 inline constexpr bool kFetchesData = kBytes == 64;
 
-// Each block of a contraction fetches one line of the next tile's data from inside its own loop, so
-// that memory and arithmetic work side by side. Blocks beyond the last line fetch what they have.
+// The blocks of a contraction fetch the next tile's data from inside their loops, as slowly as they
+// can, so that memory and arithmetic work side by side. Such a loop has `steps` turns.
 template <class T>
-STEMFOLD_INLINE const T* coming_line(const Tile<T>& tile, int block) {
-    return block < tile.height ? tile.next_data + block * tile.data_stride : tile.scaled;
+struct Fetcher {
+    Fetcher(const Tile<T>& tile, int blocks, int steps)
+        : tile(tile),
+          pieces(blocks > tile.height ? blocks / tile.height : 1),
+          piece_size(kTileWidth<T> / pieces),
+          step(piece_size / steps + 1) {}
+
+    // Where the next block begins. Those beyond the last line fetch what they have.
+    const T* next() {
+        if (piece == pieces) piece = 0, ++line;
+        if (line >= tile.height) return tile.scaled;
+        return tile.next_data + line * tile.data_stride + piece++ * piece_size;
+    }
+
+    const Tile<T>& tile;
+    const int pieces, piece_size;  // of a line, for as many blocks
+    const Index step;
+    int line = 0, piece = 0;
+};
+
+// Copies some of the data to the corner of tile.p, since its own lines may straddle cache lines.
+// The values are used at once, and so stay in the first cache.
+template <class T>
+STEMFOLD_INLINE const T* staged(const Tile<T>& tile, int top, int lines, int left, int columns) {
+    if (lines > tile.height - top) lines = tile.height - top;
+    const int width = tile.width - left;
+    const T* from = tile.data + top * tile.data_stride + left;
+    const Index stride = tile.data_stride;
+    // Few rows make too few blocks for a Fetcher to cover the next tile.
+ const Index ahead = kFetchesData && tile.rows > 24 ? 0 : tile.next_data - tile.data;
+ T* to = tile.p;
+ for (int i = 0; i < lines; ++i, from += stride, to += kTileStride<T>) {
+        if (width >= columns) {
+            STEMFOLD_UNROLL
+            for (int j = 0; j < columns; j += kLanes<T>) {
+                if (j * sizeof(T) % 64 == 0) __builtin_prefetch(from + ahead + j, 0, 2);
+                store(to + j, in_register(load(from + j)));
+            }
+            continue;
+        }
+        for (int j = 0; j < width; j += kLanes<T>)
+            store(to + j, load(from + j, width - j < kLanes<T> ? width - j : kLanes<T>));
+    }
+    return tile.p;
 }
 
-// out[r][j] += Σ_i scaled[r, i] · part[i, j]
+// out[r][j] += Σ_i scaled[r, i] · strip[i, 0], and so on for the next columns
 template <class T, int Rows, int Vectors>
-STEMFOLD_INLINE void contract_fast_block(const T* scaled, Lines<T> lines, int height, T* const* out,
-                                         int j, const T* coming) {
+STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* strip, int height, T* const* out,
+                                         int j, Fetcher<T>& fetcher) {
     Vector<T> sums[Rows][Vectors] = {};
     STEMFOLD_UNROLL
     for (int n = 0; n < Rows * Vectors; n += 64 / kBytes)
         __builtin_prefetch(out[n / Vectors] + j + n % Vectors * kLanes<T>);
-    const T* part = lines.values + j;
+    const T* coming = fetcher.next();
     STEMFOLD_UNROLL_INNER_LOOP
-    for (const T* const end = scaled + height; scaled < end; ++scaled, part += lines.stride) {
+    for (const T* const end = scaled + height; scaled < end; ++scaled, strip += kTileStride<T>) {
         if constexpr (kFetchesData) __builtin_prefetch(coming, 0, 2);
-        coming += kTileWidth<T> / kTileHeight + 1;
+        coming += fetcher.step;
         Vector<T> line[Vectors];
         STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors; ++v) line[v] = load(part + v * kLanes<T>);
+        for (int v = 0; v < Vectors; ++v) line[v] = load(strip + v * kLanes<T>);
         STEMFOLD_UNROLL
         for (int n = 0; n < Rows * Vectors; ++n) {
             sums[n / Vectors][n % Vectors] += scaled[n / Vectors * kTileHeight] * line[n % Vectors];
@@ -137,51 +180,75 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, Lines<T> lines, int he
     }
 }
 
+// In both contractions, `part` is P or Q, or null for the data itself.
 template <class T>
-void contract_fast(const Tile<T>& tile, const T* scaled, Lines<T> part, T* const* out) {
-    int block = 0;
+void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const* out) {
+    const Blocks<kBlockLines> blocks(tile.rows);
+    Fetcher fetcher(tile, kTileWidth<T> / (kBlockVectors * kLanes<T>) * blocks.count, tile.height);
     for_strips(tile, [&](int j, auto vectors) {
-        for_blocks<kBlockLines>(tile.rows, [&](int r, auto rows) {
-            contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, part, tile.height, out + r, j,
-                                                  coming_line(tile, block++));
+        const T* const strip = part ? part + j : staged(tile, 0, tile.height, j, vectors * kLanes<T>);
+        blocks.for_each([&](int r, auto rows) {
+            contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, strip, tile.height,
+                                                  out + r, j, fetcher);
         });
     });
 }
 
-// out[r][i] += Σ_j fast[r][j] · part[i, j], for four lines i
+// out[r][i] += Σ_j fast[r][j] · lines[0, j], and so on for the next lines
 template <class T, int Rows>
-STEMFOLD_INLINE void contract_slow_block(const T* const* fast, Lines<T> lines, int width,
-                                         T* const* out, int i, const T* coming) {
-    Vector<T> sums[Rows][4] = {};
-    const T* part[4];
- for (int line = 0; line < 4; ++line) part[line] = lines.values + (i + line) * lines.stride;
+STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* lines, int width,
+                                         T* const* out, int i, Fetcher<T>& fetcher) {
+    Vector<T> sums[Rows][kDotLines / 4][4] = {};
+    const T* coming = fetcher.next();
     STEMFOLD_UNROLL_INNER_LOOP
     for (Index j = 0; j < width; j += kLanes<T>) {
- if constexpr (kFetchesData) __builtin_prefetch(coming + j, 0, 2);
+        if constexpr (kFetchesData) __builtin_prefetch(coming, 0, 2);
+        coming += fetcher.step;
         Vector<T> rows[Rows];
         STEMFOLD_UNROLL
         for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
         STEMFOLD_UNROLL
-        for (int line = 0; line < 4; ++line) {
-            const Vector<T> values = in_register(load(part[line] + j));
+        for (int n = 0; n < kDotLines; ++n) {
+            const Vector<T> values = in_register(load(lines + n * kTileStride<T> + j));
             STEMFOLD_UNROLL
-            for (int r = 0; r < Rows; ++r) sums[r][line] += rows[r] * values;
+            for (int r = 0; r < Rows; ++r) sums[r][n / 4][n % 4] += rows[r] * values;
         }
     }
     STEMFOLD_UNROLL
-    for (int r = 0; r < Rows; ++r) add_four_sums(out[r] + i, sums[r]);
+    for (int n = 0; n < Rows * kDotLines; n += 4)
+        add_four_sums(out[n / kDotLines] + i + n % kDotLines, sums[n / kDotLines][n % kDotLines / 4]);
 }
 
-// Up to three lines beyond the tile's height are contracted too, into the rows' padding.
+// out[r][i] += Σ_j fast[r][j] · line[j]. The first row stands in for those that a block lacks.
 template <class T>
-void contract_slow(const Tile<T>& tile, Lines<T> part, T* const* out) {
-    int block = 0;
-    for_blocks<kBlockDots>(tile.rows, [&](int r, auto rows) {
-        for (int i = 0; i < tile.height; i += 4) {
-            contract_slow_block<T, rows>(tile.fast + r, part, tile.width, out + r, i,
-                                         coming_line(tile, block++));
+STEMFOLD_INLINE void contract_line(const Tile<T>& tile, const T* line, T* const* out, int i) {
+    for (int first = 0; first < tile.rows; first += 4) {
+        const T* rows[4];
+        for (int r = 0; r < 4; ++r) rows[r] = tile.fast[first + r < tile.rows ? first + r : first];
+        Vector<T> sums[4] = {};
+        for (Index j = 0; j < tile.width; j += kLanes<T>) {
+            STEMFOLD_UNROLL
+            for (int r = 0; r < 4; ++r) sums[r] += load(rows[r] + j) * load(line + j);
         }
-    });
+        T dots[4] = {};
+        add_four_sums(dots, sums);
+        for (int r = 0; r < 4 && first + r < tile.rows; ++r) out[first + r][i] += dots[r];
+    }
+}
+
+// A few lines beyond the tile's height may be contracted too, into the rows' padding.
+template <class T>
+void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
+    const Blocks<kDotRows> blocks(tile.rows);
+    Fetcher fetcher(tile, tile.height / kDotLines * blocks.count, kTileWidth<T> / kLanes<T>);
+    for (int i = 0; i < tile.height; i += kDotLines) {
+        const T* const lines =
+            part ? part + i * kTileStride<T> : staged(tile, i, kDotLines, 0, kTileWidth<T>);
+        if (i + 1 == tile.height) return contract_line(tile, lines, out, i);
+        blocks.for_each([&](int r, auto rows) {
+            contract_slow_block<T, rows>(tile.fast + r, lines, tile.width, out + r, i, fetcher);
+        });
+    }
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL
