@@ -1,3 +1,4 @@
+#include <pybind11/native_enum.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -151,10 +152,10 @@ void bind_spectral(py::module_& module) {
     const auto relative_time = [](Signals signals, Filters filters) {
         return SpectralSweep::relative_time(convolution_shape(signals, filters));
     };
-    py::enum_<Side>(module, "Side")
+    py::native_enum<Side>(module, "Side", "enum.IntEnum")
         .value("none", Side::none)
         .value("signals", Side::signals)
-        .value("filters", Side::filters);
+        .value("filters", Side::filters).finalize();
     py::class_<SpectralSweep>(module, "SpectralSweep")
         .def(py::init(create), "signals"_a, "filters"_a)
         .def_static("relative_time", relative_time, "signals"_a, "filters"_a)
@@ -216,12 +217,13 @@ void bind_stamps(py::module_& module) {
 
 PYBIND11_MODULE(engine, module) {
     using namespace stemfold;
-    py::enum_<Factor>(module, "Factor")
+    // Integers are hashed far faster than other enumerations, and every sweep looks these up.
+ py::native_enum<Factor>(module, "Factor", "enum.IntEnum")
         .value("none", Factor::none)
         .value("templates", Factor::templates)
         .value("activations", Factor::activations)
-        .value("gains", Factor::gains);
-    bind_sweep<float>(module, "Sweep32");
+        .value("gains", Factor::gains).finalize();
+ bind_sweep<float>(module, "Sweep32");
     bind_sweep<double>(module, "Sweep64");
     bind_spectral(module);
     bind_update<float>(module);

@@ -60,7 +60,7 @@ class SpectralModel:
         self._target = data.swapaxes(1, 2) if convolution.along_frames else data, scale, floor
         self._sweep = SpectralSweep(convolution.signals.shape, convolution.filters.shape)
         filtering = Factor.templates if convolution.along_frames else Factor.activations
-        self._sides = dict.fromkeys(Factor.__members__.values(), Side.signals)
+        self._sides = dict.fromkeys(Factor, Side.signals)
         self._sides |= {filtering: Side.filters, Factor.none: Side.none}
         terms = {Side.signals: convolution.signals, Side.filters: convolution.filters}
         self._parts = {

@@ -1,9 +1,9 @@
 from collections.abc import Sequence
-from enum import Enum
+from enum import IntEnum
 
 from stemfold._arrays import Floats, Integers
 
-class Factor(Enum):
+class Factor(IntEnum):
     none = 0
     templates = 1
     activations = 2
@@ -39,7 +39,7 @@ class Sweep32:
 
 class Sweep64(Sweep32): ...
 
-class Side(Enum):
+class Side(IntEnum):
     none = 0
     signals = 1
     filters = 2
