@@ -10,12 +10,26 @@ struct Complex {
     Vector<double> re, im;
 };
 
-// sum += a · b, or with `Conjugate` a · b*. The parts of b are vectors or single numbers.
+// Part by part, or GCC would keep both values in memory.
+STEMFOLD_INLINE void copy(const Complex& from, Complex& to) { to.re = from.re, to.im = from.im; }
+
+// a · b, or with `Conjugate` a · b*. The parts of b are vectors or single numbers.
+template <bool Conjugate, class Part>
+STEMFOLD_INLINE Complex product(const Complex& a, Part re, Part im) {
+    if constexpr (Conjugate) return {a.re * re + a.im * im, a.im * re - a.re * im};
+    return {a.re * re - a.im * im, a.im * re + a.re * im};
+}
+
 template <bool Conjugate, class Part>
 STEMFOLD_INLINE void add_product(Complex& sum, const Complex& a, Part re, Part im) {
-    if constexpr (Conjugate) im = -im;
-    sum.re += a.re * re, sum.im += a.re * im;
-    sum.re -= a.im * im, sum.im += a.im * re;
+    sum.re += a.re * re, sum.im += a.im * re;
+    if constexpr (Conjugate) sum.re += a.im * im, sum.im -= a.re * im;
+    if constexpr (!Conjugate) sum.re -= a.im * im, sum.im += a.re * im;
+}
+
+// Where a spectrum holds the negative of the frequency at `place`.
+STEMFOLD_INLINE int mirror_image(int place) {
+    return place < 2 ? place : place ^ ((1 << (31 - __builtin_clz(place))) - 1);
 }
 
 // x · e^(−2πi · eighths / 8), for 0 to 3 eighths; the other way round with `Inverse`.
@@ -49,8 +63,7 @@ STEMFOLD_INLINE void twiddle(Complex (&x)[Radix], const double* roots, Index ste
     STEMFOLD_UNROLL
     for (int n = 1; n < Radix; ++n) {
         const double* const root = roots + 2 * step * (kReversed[n] * Radix / 8);
-        const Vector<double> re = splat(root[0]), im = Inverse ? -splat(root[1]) : splat(root[1]);
-        x[n] = {x[n].re * re - x[n].im * im, x[n].re * im + x[n].im * re};
+        x[n] = product<Inverse>(x[n], root[0], root[1]);
     }
 }
 
@@ -61,13 +74,13 @@ void fourier_pass(Complex* column, Index size, Stride stride, const double* root
     const auto step = [&](Complex* first, Index root, auto twiddled) __attribute__((always_inline)) {
         Complex x[Radix];
         STEMFOLD_UNROLL
-        for (int n = 0; n < Radix; ++n) x[n] = {first[n * stride].re, first[n * stride].im};
+        for (int n = 0; n < Radix; ++n) copy(first[n * stride], x[n]);
         if constexpr (twiddled && Inverse) twiddle<true>(x, roots, root);
         butterfly<Inverse>(x);
         if constexpr (twiddled && !Inverse) twiddle<false>(x, roots, root);
         STEMFOLD_UNROLL
         for (int n = 0; n < Radix; ++n)
-            first[n * stride].re = x[n].re, first[n * stride].im = x[n].im;
+            copy(x[n], first[n * stride]);
     };
     for (Complex* run = column; run < column + size; run += Radix * stride) {
         step(run, 0, std::false_type{});

@@ -105,7 +105,7 @@ enum class Side { none, signals, filters };
 
 // The convolution along i is done in overlapping blocks, and each pair (k, d) is a row of its own.
 // One step takes a band of so many j, and a group of so many blocks.
-inline constexpr int kBandWidth = 32, kGroupBlocks = 8;
+inline constexpr int kBandWidth = 32, kGroupBlocks = 6;
 
 struct Convolution : ConvolutionShape {
     const float* data;
@@ -118,7 +118,7 @@ struct Convolution : ConvolutionShape {
     int size = 0;      // of a block, a power of two
     Index blocks = 0;  // in a channel
     const double* roots = nullptr;
-    double* spectra = nullptr;  // of the signals: (groups, size, rows, 2, kGroupBlocks)
+    double* spectra = nullptr;  // of the signals: (groups, size, rows, kGroupBlocks, 2)
 };
 
 // One task's bands, and its thread's scratch.

@@ -120,29 +120,6 @@ STEMFOLD_INLINE T sum(Vector<T> vector) {
     return total;
 }
 
-// The lanes of one half of a and of b, in turn.
-template <int Half, int... Lanes>
-STEMFOLD_INLINE Vector<float> zip(Vector<float> a, Vector<float> b, std::integer_sequence<int, Lanes...>) {
-    constexpr int kCount = kLanes<float>;
-    return __builtin_shufflevector(a, b, ((Half * kCount + Lanes) / 2 + Lanes % 2 * kCount)...);
-}
-
-STEMFOLD_INLINE void transpose(Vector<float> (&square)[kLanes<float>]) {
-    constexpr int kCount = kLanes<float>;
-    constexpr std::make_integer_sequence<int, kCount> lanes;
-    STEMFOLD_UNROLL
-    for (int round = 0; round < __builtin_ctz(kCount); ++round) {
-        Vector<float> zipped[kCount];
-        STEMFOLD_UNROLL
-        for (int n = 0; n < kCount / 2; ++n) {
-            zipped[2 * n] = zip<0>(square[n], square[n + kCount / 2], lanes);
-            zipped[2 * n + 1] = zip<1>(square[n], square[n + kCount / 2], lanes);
-        }
-        STEMFOLD_UNROLL
-        for (int n = 0; n < kCount; ++n) square[n] = zipped[n];
-    }
-}
-
 // to[n] += the sum of the lanes of vectors[n], for four vectors.
 template <class T>
 STEMFOLD_INLINE void add_four_sums(T* to, const Vector<T> (&vectors)[4]) {

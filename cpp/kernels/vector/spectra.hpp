@@ -14,116 +14,109 @@ inline constexpr int kStripsAtOnce = kRegisters == 32 ? 2 : 1;
 // The spectra of a band: a column for each strip of each row, or of each block.
 struct Columns {
     Complex* values;
-    Index size;
+    Index stride;
 
-    // One more value between the columns keeps them in different sets of the cache.
-    Index stride() const { return size + 1; }
-    Complex* at(int row, int strip) const { return values + (row * kStrips + strip) * stride(); }
+    Complex* at(int row, int strip) const { return values + (row * kStrips + strip) * stride; }
 };
 
 struct Spectra {
-    int rows, blocks;
-    const double* signals;   // (size, rows, 2, kGroupBlocks)
+    int size, rows;
+    const double* signals;  // (size, rows, kGroupBlocks, 2)
     Columns filters, data;  // the data's are those of the model, and then of P
 };
 
-// Calls visit(frequency, first block, Constant<blocks>) on all of them. One more block
-// may be visited, whose signals are zero.
-template <class Visit>
-STEMFOLD_INLINE void for_frequencies(const Spectra& spectra, Visit visit) {
-    for (int f = 0; f < spectra.data.size; ++f) {
-        for (int block = 0; block < spectra.blocks; block += 4) {
-            if (spectra.blocks - block > 2) {
-                visit(f, block, Constant<4>{});
-            } else {
-                visit(f, block, Constant<2>{});
-            }
-        }
-    }
-}
-
-template <int Blocks, int Strips>
-STEMFOLD_INLINE void load_columns(const Spectra& spectra, int f, int block, int strip,
-                                  Complex (&values)[Blocks][Strips]) {
+// Calls visit(value, n) on one frequency of `Strips` strips of `Blocks` blocks, from `first` on.
+template <int Blocks, int Strips, class Visit>
+STEMFOLD_INLINE void for_columns(Complex* first, Index stride, Visit visit) {
     STEMFOLD_UNROLL
     for (int n = 0; n < Blocks * Strips; ++n) {
-        const Complex* const from = spectra.data.at(block + n / Strips, strip + n % Strips) + f;
-        values[n / Strips][n % Strips] = {from->re, from->im};
+        visit(*first, n);
+        first = pinned(first + ((n + 1) % Strips ? 1 : 1 + kStrips - Strips) * stride);
     }
 }
 
-// columns[block] = Σ_row filters[row] · signals[row, block]
-inline void multiply(const Spectra spectra) {
-    for_frequencies(spectra, [&](int f, int block, auto blocks) __attribute__((always_inline)) {
-        constexpr int kBlocks = blocks, kAcross = kStripsAtOnce;
+// data[block] = Σ_row filters[row] · signals[row, block]
+template <int Blocks>
+void multiply(const Spectra spectra) {
+    constexpr int kAcross = kStripsAtOnce;
+    const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
+    for (Index f = 0; f < spectra.size; ++f) {
         for (int strip = 0; strip < kStrips; strip += kAcross) {
-            const double* signal = spectra.signals + f * spectra.rows * 2 * kGroupBlocks + block;
+            const double *signal = spectra.signals + f * row_size, *const end = signal + row_size;
             const Complex* filter = spectra.filters.at(0, strip) + f;
- const Index stride = spectra.filters.stride();
-            Complex sums[kBlocks * kAcross] = {};
-            for (int r = 0; r < spectra.rows; ++r, signal += 2 * kGroupBlocks, filter += kStrips * stride) {
+            Complex sums[Blocks * kAcross] = {};
+            for (; signal != end; signal += 2 * kGroupBlocks, filter += kStrips * stride) {
                 STEMFOLD_UNROLL
-                for (int n = 0; n < kBlocks * kAcross; ++n) {
-                    add_product<false>(sums[n], filter[n % kAcross * stride], signal[n / kAcross],
-                                       signal[kGroupBlocks + n / kAcross]);
+                for (int n = 0; n < Blocks * kAcross; ++n) {
+                    const double* const factor = signal + 2 * (n / kAcross);
+                    add_product<false>(sums[n], filter[n % kAcross * stride], factor[0], factor[1]);
                 }
             }
-            STEMFOLD_UNROLL
-            for (int n = 0; n < kBlocks * kAcross; ++n) {
-                Complex& to = spectra.data.at(block + n / kAcross, strip + n % kAcross)[f];
-                to.re = sums[n].re, to.im = sums[n].im;
-            }
+            for_columns<Blocks, kAcross>(spectra.data.at(0, strip) + f, stride,
+                                         [&](Complex& to, int n) { copy(sums[n], to); });
         }
-    });
+    }
 }
 
-// out[row] += Σ_block columns[block] · signals[row, block]*, laid out as the filters are
-inline void correlate_signals(const Spectra spectra, const Columns out) {
-    for_frequencies(spectra, [&](int f, int block, auto blocks) __attribute__((always_inline)) {
-        constexpr int kBlocks = blocks, kAcross = kStripsAtOnce;
+// out[row] += Σ_block data[block] · signals[row, block]*, laid out as the filters are
+template <int Blocks>
+void correlate_signals(const Spectra spectra, const Columns out) {
+    constexpr int kAcross = kStripsAtOnce;
+    const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
+    for (Index f = 0; f < spectra.size; ++f) {
         for (int strip = 0; strip < kStrips; strip += kAcross) {
-            const double* signal = spectra.signals + f * spectra.rows * 2 * kGroupBlocks + block;
-            Complex* to = out.at(0, strip) + f;
- const Index stride = out.stride();
-            Complex p[kBlocks][kAcross];
-            load_columns(spectra, f, block, strip, p);
-            for (int r = 0; r < spectra.rows; ++r, signal += 2 * kGroupBlocks, to += kStrips * stride) {
+            const double *signal = spectra.signals + f * row_size, *const end = signal + row_size;
+            Complex *to = out.at(0, strip) + f, p[Blocks * kAcross];
+            for_columns<Blocks, kAcross>(spectra.data.at(0, strip) + f, stride,
+                                         [&](const Complex& from, int n) { copy(from, p[n]); });
+            for (; signal != end; signal += 2 * kGroupBlocks, to += kStrips * stride) {
                 Complex sums[kAcross];
                 STEMFOLD_UNROLL
-                for (int s = 0; s < kAcross; ++s) sums[s] = {to[s * stride].re, to[s * stride].im};
+                for (int s = 0; s < kAcross; ++s) copy(to[s * stride], sums[s]);
                 STEMFOLD_UNROLL
-                for (int n = 0; n < kBlocks * kAcross; ++n) {
-                    const int b = n / kAcross, s = n % kAcross;
-                    add_product<true>(sums[s], p[b][s], signal[b], signal[kGroupBlocks + b]);
+                for (int n = 0; n < Blocks * kAcross; ++n) {
+                    const double* const factor = signal + 2 * (n / kAcross);
+                    add_product<true>(sums[n % kAcross], p[n], factor[0], factor[1]);
                 }
                 STEMFOLD_UNROLL
-                for (int s = 0; s < kAcross; ++s) to[s * stride].re = sums[s].re, to[s * stride].im = sums[s].im;
+                for (int s = 0; s < kAcross; ++s) copy(sums[s], to[s * stride]);
             }
         }
-    });
+    }
 }
 
-// out[row, block] += Σ_lane columns[block] · filters[row]*, laid out as the signals are
-inline void correlate_filters(const Spectra spectra, double* out) {
-    for_frequencies(spectra, [&](int f, int block, auto blocks) __attribute__((always_inline)) {
-        constexpr int kBlocks = blocks;
-        const Complex* filter = spectra.filters.at(0, 0) + f;
- const Index stride = spectra.filters.stride();
-        double* to = out + f * spectra.rows * 2 * kGroupBlocks + block;
-        Complex p[kBlocks][kStrips];
-        load_columns(spectra, f, block, 0, p);
-        for (int r = 0; r < spectra.rows; ++r, filter += kStrips * stride, to += 2 * kGroupBlocks) {
-            Complex sums[4] = {};
-            STEMFOLD_UNROLL
-            for (int n = 0; n < kBlocks * kStrips; ++n) {
-                const int b = n % kBlocks, s = n / kBlocks;
-                add_product<true>(sums[b], p[b][s], filter[s * stride].re, filter[s * stride].im);
+// out[row, block] += Σ_lane data[block] · filters[row]*, laid out as the signals are.
+// Summing the lanes is dear, and only the real part of the inverse transform is wanted. So each
+// frequency takes in the conjugate of its mirror image, which is then left at zero. The first two
+// are their own images, and come out doubled.
+inline void correlate_filters(const Spectra spectra, int blocks, double* out) {
+    const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
+    for (int f = 0; f < spectra.size; ++f) {
+        const int image = mirror_image(f);
+        for (int block = 0; block < blocks && f <= image; block += 2) {
+            Complex p[2 * kStrips], mirrored[2 * kStrips];
+            for_columns<2, kStrips>(spectra.data.at(block, 0) + f, stride, [&](const Complex& from, int n) {
+                copy(from, p[n]), copy((&from)[image - f], mirrored[n]);
+            });
+            const Complex* filter = spectra.filters.values + f;
+            double *to = out + f * row_size + 2 * block, *const end = to + row_size;
+            for (; to != end; to += 2 * kGroupBlocks) {
+                Complex sums[2];
+                STEMFOLD_UNROLL
+                for (int s = 0; s < kStrips; ++s, filter += stride) {
+                    const Complex &own = filter[0], &other = filter[image - f];
+                    STEMFOLD_UNROLL
+                    for (int b = 0; b < 2; ++b) {
+                        const Complex &x = p[b * kStrips + s], &y = mirrored[b * kStrips + s];
+                        if (s == 0) sums[b] = product<true>(x, own.re, own.im);
+                        if (s > 0) add_product<true>(sums[b], x, own.re, own.im);
+                        add_product<true>(sums[b], other, y.re, y.im);
+                    }
+                }
+                add_four_sums<double>(to, {sums[0].re, sums[0].im, sums[1].re, sums[1].im});
             }
-            add_four_sums<double>(to, {sums[0].re, sums[1].re, sums[2].re, sums[3].re});
-            add_four_sums<double>(to + kGroupBlocks,
-                                  {sums[0].im, sums[1].im, sums[2].im, sums[3].im});
         }
-    });
+    }
 }
 
 }  // namespace stemfold::STEMFOLD_LEVEL

@@ -1,0 +1,97 @@
+// Strips of float data, on their way to and from the complex columns of a convolution.
+#pragma once
+
+#include "kernels/vector/fourier.hpp"
+
+namespace stemfold::STEMFOLD_LEVEL {
+
+template <class Lanes>
+struct HalvesOf;
+
+template <int... Lanes>
+struct HalvesOf<std::integer_sequence<int, Lanes...>> {
+    STEMFOLD_INLINE static void widen(Vector<float> values, Complex& to) {
+        using Wide = typename VectorOf<double, 2 * kBytes>::type;
+        const Wide wide = __builtin_convertvector(values, Wide);
+        to.re = __builtin_shufflevector(wide, wide, Lanes...);
+        to.im = __builtin_shufflevector(wide, wide, (kLanes<double> + Lanes)...);
+    }
+
+    STEMFOLD_INLINE static Vector<float> narrow(const Complex& from) {
+        using Half = typename VectorOf<float, kBytes / 2>::type;
+        return __builtin_shufflevector(__builtin_convertvector(from.re, Half),
+                                       __builtin_convertvector(from.im, Half), Lanes...,
+                                       (kLanes<double> + Lanes)...);
+    }
+};
+
+// The first half of a strip's lanes is the real part of a value, and the second the imaginary one.
+using Halves = HalvesOf<std::make_integer_sequence<int, kLanes<double>>>;
+
+STEMFOLD_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
+
+STEMFOLD_INLINE void clear(Complex* first, Complex* last) {
+    for (; first < last; ++first) first->re = first->im = in_register(Vector<double>{});
+}
+
+// row[first + n] in lane n, with zeros beyond either end of the row.
+STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index length) {
+    if (first >= length) return Vector<float>{};
+    if (first >= 0) return load(row + first, int(least(kLanes<float>, length - first)));
+    Vector<float> values{};
+    for (Index n = -first; n < least(kLanes<float>, length - first); ++n) values[n] = row[first + n];
+    return values;
+}
+
+// The lanes of one half of a and of b, in turn.
+template <int Half, int... Lanes>
+STEMFOLD_INLINE Vector<float> zip(Vector<float> a, Vector<float> b,
+                                  std::integer_sequence<int, Lanes...>) {
+    constexpr int kCount = kLanes<float>;
+    return __builtin_shufflevector(a, b, ((Half * kCount + Lanes) / 2 + Lanes % 2 * kCount)...);
+}
+
+template <int Rounds = __builtin_ctz(kLanes<float>)>
+STEMFOLD_INLINE void store_transposed(const Vector<float> (&square)[kLanes<float>], float* to) {
+    constexpr int kCount = kLanes<float>;
+    constexpr std::make_integer_sequence<int, kCount> lanes;
+    Vector<float> zipped[kCount];
+    STEMFOLD_UNROLL
+    for (int n = 0; n < kCount; ++n) {
+        const Vector<float> a = square[n / 2], b = square[(kCount + n) / 2];
+        zipped[n] = n % 2 ? zip<1>(a, b, lanes) : zip<0>(a, b, lanes);
+        if constexpr (Rounds == 1) store(to + n * kCount, zipped[n]);
+    }
+    if constexpr (Rounds > 1) store_transposed<Rounds - 1>(zipped, to);
+}
+
+// Lines of a strip, each of which can be loaded whole.
+struct Strip {
+    const float* values;
+    Index stride;
+};
+
+// `count` lines from `top` on, of the strip at column j. They are copied to `scratch` if need be.
+inline Strip strip_of(const Convolution& c, Index channel, Index top, int count, Index j,
+                      float* scratch) {
+    constexpr int kSide = kLanes<float>;
+    const Index down = c.strides[1], across = c.strides[2], last = c.width - j - 1;
+    const float* const corner = c.data + channel * c.strides[0] + top * down + j * across;
+    if (across == 1 && last >= kSide - 1) return {corner, down};
+    for (int i = 0; i < count && across == 1; ++i)
+        store(scratch + i * kSide, load(corner + i * down, int(last + 1)));
+    for (int i = 0; i < count && across != 1; i += kSide) {
+        Vector<float> square[kSide];
+        const int length = int(least(kSide, count - i));
+        const float* column = corner + i;
+        STEMFOLD_UNROLL
+        for (int n = 0; n < kSide; ++n) {
+            square[n] = load(column, length);
+            if (n < last) column += across;
+        }
+        store_transposed(square, scratch + i * kSide);
+    }
+    return {scratch, kSide};
+}
+
+}  // namespace stemfold::STEMFOLD_LEVEL
