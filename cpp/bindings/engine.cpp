@@ -124,7 +124,7 @@ ConvolutionShape convolution_shape(const std::array<Index, 4>& signals,
     return {channels, height, width, int(components), int(delays), int(taps)};
 }
 
-double run_spectral(SpectralSweep& sweep, const Strided<float>& data, float scale, float floor,
+std::optional<double> run_spectral(SpectralSweep& sweep, const Strided<float>& data, float scale, float floor,
                     const Contiguous<float>& signals, const Contiguous<float>& filters, Side side,
                     bool wants_cost, Contiguous<float>& parts) {
     const auto [channels, height, width, components, delays, taps] = sweep.shape;

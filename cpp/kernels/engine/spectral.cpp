@@ -1,19 +1,21 @@
 #include "kernels/engine/spectral.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <cmath>
 #include <numbers>
-#include <numeric>
 
 #include "kernels/engine/runtime.hpp"
 
 namespace stemfold {
 namespace {
 
-// A value whose denominator is below this share of its component's largest has next to no effect on
-// the model, and its numerator is lost in the transforms' rounding. So it stays as it is.
-constexpr double kLeastInfluence = 1e-9;
+// The rounding in a numerator is about 1e-7 of its component's largest denominator, times the level
+// of P near by. These two limits keep it to a small share of the numerator itself.
+constexpr float kLeastNumerator = 1e-4f, kLargestP = 300;
+// Beyond this share of the model, mending takes longer than the transforms save.
+constexpr double kMostMended = 0.4;
 
 Index ceil_divide(Index count, Index step) { return (count + step - 1) / step; }
 
@@ -21,12 +23,12 @@ Index blocks_of(const ConvolutionShape& shape, int size) {
     return ceil_divide(shape.height, size - shape.taps + 1);
 }
 
-// Roughly the vector instructions that a sweep takes for one strip of the data.
+// Roughly the multiplications and additions that a sweep takes for one column of the data.
 double spectral_work(const ConvolutionShape& shape, int size) {
     const double rows = shape.components * shape.delays;
     const double blocks = double(shape.channels * blocks_of(shape, size));
-    const double transforms = 2 * blocks + 2.5 * rows;
-    return size * (5 * std::log2(size) * transforms + 13 * rows * blocks);
+    const double transforms = 2 * blocks + 1.5 * rows;
+    return size * (2.2 * std::log2(size) * transforms + 4.5 * rows * blocks);
 }
 
 int best_size(const ConvolutionShape& shape) {
@@ -58,14 +60,14 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
       size_(best_size(shape)),
       blocks_(blocks_of(shape, size_)),
       bands_(ceil_divide(shape.width, kBandWidth)),
-      stretches_(std::clamp<Index>(bands_ / 4, std::min<Index>(bands_, 4), 32)),
+      stretches_(std::clamp<Index>(bands_ / 4, std::min<Index>(bands_, 6), 32)),
       spectra_size_(ceil_divide(shape.channels * blocks_, kGroupBlocks) * size_ * shape.components *
                     shape.delays * 2 * kGroupBlocks),
       cuts_(tapered_cuts(bands_, stretches_)),
  spectra_(spectra_size_) {
     for (int n = 0; n < size_; ++n) {
         const double angle = -2 * std::numbers::pi * n / size_;
-        roots_.insert(roots_.end(), {std::cos(angle), std::sin(angle)});
+        roots_.insert(roots_.end(), {float(std::cos(angle)), float(std::sin(angle))});
     }
     for (Index n = 0; n < stretches_; ++n) {
         const Index length = shape.delays - 1 + stretch_start(n + 1) - stretch_start(n);
@@ -74,7 +76,7 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
 }
 
 double SpectralSweep::relative_time(const ConvolutionShape& shape) {
-    const double direct = 2.6 * shape.components * shape.delays * shape.taps;
+    const double direct = 2.0 * shape.components * shape.delays * shape.taps;
     return spectral_work(shape, best_size(shape)) / (direct * shape.channels * shape.height);
 }
 
@@ -84,30 +86,36 @@ Stretch SpectralSweep::stretch(Index n) const {
             own.filters.data(), own.sums.data(),      own.lines.data()};
 }
 
-double SpectralSweep::run(Convolution job, float* parts) {
+std::optional<double> SpectralSweep::run(Convolution job, float* parts) {
     const int threads = thread_count(), rows = shape.components * shape.delays;
     const Index filters_size = Index(size_ + 1) * rows * kBandWidth;
     while (int(workspaces_.size()) < threads) {
-        workspaces_.push_back({Buffer<double>((size_ + 1) * kGroupBlocks * kBandWidth),
-                               Buffer<double>(filters_size),
-                               Buffer<double>(std::max(filters_size, spectra_size_)),
-                               Buffer<float>((size_ + kBandWidth) * kBandWidth)});
+        workspaces_.push_back({Buffer<float>((size_ + 1) * kGroupBlocks * kBandWidth),
+                               Buffer<float>(filters_size),
+                               Buffer<float>(std::max(filters_size, spectra_size_)),
+                               Buffer<float>(size_ * kBandWidth)});
     }
     job.size = size_, job.blocks = blocks_, job.roots = roots_.data(), job.spectra = spectra_.data();
     const Level& level = current_level();
     const auto transform = [&](Index row) { level.transform_signal(job, stretch(0), int(row)); };
     parallel_for(rows, spectra_size_, transform, threads);
 
-    std::vector<double> costs(stretches_);
+    std::vector<Findings> findings(stretches_);
     const auto sweep = [&](Index n) {
         const Stretch own = stretch(n);
         const Index filters = shape.components * shape.taps * (shape.delays - 1 + own.last - own.first);
         std::fill_n(own.numerators, job.side == Side::filters ? filters : shape.channels * rows * shape.height, 0.f);
-        costs[n] = level.sweep_bands(job, own);
+        findings[n] = level.sweep_bands(job, own);
     };
     parallel_for(stretches_, spectra_size_ * bands_, sweep, threads);
-    if (job.side != Side::none) write_parts(job, parts);
-    return std::accumulate(costs.begin(), costs.end(), 0.0);
+    double cost = 0, mended = 0;
+    for (const Findings& own : findings) {
+        if (own.largest_p > kLargestP) return {};
+        cost += own.cost, mended += own.mended;
+    }
+    if (mended > kMostMended * shape.channels * shape.height * shape.width) return {};
+    if (job.side != Side::none && !write_parts(job, parts)) return {};
+    return cost;
 }
 
 // The stretches' shares of a row. Those of a filter begin delays − 1 early, and so overlap.
@@ -122,7 +130,8 @@ void SpectralSweep::add_numerators(Side side, Index row, float* to) const {
     }
 }
 
-void SpectralSweep::write_parts(const Convolution& job, float* parts) const {
+// Says whether they can be trusted.
+bool SpectralSweep::write_parts(const Convolution& job, float* parts) const {
     Rows own{job.signals, shape.channels, shape.delays, shape.height};
     Rows other{job.filters, 1, shape.taps, shape.width};
     if (job.side == Side::filters) std::swap(own, other);
@@ -136,13 +145,13 @@ void SpectralSweep::write_parts(const Convolution& job, float* parts) const {
         }
     });
 
-    parallel_for(rows, rows * own.length, [&](Index row) {
+    std::atomic<bool> trusted = true;
+ parallel_for(rows, rows * own.length, [&](Index row) {
         float* const numerators = parts + row * own.length;
         float* const denominators = numerators + rows * own.length;
         std::fill_n(numerators, own.length, 0.f);
         add_numerators(job.side, row, numerators);
-        // Rounding may take a tiny numerator below zero, and a zero would never grow again.
-        for (Index n = 0; n < own.length; ++n) numerators[n] = std::abs(numerators[n]);
+        
 
         const double* const cut = &sums[row / own.lags % components * other.lags * own.lags];
         double largest = 0, sum = 0;
@@ -153,10 +162,14 @@ void SpectralSweep::write_parts(const Convolution& job, float* parts) const {
             const Index last = own.length - lag, first = lag + 1 < other.lags ? last - 1 : 0;
             const float denominator = float(job.scale * sum);
             std::fill(denominators + first, denominators + last, denominator);
-            if (sum <= kLeastInfluence * largest)
-                std::fill(numerators + first, numerators + last, denominator);
+            if (sum == 0) std::fill(numerators + first, numerators + last, 0.f);
+            const float least = float(kLeastNumerator * job.scale * largest);
+            int doubtful = 0;
+            for (Index n = first; n < last; ++n) doubtful |= !(numerators[n] >= least);
+            if (doubtful && sum > 0) trusted = false;
         }
     });
+    return trusted;
 }
 
 }  // namespace stemfold

@@ -1,8 +1,9 @@
 // The Kullback-Leibler sweep of a model that is a long convolution, by Fourier transforms. Its work
-// hardly grows with the number of taps. The transforms are in float64, where their rounding lies
-// far below the floor, so that quiet values beside loud ones stay as exact as float32 holds them.
+// hardly grows with the number of taps. A transform's rounding follows the largest values near by,
+// so the sweep mends small values of the model, and owns up where a gradient is in doubt.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "kernels/engine/buffer.hpp"
@@ -17,28 +18,28 @@ class SpectralSweep {
     static double relative_time(const ConvolutionShape& shape);
 
     // Writes the two parts of the gradient of `job.side`, each in its shape, and returns the cost
-    // if it is wanted. The job's fields after `wants_cost` are filled in here.
-    double run(Convolution job, float* parts);
+    // if it is wanted. Returns nothing where a Sweep would be more exact, or quicker.
+    // The job's fields after `wants_cost` are filled in here.
+    std::optional<double> run(Convolution job, float* parts);
 
     const ConvolutionShape shape;
 
  private:
     // A thread's scratch, as `Stretch` describes it.
     struct Workspace {
-        Buffer<double> columns, filters, sums;
-        Buffer<float> lines;
+        Buffer<float> columns, filters, sums, lines;
     };
 
     Index stretch_start(Index n) const { return cuts_[n] * kBandWidth; }
     Stretch stretch(Index n) const;
     void add_numerators(Side side, Index row, float* to) const;
-    void write_parts(const Convolution& job, float* parts) const;
+    bool write_parts(const Convolution& job, float* parts) const;
 
     const int size_;
     const Index blocks_, bands_, stretches_, spectra_size_;
     const std::vector<Index> cuts_;
- std::vector<double> roots_;
-    Buffer<double> spectra_;
+ std::vector<float> roots_;
+ Buffer<float> spectra_;
     std::vector<Workspace> workspaces_;
     std::vector<Buffer<float>> numerators_;  // of each stretch
 };

@@ -7,11 +7,15 @@
 namespace stemfold::STEMFOLD_LEVEL {
 
 struct Complex {
-    Vector<double> re, im;
+    Vector<float> re, im;
 };
 
 // Part by part, or GCC would keep both values in memory.
 STEMFOLD_INLINE void copy(const Complex& from, Complex& to) { to.re = from.re, to.im = from.im; }
+
+STEMFOLD_INLINE void clear(Complex* first, Complex* last) {
+    for (; first < last; ++first) first->re = first->im = in_register(Vector<float>{});
+}
 
 // a · b, or with `Conjugate` a · b*. The parts of b are vectors or single numbers.
 template <bool Conjugate, class Part>
@@ -35,7 +39,7 @@ STEMFOLD_INLINE int mirror_image(int place) {
 // x · e^(−2πi · eighths / 8), for 0 to 3 eighths; the other way round with `Inverse`.
 template <bool Inverse>
 STEMFOLD_INLINE Complex turned(Complex x, int eighths) {
-    constexpr double kRootHalf = 0.707106781186547524;
+    constexpr float kRootHalf = 0.70710678f;
     const Complex quarter = Inverse ? Complex{-x.im, x.re} : Complex{x.im, -x.re};
     if (eighths % 2 == 0) return eighths == 0 ? x : quarter;
     if (eighths == 3) x = {-x.re, -x.im};
@@ -58,18 +62,18 @@ STEMFOLD_INLINE void butterfly(Complex (&x)[Radix]) {
 
 // x[n] is multiplied by the root whose number is `step` times n with its bits reversed.
 template <bool Inverse, int Radix>
-STEMFOLD_INLINE void twiddle(Complex (&x)[Radix], const double* roots, Index step) {
+STEMFOLD_INLINE void twiddle(Complex (&x)[Radix], const float* roots, Index step) {
     constexpr int kReversed[] = {0, 4, 2, 6, 1, 5, 3, 7};
     STEMFOLD_UNROLL
     for (int n = 1; n < Radix; ++n) {
-        const double* const root = roots + 2 * step * (kReversed[n] * Radix / 8);
+        const float* const root = roots + 2 * step * (kReversed[n] * Radix / 8);
         x[n] = product<Inverse>(x[n], root[0], root[1]);
     }
 }
 
 // Splits each run of Radix · stride values into `Radix` shorter transforms, or joins them.
 template <bool Inverse, int Radix, class Stride>
-void fourier_pass(Complex* column, Index size, Stride stride, const double* roots) {
+void fourier_pass(Complex* column, Index size, Stride stride, const float* roots) {
     const Index runs = size / (Radix * stride);
     const auto step = [&](Complex* first, Index root, auto twiddled) __attribute__((always_inline)) {
         Complex x[Radix];
@@ -91,7 +95,7 @@ void fourier_pass(Complex* column, Index size, Stride stride, const double* root
 // In place, on a power of two of at least 64 values. `roots` holds e^(−2πi · n / size) as pairs.
 // A transform and its inverse multiply the values by `size`.
 template <bool Inverse>
-void fourier(Complex* column, Index size, const double* roots, Index span) {
+void fourier(Complex* column, Index size, const float* roots, Index span) {
     if (span == 64) {
         if (!Inverse) fourier_pass<false, 8>(column, size, Constant<8>{}, roots);
         fourier_pass<Inverse, 8>(column, size, Constant<1>{}, roots);

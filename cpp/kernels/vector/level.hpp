@@ -105,7 +105,7 @@ enum class Side { none, signals, filters };
 
 // The convolution along i is done in overlapping blocks, and each pair (k, d) is a row of its own.
 // One step takes a band of so many j, and a group of so many blocks.
-inline constexpr int kBandWidth = 32, kGroupBlocks = 6;
+inline constexpr int kBandWidth = 64, kGroupBlocks = 6;
 
 struct Convolution : ConvolutionShape {
     const float* data;
@@ -117,8 +117,8 @@ struct Convolution : ConvolutionShape {
 
     int size = 0;      // of a block, a power of two
     Index blocks = 0;  // in a channel
-    const double* roots = nullptr;
-    double* spectra = nullptr;  // of the signals: (groups, size, rows, kGroupBlocks, 2)
+    const float* roots = nullptr;
+    float* spectra = nullptr;  // of the signals: (groups, size, rows, kGroupBlocks, 2)
 };
 
 // One task's bands, and its thread's scratch.
@@ -126,10 +126,17 @@ struct Stretch {
     Index first, last;
     // Added to: all the signals', or those of the filters from j = first − (delays − 1) to last.
     float* numerators;
-    double* columns;  // (size + 1) × kGroupBlocks × kBandWidth
-    double* filters;  // (size + 1) × rows × kBandWidth
-    double* sums;     // zeros, as many as `filters` or the signals' spectra have
-    float* lines;     // (size + kBandWidth) × kBandWidth
+    float* columns;  // (size + 1) × kGroupBlocks × kBandWidth
+    float* filters;  // (size + 1) × rows × kBandWidth
+    float* sums;     // zeros, as many as `filters` or the signals' spectra have
+    float* lines;     // size × kBandWidth
+};
+
+// What a stretch found. The last two say how far the transforms can be trusted.
+struct Findings {
+    double cost;
+    Index mended;     // values of the model that had to be worked out directly
+    float largest_p;  // of the means of P in a block
 };
 
 template <class T>
@@ -149,8 +156,7 @@ struct Level {
     Kernels<float> single;
     Kernels<double> twice;
     void (*transform_signal)(const Convolution& convolution, const Stretch& stretch, int row);
-    // Returns the stretch's cost if it is wanted.
-    double (*sweep_bands)(const Convolution& convolution, const Stretch& stretch);
+    Findings (*sweep_bands)(const Convolution& convolution, const Stretch& stretch);
 };
 
 namespace baseline {

@@ -6,9 +6,9 @@
 
 namespace stemfold::STEMFOLD_LEVEL {
 
-// A band is cut into strips of one float vector. The signals are real, so half of a strip's lanes
-// can travel as the real part of a complex column, and the other half as its imaginary part.
-inline constexpr int kStrips = kBandWidth / kLanes<float>;
+// A band is cut into strips of two vectors. The signals are real, so one of the two can travel as
+// the real part of a complex column, and the other as its imaginary part.
+inline constexpr int kStripWidth = 2 * kLanes<float>, kStrips = kBandWidth / kStripWidth;
 inline constexpr int kStripsAtOnce = kRegisters == 32 ? 2 : 1;
 
 // The spectra of a band: a column for each strip of each row, or of each block.
@@ -21,7 +21,7 @@ struct Columns {
 
 struct Spectra {
     int size, rows;
-    const double* signals;  // (size, rows, kGroupBlocks, 2)
+    const float* signals;  // (size, rows, kGroupBlocks, 2)
     Columns filters, data;  // the data's are those of the model, and then of P
 };
 
@@ -42,13 +42,13 @@ void multiply(const Spectra spectra) {
     const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
     for (Index f = 0; f < spectra.size; ++f) {
         for (int strip = 0; strip < kStrips; strip += kAcross) {
-            const double *signal = spectra.signals + f * row_size, *const end = signal + row_size;
+            const float *signal = spectra.signals + f * row_size, *const end = signal + row_size;
             const Complex* filter = spectra.filters.at(0, strip) + f;
             Complex sums[Blocks * kAcross] = {};
             for (; signal != end; signal += 2 * kGroupBlocks, filter += kStrips * stride) {
                 STEMFOLD_UNROLL
                 for (int n = 0; n < Blocks * kAcross; ++n) {
-                    const double* const factor = signal + 2 * (n / kAcross);
+                    const float* const factor = signal + 2 * (n / kAcross);
                     add_product<false>(sums[n], filter[n % kAcross * stride], factor[0], factor[1]);
                 }
             }
@@ -65,7 +65,7 @@ void correlate_signals(const Spectra spectra, const Columns out) {
     const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
     for (Index f = 0; f < spectra.size; ++f) {
         for (int strip = 0; strip < kStrips; strip += kAcross) {
-            const double *signal = spectra.signals + f * row_size, *const end = signal + row_size;
+            const float *signal = spectra.signals + f * row_size, *const end = signal + row_size;
             Complex *to = out.at(0, strip) + f, p[Blocks * kAcross];
             for_columns<Blocks, kAcross>(spectra.data.at(0, strip) + f, stride,
                                          [&](const Complex& from, int n) { copy(from, p[n]); });
@@ -75,7 +75,7 @@ void correlate_signals(const Spectra spectra, const Columns out) {
                 for (int s = 0; s < kAcross; ++s) copy(to[s * stride], sums[s]);
                 STEMFOLD_UNROLL
                 for (int n = 0; n < Blocks * kAcross; ++n) {
-                    const double* const factor = signal + 2 * (n / kAcross);
+                    const float* const factor = signal + 2 * (n / kAcross);
                     add_product<true>(sums[n % kAcross], p[n], factor[0], factor[1]);
                 }
                 STEMFOLD_UNROLL
@@ -88,8 +88,8 @@ void correlate_signals(const Spectra spectra, const Columns out) {
 // out[row, block] += Σ_lane data[block] · filters[row]*, laid out as the signals are.
 // Summing the lanes is dear, and only the real part of the inverse transform is wanted. So each
 // frequency takes in the conjugate of its mirror image, which is then left at zero. The first two
-// are their own images, and come out doubled.
-inline void correlate_filters(const Spectra spectra, int blocks, double* out) {
+// are their own images, and come out floatd.
+inline void correlate_filters(const Spectra spectra, int blocks, float* out) {
     const Index stride = spectra.data.stride, row_size = 2 * kGroupBlocks * spectra.rows;
     for (int f = 0; f < spectra.size; ++f) {
         const int image = mirror_image(f);
@@ -99,7 +99,7 @@ inline void correlate_filters(const Spectra spectra, int blocks, double* out) {
                 copy(from, p[n]), copy((&from)[image - f], mirrored[n]);
             });
             const Complex* filter = spectra.filters.values + f;
-            double *to = out + f * row_size + 2 * block, *const end = to + row_size;
+            float *to = out + f * row_size + 2 * block, *const end = to + row_size;
             for (; to != end; to += 2 * kGroupBlocks) {
                 Complex sums[2];
                 STEMFOLD_UNROLL
@@ -113,7 +113,7 @@ inline void correlate_filters(const Spectra spectra, int blocks, double* out) {
                         add_product<true>(sums[b], other, y.re, y.im);
                     }
                 }
-                add_four_sums<double>(to, {sums[0].re, sums[0].im, sums[1].re, sums[1].im});
+                add_four_sums<float>(to, {sums[0].re, sums[0].im, sums[1].re, sums[1].im});
             }
         }
     }

@@ -1,38 +1,13 @@
-// Strips of float data, on their way to and from the complex columns of a convolution.
+// Reading a column of vectors from the arrays of a convolution, whichever way they lie.
 #pragma once
 
-#include "kernels/vector/fourier.hpp"
+#include <utility>
+
+#include "kernels/vector/simd.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
-template <class Lanes>
-struct HalvesOf;
-
-template <int... Lanes>
-struct HalvesOf<std::integer_sequence<int, Lanes...>> {
-    STEMFOLD_INLINE static void widen(Vector<float> values, Complex& to) {
-        using Wide = typename VectorOf<double, 2 * kBytes>::type;
-        const Wide wide = __builtin_convertvector(values, Wide);
-        to.re = __builtin_shufflevector(wide, wide, Lanes...);
-        to.im = __builtin_shufflevector(wide, wide, (kLanes<double> + Lanes)...);
-    }
-
-    STEMFOLD_INLINE static Vector<float> narrow(const Complex& from) {
-        using Half = typename VectorOf<float, kBytes / 2>::type;
-        return __builtin_shufflevector(__builtin_convertvector(from.re, Half),
-                                       __builtin_convertvector(from.im, Half), Lanes...,
-                                       (kLanes<double> + Lanes)...);
-    }
-};
-
-// The first half of a strip's lanes is the real part of a value, and the second the imaginary one.
-using Halves = HalvesOf<std::make_integer_sequence<int, kLanes<double>>>;
-
 STEMFOLD_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
-
-STEMFOLD_INLINE void clear(Complex* first, Complex* last) {
-    for (; first < last; ++first) first->re = first->im = in_register(Vector<double>{});
-}
 
 // row[first + n] in lane n, with zeros beyond either end of the row.
 STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index length) {
@@ -65,16 +40,22 @@ STEMFOLD_INLINE void store_transposed(const Vector<float> (&square)[kLanes<float
     if constexpr (Rounds > 1) store_transposed<Rounds - 1>(zipped, to);
 }
 
-// Lines of a strip, each of which can be loaded whole.
-struct Strip {
+// `count` lines of the data from `top` on, as wide as a vector from column j on.
+struct Place {
+ Index channel, top, j;
+ int count;
+};
+
+// Such lines, each of which can be loaded as a whole vector.
+struct Lines {
     const float* values;
     Index stride;
 };
 
-// `count` lines from `top` on, of the strip at column j. They are copied to `scratch` if need be.
-inline Strip strip_of(const Convolution& c, Index channel, Index top, int count, Index j,
-                      float* scratch) {
+// They are copied to `scratch` if need be.
+inline Lines lines_of(const Convolution& c, Place place, float* scratch) {
     constexpr int kSide = kLanes<float>;
+    const auto [channel, top, j, count] = place;
     const Index down = c.strides[1], across = c.strides[2], last = c.width - j - 1;
     const float* const corner = c.data + channel * c.strides[0] + top * down + j * across;
     if (across == 1 && last >= kSide - 1) return {corner, down};

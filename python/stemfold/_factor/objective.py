@@ -25,7 +25,8 @@ class Objective:
 
     Args:
         data: Non-negative and finite, of shape (channels, bins, frames). It is not copied if it
-            has the model's type and either its bins or its frames are adjacent in memory.
+            has the model's type and either its bins or its frames are adjacent in memory. It must
+            not change between sweeps that find the cost.
         weights: Of a shape that broadcasts to the data's.
         signed: Factors may be negative, the model is rectified, and zeros get a gradient too.
     """
@@ -47,12 +48,11 @@ class Objective:
         self.unit = self._scale**beta
         """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
         self._floor = relative_floor(beta)
+        self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
+        self._spectral = None
         plain = beta == 1 and weights is None and not signed and model.dtype == np.float32
-        self._packed = (
-            SpectralModel(convolution, self.data, self._scale, self._floor)
-            if plain and (convolution := faster_convolution(model, self.data))
-            else PackedModel(model, self.data, scale=self._scale, signed=signed)
-        )
+        if plain and (convolution := faster_convolution(model, self.data)):
+            self._spectral = SpectralModel(convolution, self.data, self._scale, self._floor)
         self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
 
     def cost(self) -> float:
@@ -65,9 +65,9 @@ class Objective:
         `parts` then gives it.
         """
         self._factor = factor
-        if isinstance(self._packed, SpectralModel):
-            cost = self._packed.run(factor, wants_cost=wants_cost)
-        else:
+        cost = self._spectral.run(factor, wants_cost=wants_cost) if self._spectral else None
+        self._swept = self._packed if cost is None or not self._spectral else self._spectral
+        if cost is None:
             terms = self.model.terms(factor)
             groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
             target = self.data, self.weights, self.beta, self._floor
@@ -84,7 +84,7 @@ class Objective:
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
-                owner, parts = self._packed.parts(self._factor, group)
+                owner, parts = self._swept.parts(self._factor, group)
                 for parameter in wanted:
                     pulled = owner.pull(parts, parameter)
                     totals[parameter] = (

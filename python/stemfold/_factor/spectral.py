@@ -52,7 +52,7 @@ def faster_convolution(model: Model, data: Floats) -> Convolution | None:
 
 
 class SpectralModel:
-    """Stands in for a `PackedModel`, with the Kullback-Leibler divergence in float32."""
+    """Stands in for a `PackedModel` where it can, with the Kullback-Leibler divergence in float32."""
 
     def __init__(self, convolution: Convolution, data: Floats, scale: float, floor: float) -> None:
         apply_environment()
@@ -66,10 +66,19 @@ class SpectralModel:
         self._parts = {
             side: (term, np.empty((2, *term.shape), np.float32)) for side, term in terms.items()
         }
+        self._failures, self._waits = dict.fromkeys(Side, 0), dict.fromkeys(Side, 0)
 
-    def run(self, factor: Factor, *, wants_cost: bool) -> float:
+    def run(self, factor: Factor, *, wants_cost: bool) -> float | None:
+        """The cost if it is wanted, or None if the general sweep has to do this one.
+
+        That is so where the values' range is too wide for the transforms. It tends to stay so, and
+        each failure therefore makes the wait for the next try longer.
+        """
         convolution, side = self._convolution, self._sides[factor]
-        return self._sweep.run(
+        if self._waits[side] > 0:
+            self._waits[side] -= 1
+            return None
+        cost = self._sweep.run(
             *self._target,
             np.ascontiguousarray(convolution.signals.value),
             np.ascontiguousarray(convolution.filters.value),
@@ -77,6 +86,10 @@ class SpectralModel:
             wants_cost,
             self._parts.get(side, self._parts[Side.signals])[1],
         )
+        if cost is None:
+            self._waits[side] = 4 ** self._failures[side] - 1
+            self._failures[side] += 1
+        return cost
 
     def parts(self, factor: Factor, group: int) -> tuple[Term, Floats]:
         """After a sweep, the gradient parts of the side that holds a factor, and its term."""

@@ -58,7 +58,7 @@ class SpectralSweep:
         side: Side,
         wants_cost: bool,
         parts: Floats,
-    ) -> float: ...
+    ) -> float | None: ...
 
 def update(
     values: Floats, parts: Floats, exponent: float, velocities: Floats | None, momentum: float
