@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from stemfold._factor.decompose import nmfd as nmfd
     from stemfold._factor.decompose import ntf as ntf
     from stemfold._factor.divergence import beta_divergence as beta_divergence
+    from stemfold._factor.log_frequency import log_frequency as log_frequency
     from stemfold._factor.nmf2d import nmf2d as nmf2d
     from stemfold._factor.runtime import set_threads as set_threads
     from stemfold._factor.saving import load_fit as load_fit
@@ -52,6 +53,7 @@ _HOMES = {
     "cae": "_factor.autoencoders",
     "evaluate": "_evaluate",
     "load_fit": "_factor.saving",
+    "log_frequency": "_factor.log_frequency",
     "nae": "_factor.autoencoders",
     "nmf": "_factor.decompose",
     "nmf2d": "_factor.nmf2d",

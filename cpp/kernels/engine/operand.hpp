@@ -58,7 +58,7 @@ class Operand {
             const Index first = std::max<Index>(0, delay - start(block)), last = extent(block);
             const Index shift = start(block) - delay;
             T sum = 0;
-#pragma omp simd reduction(+ : sum)
+#pragma omp simd reduction(+ : sum) simdlen(16)
             for (Index n = first; n < last; ++n) sum += from[shift + n];
             Reach& reach = reaches_[row * blocks_ + block] = {};
             if (sum == 0 && !keep_zeros) continue;

@@ -14,7 +14,7 @@ Index runs(Index blocks) { return std::max(std::min<Index>(blocks, 10), blocks /
 // Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
 Index stretches(Index height, Index panels) {
     if (height < 4 * kTileHeight || panels > 12) return 1;
-    return panels > 4 ? 2 : 4;
+    return panels > 4 || height < 12 * kTileHeight ? 2 : 4;
 }
 
 // A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.

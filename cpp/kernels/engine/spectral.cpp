@@ -76,8 +76,11 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
 }
 
 double SpectralSweep::relative_time(const ConvolutionShape& shape) {
-    const double direct = 2.0 * shape.components * shape.delays * shape.taps;
-    return spectral_work(shape, best_size(shape)) / (direct * shape.channels * shape.height);
+    // Fitted to timings. The spectra of many rows leave the cache, and a band is always done whole.
+    const double rows = shape.components * shape.delays, lines = double(shape.channels * shape.height);
+    const double work = spectral_work(shape, best_size(shape)) * std::min(1 + rows / 100, 2.0) / lines + 14;
+    const double padding = double(ceil_divide(shape.width, kBandWidth) * kBandWidth) / shape.width;
+    return padding * work / (2 * rows * shape.taps);
 }
 
 Stretch SpectralSweep::stretch(Index n) const {
