@@ -69,9 +69,7 @@ void bind_sweep(py::module_& module, const char* name) {
     const auto set = [](Sweep<T>& sweep, Factor factor, Index group, const Contiguous<T>& values) {
         require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
         const py::gil_scoped_release release;
-        if (factor == Factor::templates) sweep.set_templates(group, values.data());
-        if (factor == Factor::activations) sweep.set_activations(group, values.data());
-        if (factor == Factor::gains) sweep.set_gains(group, values.data());
+        sweep.set(factor, group, values.data());
     };
     const auto run = [](Sweep<T>& sweep, const Strided<T>& data,
                         const std::optional<Strided<T>>& weights, T beta, T floor, Factor factor,
@@ -89,6 +87,15 @@ void bind_sweep(py::module_& module, const char* name) {
         T* const values = out.mutable_data();
         const py::gil_scoped_release release;
         sweep.parts(group, values);
+    };
+    const auto step = [](Sweep<T>& sweep, Index group, Contiguous<T>& values, T exponent) {
+        const Factor factor = sweep.factor();
+        require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
+        require(factor == Factor::activations || (factor == Factor::templates && !sweep.groups[group].stamps),
+                "this factor has no step of its own");
+        T* const own = values.mutable_data();
+        const py::gil_scoped_release release;
+        sweep.step(group, own, exponent);
     };
     const auto place_stamps = [](Sweep<T>& sweep, Index group, const Contiguous<T>& shapes,
                                  const Places& kinds, const Places& starts) {
@@ -110,7 +117,8 @@ void bind_sweep(py::module_& module, const char* name) {
         .def("run", run, "data"_a.noconvert(), "weights"_a.noconvert(), "beta"_a, "floor"_a,
              "factor"_a, "groups"_a, "wants_cost"_a)
         .def("parts", parts, "group"_a, "out"_a.noconvert())
-        .def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
+        .def("step", step, "group"_a, "values"_a.noconvert(), "exponent"_a)
+.def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
         .def("rebuild", rebuild, "out"_a.noconvert());
 }
 

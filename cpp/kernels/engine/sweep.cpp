@@ -30,28 +30,33 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
                bins_adjacent ? bins : frames, std::ranges::any_of(groups, &GroupShape::stamps)) {}
 
 template <class T>
-void Sweep<T>::set_templates(Index group, const T* templates) {
-    Operand<T>& operand = bins_adjacent ? product_.fast : product_.slow;
+typename Sweep<T>::Lines Sweep<T>::lines_of(Factor factor, Index group) const {
     const Index rows = groups[group].rows(), shifts = groups[group].shifts, lags = groups[group].lags;
-    if (const Index count = groups[group].stamps) {
-        return parallel_for(rows, rows * count * kSliceWidth, [&](Index n) {
-            const Index row = first_rows_[group] + n;
-            operand.set_total(row, product_.thin.set_amplitudes(row, templates + n * count));
-        });
-    }
-    parallel_for(rows, rows * bins, [&](Index n) {
-        const T* const from = templates + (n / lags / shifts * lags + n % lags) * bins;
-        operand.set_row(first_rows_[group] + n, from, n / lags % shifts, 1, is_signed);
-    });
+    if (factor == Factor::templates)
+        return {templates_axis_, rows / shifts, bins, shifts, lags, first_rows_[group], 1};
+    return {activations_axis_, rows / lags, frames, lags, 1, first_rows_[group], scale};
 }
 
 template <class T>
-void Sweep<T>::set_activations(Index group, const T* activations) {
-    Operand<T>& operand = bins_adjacent ? product_.slow : product_.fast;
-    const Index lags = groups[group].lags, rows = groups[group].rows();
-    parallel_for(rows, rows * frames, [&](Index n) {
-        operand.set_row(first_rows_[group] + n, activations + n / lags * frames, n % lags, scale,
-                        is_signed);
+void Sweep<T>::set_row(const Lines& lines, Index line, Index delay, const T* from) {
+    Operand<T>& operand = lines.axis == Axis::slow ? product_.slow : product_.fast;
+    operand.set_row(lines.row(line, delay), from, delay, lines.weight, is_signed);
+}
+
+template <class T>
+void Sweep<T>::set(Factor factor, Index group, const T* values) {
+    if (factor == Factor::gains) return set_gains(group, values);
+    const Index rows = groups[group].rows(), stamps = groups[group].stamps;
+    if (factor == Factor::templates && stamps) {
+        return parallel_for(rows, rows * stamps * kSliceWidth, [&](Index n) {
+            const Index row = first_rows_[group] + n;
+            product_.fast.set_total(row, product_.thin.set_amplitudes(row, values + n * stamps));
+        });
+    }
+    const Lines lines = lines_of(factor, group);
+    parallel_for(rows, rows * lines.length, [&](Index n) {
+        const Index line = n / lines.delays;
+        set_row(lines, line, n % lines.delays, values + line * lines.length);
     });
 }
 
@@ -149,26 +154,36 @@ void Sweep<T>::amplitude_parts(Index group, T* out) const {
 }
 
 template <class T>
+void Sweep<T>::line_part(Part which, const Lines& lines, Index line, T* to) const {
+    if (lines.delays == 1) return write_row_part(which, lines.axis, lines.row(line, 0), lines.weight, to);
+    std::fill_n(to, lines.length, T(0));
+    for (Index delay = 0; delay < lines.delays; ++delay)
+        add_row_part(which, lines.axis, lines.row(line, delay), delay, lines.weight, lines.length, to);
+}
+
+template <class T>
 void Sweep<T>::parts(Index group, T* out) const {
     if (factor_ == Factor::gains) return gain_parts(group, out);
     if (factor_ == Factor::templates && groups[group].stamps) return amplitude_parts(group, out);
-    const Index shifts = groups[group].shifts, lags = groups[group].lags;
-    const bool of_templates = factor_ == Factor::templates;
-    const Axis axis = of_templates ? templates_axis_ : activations_axis_;
-    const T weight = of_templates ? 1 : scale;
-    // A line of the factor stands in several rows of the product, each time with another delay.
-    const Index delays = of_templates ? shifts : lags, apart = of_templates ? lags : 1;
-    const Index lines = groups[group].rows() / delays, length = operand(axis).length();
-    parallel_for(2 * lines, 2 * groups[group].rows() * length, [&](Index n) {
-        const Part which = Part(n / lines);
-        const Index line = n % lines;
-        const Index first = first_rows_[group] + line / apart * apart * delays + line % apart;
-        T* const to = out + n * length;
-        if (delays == 1) return write_row_part(which, axis, first, weight, to);
-        std::fill_n(to, length, T(0));
-        for (Index delay = 0; delay < delays; ++delay)
-            add_row_part(which, axis, first + delay * apart, delay, weight, length, to);
+    const Lines lines = lines_of(factor_, group);
+    parallel_for(2 * lines.count, 2 * groups[group].rows() * lines.length, [&](Index n) {
+        line_part(Part(n / lines.count), lines, n % lines.count, out + n * lines.length);
     });
+}
+
+template <class T>
+void Sweep<T>::step(Index group, T* values, T exponent) {
+    const Lines lines = lines_of(factor_, group);
+    const int threads = thread_count();
+    while (int(scratch_.size()) < threads) scratch_.emplace_back(2 * std::max(bins, frames));
+    const auto task = [&](Index line) {
+        T *const parts = scratch_[thread_index()].data(), *const own = values + line * lines.length;
+        line_part(kNumerator, lines, line, parts);
+        line_part(kDenominator, lines, line, parts + lines.length);
+        kernels<T>().update({lines.length, own, parts, parts + lines.length, exponent, nullptr, 0});
+        for (Index delay = 0; delay < lines.delays; ++delay) set_row(lines, line, delay, own);
+    };
+    parallel_for(lines.count, 4 * groups[group].rows() * lines.length, task, threads);
 }
 
 template class Sweep<float>;

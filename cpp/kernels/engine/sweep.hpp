@@ -26,10 +26,8 @@ class Sweep {
     Sweep(std::vector<GroupShape> groups, Index channels, Index bins, Index frames,
           bool bins_adjacent, T scale, bool is_signed);
 
-    // Each copies a group's factor from a C-ordered array of the shape in the equation.
-    void set_templates(Index group, const T* templates);
-    void set_activations(Index group, const T* activations);
-    void set_gains(Index group, const T* gains);
+    // Copies a group's factor from a C-ordered array of the shape in the equation.
+    void set(Factor factor, Index group, const T* values);
 
     // Says where a group's stamps lie, which needs adjacent bins. Their amplitudes take the place
     // of the bins in its templates and in their parts.
@@ -45,6 +43,10 @@ class Sweep {
     // Where the factor is zero, `out` may keep what it held.
     void parts(Index group, T* out) const;
 
+    // After `run`: `parts`, the multiplicative rule and `set` in one, while each line is in the
+    // cache. It serves activations, and templates that are given bin by bin.
+    void step(Index group, T* values, T exponent);
+
     void rebuild(const Planes<T>& out) { product_.rebuild(out); }
 
     Factor factor() const { return factor_; }
@@ -55,6 +57,23 @@ class Sweep {
     const bool is_signed;
 
  private:
+    // A group's templates or activations. Each line of them stands in `delays` rows of the product,
+    // which lie so far `apart`, and is one place later in each.
+    struct Lines {
+        Axis axis;
+        Index count, length, delays, apart, first_row;
+        T weight;
+
+        Index row(Index line, Index delay) const {
+            if (delays == 1) return first_row + line;
+            return first_row + (line / apart * delays + delay) * apart + line % apart;
+        }
+    };
+
+    Lines lines_of(Factor factor, Index group) const;
+    void set_row(const Lines& lines, Index line, Index delay, const T* from);
+    void set_gains(Index group, const T* gains);
+    void line_part(Part which, const Lines& lines, Index line, T* to) const;
     const Operand<T>& operand(Axis axis) const {
         return axis == Axis::slow ? product_.slow : product_.fast;
     }
@@ -69,7 +88,8 @@ class Sweep {
     const Axis templates_axis_, activations_axis_;
     const std::vector<Index> first_rows_;
     Product<T> product_;
-    Factor factor_ = Factor::none;
+    std::vector<Buffer<T>> scratch_;  // of each thread
+ Factor factor_ = Factor::none;
     bool q_was_one_ = false;
 };
 

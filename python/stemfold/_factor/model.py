@@ -1,5 +1,6 @@
 """The one model:  V[c,f,t] ≈ Σ_k G[c,k] · Σ_z Σ_τ W[k,τ,f−z] · H[k,z,t−τ],  as a sum of groups."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,7 +102,7 @@ class PackedModel:
         kind = engine.Sweep32 if like.dtype == np.float32 else engine.Sweep64
         templates = model.terms(Factor.templates)
         stamped = {n: term for n, term in templates if isinstance(term, Stamped) and term.is_thin}
-        thin = stamped if bins_adjacent(like) else {}
+        thin = self._thin = stamped if bins_adjacent(like) else {}
         groups = [
             (g.templates.shape[0], g.shifts, g.templates.shape[1], thin[n].count if n in thin else 0)
             for n, g in enumerate(model.groups)
@@ -114,6 +115,24 @@ class PackedModel:
             self._terms[Factor.templates, n] = thin_term.inputs[0]
         self._versions = dict.fromkeys(self._terms, -1)
         self._buffers: dict[tuple[Factor, int], Floats] = {}
+
+    @cached_property
+    def bare(self) -> dict[Parameter, tuple[Factor, int]]:
+        """The parameters that are one group's whole factor and nothing more, which `step` serves."""
+        uses = Counter(parameter for term in self._terms.values() for parameter in term.parameters)
+        return {
+            term: (factor, group)
+            for (factor, group), term in self._terms.items()
+            if isinstance(term, Parameter) and uses[term] == 1 and term.penalty is None
+            if factor == Factor.activations or (factor == Factor.templates and group not in self._thin)
+        }
+
+    def step(self, parameter: Parameter, exponent: float) -> None:
+        """After a sweep, apply the multiplicative rule without ever gathering the parts."""
+        key = self.bare[parameter]
+        self._sweep.step(key[1], parameter.value, exponent * parameter.rate)
+        parameter.touch()
+        self._versions[key] = parameter.version
 
     def current(self) -> engine.Sweep32:
         """The kernels, after packing again whatever has changed."""

@@ -49,7 +49,8 @@ class Objective:
         """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
         self._floor = relative_floor(beta)
         self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
-        self._spectral = None
+        self._spectral: SpectralModel | None = None
+        self._swept: PackedModel | SpectralModel | None = None
         plain = beta == 1 and weights is None and not signed and model.dtype == np.float32
         if plain and (convolution := faster_convolution(model, self.data)):
             self._spectral = SpectralModel(convolution, self.data, self._scale, self._floor)
@@ -84,13 +85,23 @@ class Objective:
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
-                owner, parts = self._swept.parts(self._factor, group)
+                owner, parts = (self._swept or self._packed).parts(self._factor, group)
                 for parameter in wanted:
                     pulled = owner.pull(parts, parameter)
                     totals[parameter] = (
                         totals[parameter] + pulled if parameter in totals else pulled
                     )
         return [self._with_penalty(parameter, totals[parameter]) for parameter in parameters]
+
+    def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
+        """Apply the multiplicative rule to parameters of the factor last swept."""
+        bare = self._packed.bare if self._swept is self._packed else {}
+        if others := [parameter for parameter in parameters if parameter not in bare]:
+            for parameter, parts in zip(others, self.parts(others), strict=True):
+                parameter.step(parts, exponent)
+        for parameter in parameters:
+            if parameter in bare:
+                self._packed.step(parameter, exponent)
 
     def _with_penalty(self, parameter: Parameter, parts: Floats) -> Floats:
         if parameter.penalty is None:

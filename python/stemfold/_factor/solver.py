@@ -170,13 +170,12 @@ def _iterate(
         if not swept:
             objective.sweep(stage.factor, stage.parameters)
         swept = False
-        for parameter, parts in zip(
-            stage.parameters, objective.parts(stage.parameters), strict=True
-        ):
-            if momentum:
-                momentum.step(stage.factor, parameter, parts, exponent)
-            else:
-                parameter.step(parts, exponent)
+        if momentum is None:
+            objective.step(stage.parameters, exponent)
+            continue
+        found = objective.parts(stage.parameters)
+        for parameter, parts in zip(stage.parameters, found, strict=True):
+            momentum.step(stage.factor, parameter, parts, exponent)
 
 
 def _cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:

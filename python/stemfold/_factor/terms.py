@@ -106,8 +106,12 @@ class Parameter(Term):
         return self._values
 
     def assign(self, values: ArrayLike) -> None:
-        """Change the values. Writing into `value` instead would go unnoticed by other terms."""
+        """Change the values, so that other terms notice."""
         self._values[...] = values
+        self.touch()
+
+    def touch(self) -> None:
+        """Say that `value` was written into."""
         self._version += 1
 
     def step(
@@ -120,7 +124,7 @@ class Parameter(Term):
         """Apply the multiplicative rule."""
         parts = np.ascontiguousarray(parts, self._values.dtype)
         engine.update(self._values, parts, exponent * self.rate, velocities, momentum)
-        self._version += 1
+        self.touch()
 
     def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
         return parts
