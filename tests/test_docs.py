@@ -26,7 +26,9 @@ def test_the_guides_example_runs(cli, tmp_path, monkeypatch):
     assert not result.failed
 
 
-@pytest.mark.parametrize("module", ["decompose", "divergence", "nmf2d", "autoencoders"])
+@pytest.mark.parametrize(
+    "module", ["decompose", "divergence", "nmf2d", "log_frequency", "autoencoders"]
+)
 def test_the_docstrings_examples_run(module):
     result = doctest.testmod(importlib.import_module(f"stemfold._factor.{module}"))
     assert result.attempted
@@ -39,10 +41,11 @@ def test_every_public_name_and_method_is_described():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_flags_exist(page, cli):
+def test_links_lead_somewhere_and_names_and_flags_exist(page, cli):
     content = page.read_text("utf-8")
     links = re.findall(r"\]\((?!http)([^)#]+)", content)
     assert [link for link in links if not (page.parent / link).exists()] == []
+    assert set(re.findall(r"\bstemfold\.([a-zA-Z]\w*)\(", content)) <= set(stemfold.__all__)
     for command, rest in re.findall(r"^ *stemfold ([a-z]+) ([^|#\n]*)", content, re.MULTILINE):
         if flags := re.findall(r"--[a-z-]+", rest):
             usage = cli(command, "--help").out

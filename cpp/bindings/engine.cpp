@@ -60,7 +60,8 @@ void bind_sweep(py::module_& module, const char* name) {
         std::vector<GroupShape> groups;
         for (const auto& [components, shifts, lags, stamps] : shapes) {
             require(components >= 0 && shifts > 0 && lags > 0, "wrong shape of group");
-            require(stamps == 0 || (stamps > 0 && shifts == 1 && bins_adjacent), "misplaced stamps");
+            require(stamps == 0 || (stamps > 0 && shifts == 1 && bins_adjacent),
+                    "misplaced stamps");
             groups.push_back({components, shifts, lags, stamps});
         }
         return std::make_unique<Sweep<T>>(groups, channels, bins, frames, bins_adjacent, scale,
@@ -91,7 +92,8 @@ void bind_sweep(py::module_& module, const char* name) {
     const auto step = [](Sweep<T>& sweep, Index group, Contiguous<T>& values, T exponent) {
         const Factor factor = sweep.factor();
         require(shape_of(values) == factor_shape(sweep, factor, group), "wrong shape of factor");
-        require(factor == Factor::activations || (factor == Factor::templates && !sweep.groups[group].stamps),
+        require(factor == Factor::activations ||
+                    (factor == Factor::templates && !sweep.groups[group].stamps),
                 "this factor has no step of its own");
         T* const own = values.mutable_data();
         const py::gil_scoped_release release;
@@ -118,7 +120,7 @@ void bind_sweep(py::module_& module, const char* name) {
              "factor"_a, "groups"_a, "wants_cost"_a)
         .def("parts", parts, "group"_a, "out"_a.noconvert())
         .def("step", step, "group"_a, "values"_a.noconvert(), "exponent"_a)
-.def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
+        .def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
         .def("rebuild", rebuild, "out"_a.noconvert());
 }
 
@@ -132,17 +134,20 @@ ConvolutionShape convolution_shape(const std::array<Index, 4>& signals,
     return {channels, height, width, int(components), int(delays), int(taps)};
 }
 
-std::optional<double> run_spectral(SpectralSweep& sweep, const Strided<float>& data, float scale, float floor,
-                    const Contiguous<float>& signals, const Contiguous<float>& filters, Side side,
-                    bool wants_cost, Contiguous<float>& parts) {
+std::optional<double> run_spectral(SpectralSweep& sweep, const Strided<float>& data, float scale,
+                                   float floor, const Contiguous<float>& signals,
+                                   const Contiguous<float>& filters, Side side, bool wants_cost,
+                                   Contiguous<float>& parts) {
     const auto [channels, height, width, components, delays, taps] = sweep.shape;
     require(has_shape(data, {channels, height, width}), "wrong shape of data");
     require(has_shape(signals, {channels, components, delays, height}) &&
                 has_shape(filters, {components, taps, width}),
             "wrong shape of factor");
-    require(side == Side::none || parts.size() == 2 * (side == Side::signals ? signals : filters).size(),
+    require(side == Side::none ||
+                parts.size() == 2 * (side == Side::signals ? signals : filters).size(),
             "wrong shape of parts");
-    Convolution job{sweep.shape, data.data(), {}, scale, floor, signals.data(), filters.data(), side, wants_cost};
+    Convolution job{sweep.shape,    data.data(),    {},   scale,     floor,
+                    signals.data(), filters.data(), side, wants_cost};
     for (int axis = 0; axis < 3; ++axis)
         job.strides[axis] = data.shape(axis) == 1 ? 1 : data.strides(axis) / Index(sizeof(float));
     require(job.strides[1] == 1 || job.strides[2] == 1, "wrong layout of data");
@@ -163,7 +168,8 @@ void bind_spectral(py::module_& module) {
     py::native_enum<Side>(module, "Side", "enum.IntEnum")
         .value("none", Side::none)
         .value("signals", Side::signals)
-        .value("filters", Side::filters).finalize();
+        .value("filters", Side::filters)
+        .finalize();
     py::class_<SpectralSweep>(module, "SpectralSweep")
         .def(py::init(create), "signals"_a, "filters"_a)
         .def_static("relative_time", relative_time, "signals"_a, "filters"_a)
@@ -226,12 +232,13 @@ void bind_stamps(py::module_& module) {
 PYBIND11_MODULE(engine, module) {
     using namespace stemfold;
     // Integers are hashed far faster than other enumerations, and every sweep looks these up.
- py::native_enum<Factor>(module, "Factor", "enum.IntEnum")
+    py::native_enum<Factor>(module, "Factor", "enum.IntEnum")
         .value("none", Factor::none)
         .value("templates", Factor::templates)
         .value("activations", Factor::activations)
-        .value("gains", Factor::gains).finalize();
- bind_sweep<float>(module, "Sweep32");
+        .value("gains", Factor::gains)
+        .finalize();
+    bind_sweep<float>(module, "Sweep32");
     bind_sweep<double>(module, "Sweep64");
     bind_spectral(module);
     bind_update<float>(module);

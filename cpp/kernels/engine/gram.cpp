@@ -133,7 +133,8 @@ double Gram<T>::complete(Axis axis, const Divergence<T>& divergence) {
                 const T* const more = own.part(kNumerator, plane, block, r);
                 std::transform(numerators, numerators + extent, more, numerators, std::plus());
             }
-            const T *values = own.values(block, r), *denominators = own.part(kDenominator, 0, block, r);
+            const T *values = own.values(block, r),
+                    *denominators = own.part(kDenominator, 0, block, r);
             const T scale = divergence.scale, floor = T(divergence.floor * other.total(r));
             T cost = 0;
 #pragma omp simd reduction(+ : cost) simdlen(8)

@@ -16,7 +16,7 @@ class Operand {
     // Each block of a row holds `size` values and takes `stride`. The gradient has `planes` copies.
     Operand(Index rows, Index length, int size, int stride, Index planes)
         : planes_in_use(planes),
- rows_(rows),
+          rows_(rows),
           length_(length),
           blocks_((length + size - 1) / size),
           planes_(planes),
@@ -82,7 +82,8 @@ class Operand {
         for (Index block = 0; block < blocks_; ++block) {
             if (!live(block, row)) continue;
             const T* const from = part(which, 0, block, row);
-            std::transform(from, from + extent(block), to + start(block), [=](T x) { return scale * x; });
+            std::transform(from, from + extent(block), to + start(block),
+                           [=](T x) { return scale * x; });
         }
     }
 

@@ -32,7 +32,7 @@ Product<T>::Workspace::Workspace(Index count)
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
- strip(count * 256 / sizeof(T)),
+      strip(count * 256 / sizeof(T)),
       p(kSliceWidth + kTileHeight * kTileStride<T>),
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
@@ -58,8 +58,8 @@ int Product<T>::prepare() {
         }
     }
     has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
- const int threads = thread_count();
- while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
+    const int threads = thread_count();
+    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
     return threads;
 }
 
@@ -92,14 +92,15 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     }
     tile.height = slow.extent(place.block);
     tile.width = fast.extent(place.panel);
-    const bool adjacent = tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
- tile.gains = adjacent && !has_gains_ ? nullptr : workspace.gains.data();
+    const bool adjacent =
+        tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
+    tile.gains = adjacent && !has_gains_ ? nullptr : workspace.gains.data();
     tile.slow = workspace.slow.data();
     tile.fast = workspace.fast.data();
     tile.thin = workspace.thin.data();
     tile.shapes = thin.shapes();
     tile.scaled = workspace.scaled.data();
- tile.strip = workspace.strip.data();
+    tile.strip = workspace.strip.data();
     tile.p = workspace.p.data() + kSliceWidth;
     tile.q = workspace.q.data() + kSliceWidth;
     return tile;
@@ -114,7 +115,8 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     tile.wants_whole = pass.wanted.whole && tile.rows > 0;
     tile.wants_thin = pass.wanted.thin && tile.thin_rows > 0;
     tile.wants_cost = pass.wanted.cost;
-    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost && pass.job == Job::sweep) return 0;
+    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost && pass.job == Job::sweep)
+        return 0;
 
     const auto corner = [&](const Planes<const T>& planes, Place at) {
         return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
@@ -151,16 +153,18 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     Operand<T>& operand = owns_panel ? fast : slow;
     std::vector<Part> parts;
     if (pass.axis != Axis::none) parts.push_back(kNumerator);
-    if (pass.axis != Axis::none && !pass.target.q_is_one() && pass.job == Job::sweep) parts.push_back(kDenominator);
+    if (pass.axis != Axis::none && !pass.target.q_is_one() && pass.job == Job::sweep)
+        parts.push_back(kDenominator);
     for (const Part which : parts) {
         operand.allocate(which);
- operand.planes_in_use = operand.planes();
+        operand.planes_in_use = operand.planes();
         if (owns_panel) thin.allocate(which);
     }
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
     const Index across = owns_panel ? fast.blocks() : 1;
-    const std::vector<Index> cuts = tapered_cuts(slow.blocks(), owns_panel ? fast.planes() : runs(slow.blocks()));
+    const std::vector<Index> cuts =
+        tapered_cuts(slow.blocks(), owns_panel ? fast.planes() : runs(slow.blocks()));
     std::vector<double> costs((cuts.size() - 1) * across);
     const auto task = [&](Index n) {
         const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];
@@ -195,7 +199,8 @@ bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const Index side = std::min(slow.length(), fast.length());
     return plain && axis != Axis::none && side >= kTileWidth<T> &&
            rows <= std::min<Index>(kTileWidth<T>, side / 2) &&
-           std::abs(std::log10(target.divergence.scale)) < 9 && std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+           std::abs(std::log10(target.divergence.scale)) < 9 &&
+           std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
 }
 
 template <class T>
@@ -208,7 +213,7 @@ template <class T>
 double Product<T>::sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost) {
     sweep_tiles({target, Job::contract_data, axis});
     if (!gram_) gram_.emplace(slow, fast);
- const double share = gram_->complete(axis, target.divergence);
+    const double share = gram_->complete(axis, target.divergence);
     if (!wants_cost) return 0;
     const double cost = data_cost(target) + share;
     return cost > kLeastGramCost<T> * data_cost(target)

@@ -52,8 +52,8 @@ class Product {
 
     // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
     // channel, without the gains, because the gains' own gradient is made from them. Those of
-    // `fast` are the sum of its planes, which lets several threads work on one panel. All the sweeps
-    // that want the cost must have the same target.
+    // `fast` are the sum of its planes, which lets several threads work on one panel. All the
+    // sweeps that want the cost must have the same target.
     double sweep(const Target<T>& target, Axis axis, Wanted wanted);
 
     // Writes the model.
@@ -106,8 +106,8 @@ class Product {
     std::vector<LiveRows> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;
     std::optional<Gram<T>> gram_;
- std::optional<double> data_cost_;
- bool has_gains_ = false;
+    std::optional<double> data_cost_;
+    bool has_gains_ = false;
 };
 
 }  // namespace stemfold

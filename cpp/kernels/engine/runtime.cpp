@@ -78,7 +78,8 @@ void use_level(const std::string& name) {
 std::vector<Index> tapered_cuts(Index count, Index pieces) {
     std::vector<Index> cuts;
     for (Index left = pieces; left >= 0; --left)
-        cuts.push_back(count - left - (count - pieces) * left * (left + 1) / (pieces * (pieces + 1)));
+        cuts.push_back(count - left -
+                       (count - pieces) * left * (left + 1) / (pieces * (pieces + 1)));
     return cuts;
 }
 

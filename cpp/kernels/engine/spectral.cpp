@@ -64,21 +64,25 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
       spectra_size_(ceil_divide(shape.channels * blocks_, kGroupBlocks) * size_ * shape.components *
                     shape.delays * 2 * kGroupBlocks),
       cuts_(tapered_cuts(bands_, stretches_)),
- spectra_(spectra_size_) {
+      spectra_(spectra_size_) {
     for (int n = 0; n < size_; ++n) {
         const double angle = -2 * std::numbers::pi * n / size_;
         roots_.insert(roots_.end(), {float(std::cos(angle)), float(std::sin(angle))});
     }
     for (Index n = 0; n < stretches_; ++n) {
         const Index length = shape.delays - 1 + stretch_start(n + 1) - stretch_start(n);
-        numerators_.emplace_back(shape.components * std::max(shape.taps * length, shape.channels * shape.delays * shape.height));
+        numerators_.emplace_back(
+            shape.components *
+            std::max(shape.taps * length, shape.channels * shape.delays * shape.height));
     }
 }
 
 double SpectralSweep::relative_time(const ConvolutionShape& shape) {
     // Fitted to timings. The spectra of many rows leave the cache, and a band is always done whole.
-    const double rows = shape.components * shape.delays, lines = double(shape.channels * shape.height);
-    const double work = spectral_work(shape, best_size(shape)) * std::min(1 + rows / 100, 2.0) / lines + 14;
+    const double rows = shape.components * shape.delays,
+                 lines = double(shape.channels * shape.height);
+    const double work =
+        spectral_work(shape, best_size(shape)) * std::min(1 + rows / 100, 2.0) / lines + 14;
     const double padding = double(ceil_divide(shape.width, kBandWidth) * kBandWidth) / shape.width;
     return padding * work / (2 * rows * shape.taps);
 }
@@ -98,7 +102,8 @@ std::optional<double> SpectralSweep::run(Convolution job, float* parts) {
                                Buffer<float>(std::max(filters_size, spectra_size_)),
                                Buffer<float>(size_ * kBandWidth)});
     }
-    job.size = size_, job.blocks = blocks_, job.roots = roots_.data(), job.spectra = spectra_.data();
+    job.size = size_, job.blocks = blocks_, job.roots = roots_.data(),
+    job.spectra = spectra_.data();
     const Level& level = current_level();
     const auto transform = [&](Index row) { level.transform_signal(job, stretch(0), int(row)); };
     parallel_for(rows, spectra_size_, transform, threads);
@@ -106,8 +111,11 @@ std::optional<double> SpectralSweep::run(Convolution job, float* parts) {
     std::vector<Findings> findings(stretches_);
     const auto sweep = [&](Index n) {
         const Stretch own = stretch(n);
-        const Index filters = shape.components * shape.taps * (shape.delays - 1 + own.last - own.first);
-        std::fill_n(own.numerators, job.side == Side::filters ? filters : shape.channels * rows * shape.height, 0.f);
+        const Index filters =
+            shape.components * shape.taps * (shape.delays - 1 + own.last - own.first);
+        std::fill_n(own.numerators,
+                    job.side == Side::filters ? filters : shape.channels * rows * shape.height,
+                    0.f);
         findings[n] = level.sweep_bands(job, own);
     };
     parallel_for(stretches_, spectra_size_ * bands_, sweep, threads);
@@ -149,12 +157,11 @@ bool SpectralSweep::write_parts(const Convolution& job, float* parts) const {
     });
 
     std::atomic<bool> trusted = true;
- parallel_for(rows, rows * own.length, [&](Index row) {
+    parallel_for(rows, rows * own.length, [&](Index row) {
         float* const numerators = parts + row * own.length;
         float* const denominators = numerators + rows * own.length;
         std::fill_n(numerators, own.length, 0.f);
         add_numerators(job.side, row, numerators);
-        
 
         const double* const cut = &sums[row / own.lags % components * other.lags * own.lags];
         double largest = 0, sum = 0;

@@ -38,8 +38,8 @@ class SpectralSweep {
     const int size_;
     const Index blocks_, bands_, stretches_, spectra_size_;
     const std::vector<Index> cuts_;
- std::vector<float> roots_;
- Buffer<float> spectra_;
+    std::vector<float> roots_;
+    Buffer<float> spectra_;
     std::vector<Workspace> workspaces_;
     std::vector<Buffer<float>> numerators_;  // of each stretch
 };

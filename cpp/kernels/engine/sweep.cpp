@@ -31,7 +31,8 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
 
 template <class T>
 typename Sweep<T>::Lines Sweep<T>::lines_of(Factor factor, Index group) const {
-    const Index rows = groups[group].rows(), shifts = groups[group].shifts, lags = groups[group].lags;
+    const Index rows = groups[group].rows(), shifts = groups[group].shifts,
+                lags = groups[group].lags;
     if (factor == Factor::templates)
         return {templates_axis_, rows / shifts, bins, shifts, lags, first_rows_[group], 1};
     return {activations_axis_, rows / lags, frames, lags, 1, first_rows_[group], scale};
@@ -62,7 +63,8 @@ void Sweep<T>::set(Factor factor, Index group, const T* values) {
 
 template <class T>
 void Sweep<T>::set_gains(Index group, const T* gains) {
-    const Index components = groups[group].components, each = groups[group].shifts * groups[group].lags;
+    const Index components = groups[group].components,
+                each = groups[group].shifts * groups[group].lags;
     for (Index c = 0; c < channels; ++c) {
         for (Index n = 0; n < components * each; ++n) {
             product_.gains[c * product_.rows + first_rows_[group] + n] =
@@ -125,7 +127,8 @@ void Sweep<T>::write_row_part(Part which, Axis axis, Index row, T weight, T* to)
 
 template <class T>
 void Sweep<T>::gain_parts(Index group, T* out) const {
-    const Index components = groups[group].components, each = groups[group].shifts * groups[group].lags;
+    const Index components = groups[group].components,
+                each = groups[group].shifts * groups[group].lags;
     const Index count = 2 * channels * components;
     parallel_for(count, count * each * frames, [&](Index n) {
         const Part which = Part(n / components / channels);
@@ -155,10 +158,12 @@ void Sweep<T>::amplitude_parts(Index group, T* out) const {
 
 template <class T>
 void Sweep<T>::line_part(Part which, const Lines& lines, Index line, T* to) const {
-    if (lines.delays == 1) return write_row_part(which, lines.axis, lines.row(line, 0), lines.weight, to);
+    if (lines.delays == 1)
+        return write_row_part(which, lines.axis, lines.row(line, 0), lines.weight, to);
     std::fill_n(to, lines.length, T(0));
     for (Index delay = 0; delay < lines.delays; ++delay)
-        add_row_part(which, lines.axis, lines.row(line, delay), delay, lines.weight, lines.length, to);
+        add_row_part(which, lines.axis, lines.row(line, delay), delay, lines.weight, lines.length,
+                     to);
 }
 
 template <class T>

@@ -89,7 +89,7 @@ class Sweep {
     const std::vector<Index> first_rows_;
     Product<T> product_;
     std::vector<Buffer<T>> scratch_;  // of each thread
- Factor factor_ = Factor::none;
+    Factor factor_ = Factor::none;
     bool q_was_one_ = false;
 };
 

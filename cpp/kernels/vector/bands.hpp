@@ -42,8 +42,7 @@ class BandSweep {
     Findings run() {
         for (Index band = stretch_.first; band < stretch_.last; band += kBandWidth) {
             transform_filters(band);
-            for (Index first = 0; first < blocks_; first += kGroupBlocks)
-                sweep_group(band, first);
+            for (Index first = 0; first < blocks_; first += kGroupBlocks) sweep_group(band, first);
             if (c_.side == Side::filters) restore_filters(band);
         }
         for (int row = 0; row < rows_ && c_.side == Side::signals; ++row) restore_signal(row);
@@ -112,7 +111,8 @@ class BandSweep {
     STEMFOLD_INLINE void for_spectrum(int row, Index first, Visit visit) const {
         const Index apart = 2 * kGroupBlocks * rows_;
         for (int lane = 0; lane < least(kLanes<float>, blocks_ - first); ++lane) {
-            const Index group = (first + lane) / kGroupBlocks, block = (first + lane) % kGroupBlocks;
+            const Index group = (first + lane) / kGroupBlocks,
+                        block = (first + lane) % kGroupBlocks;
             const Index start = group * c_.size * apart + 2 * (row * kGroupBlocks + block);
             for (int f = 0; f < c_.size; ++f) visit(f, lane, start + f * apart);
         }
@@ -135,7 +135,8 @@ class BandSweep {
         }
     }
 
-    // Calls visit(column, first row of the component's filters, first j) for each strip of each row.
+    // Calls visit(column, first row of the component's filters, first j) for each strip of each
+    // row.
     template <class Visit>
     STEMFOLD_INLINE void for_filters(const Columns& columns, Index band, Visit visit) const {
         for (int k = 0; k < c_.components; ++k) {
@@ -171,9 +172,10 @@ class BandSweep {
         for_filters(filter_sums_, band, [&](Complex* column, Index first, Index j) {
             fourier<true>(column, c_.size, c_.roots, c_.size);
             float* to = stretch_.numerators + first * length + (j - start);
-            for (Index z = 0; z < taps; ++z, to += length)
-                { store(to, load(to) + column[z].re);
- store(to + kLanes<float>, load(to + kLanes<float>) + column[z].im); }
+            for (Index z = 0; z < taps; ++z, to += length) {
+                store(to, load(to) + column[z].re);
+                store(to + kLanes<float>, load(to + kLanes<float>) + column[z].im);
+            }
             clear(column, column + c_.size);
         });
     }
@@ -184,8 +186,8 @@ class BandSweep {
     const Index blocks_;  // of all the channels
     const float gain_;
     const Columns data_, filters_, filter_sums_;
- Findings findings_{};
- Vector<float> largest_p_{};
+    Findings findings_{};
+    Vector<float> largest_p_{};
 };
 
 }  // namespace stemfold::STEMFOLD_LEVEL

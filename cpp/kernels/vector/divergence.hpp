@@ -102,7 +102,8 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
                 store(p + first + n * kLanes<T>, results[n].p);
                 if constexpr (kNeedsQ) store(q + first + n * kLanes<T>, results[n].q);
                 if constexpr (WantsCost) {
-                    cost += count == kLanes<T> ? results[n].cost : first_lanes<T>(results[n].cost, count);
+                    cost += count == kLanes<T> ? results[n].cost
+                                               : first_lanes<T>(results[n].cost, count);
                 }
             }
         };
@@ -146,8 +147,12 @@ double data_cost(const Tile<T>& tile, const Divergence<T>& divergence) {
         Vector<T> cost{};
         for (int j = 0; j < tile.width; j += kLanes<T>) {
             const int count = tile.width - j < kLanes<T> ? tile.width - j : kLanes<T>;
-            const Vector<T> v = load(tile.data + i * tile.data_stride + j, count) * divergence.scale + divergence.floor;
-            const Vector<T> weight = tile.weights ? load(tile.weights + i * tile.weights_stride + j, count) : first_lanes<T>(splat<T>(1), count);
+            const Vector<T> v =
+                load(tile.data + i * tile.data_stride + j, count) * divergence.scale +
+                divergence.floor;
+            const Vector<T> weight = tile.weights
+                                         ? load(tile.weights + i * tile.weights_stride + j, count)
+                                         : first_lanes<T>(splat<T>(1), count);
             cost += weight * (beta == 2 ? v * v : power<T>(v, beta));
         }
         total.add(cost);

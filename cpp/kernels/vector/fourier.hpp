@@ -75,17 +75,17 @@ STEMFOLD_INLINE void twiddle(Complex (&x)[Radix], const float* roots, Index step
 template <bool Inverse, int Radix, class Stride>
 void fourier_pass(Complex* column, Index size, Stride stride, const float* roots) {
     const Index runs = size / (Radix * stride);
-    const auto step = [&](Complex* first, Index root, auto twiddled) __attribute__((always_inline)) {
-        Complex x[Radix];
-        STEMFOLD_UNROLL
-        for (int n = 0; n < Radix; ++n) copy(first[n * stride], x[n]);
-        if constexpr (twiddled && Inverse) twiddle<true>(x, roots, root);
-        butterfly<Inverse>(x);
-        if constexpr (twiddled && !Inverse) twiddle<false>(x, roots, root);
-        STEMFOLD_UNROLL
-        for (int n = 0; n < Radix; ++n)
-            copy(x[n], first[n * stride]);
-    };
+    const auto step = [&](Complex* first, Index root, auto twiddled)
+                          __attribute__((always_inline)) {
+                              Complex x[Radix];
+                              STEMFOLD_UNROLL
+                              for (int n = 0; n < Radix; ++n) copy(first[n * stride], x[n]);
+                              if constexpr (twiddled && Inverse) twiddle<true>(x, roots, root);
+                              butterfly<Inverse>(x);
+                              if constexpr (twiddled && !Inverse) twiddle<false>(x, roots, root);
+                              STEMFOLD_UNROLL
+                              for (int n = 0; n < Radix; ++n) copy(x[n], first[n * stride]);
+                          };
     for (Complex* run = column; run < column + size; run += Radix * stride) {
         step(run, 0, std::false_type{});
         for (Index j = 1; j < stride; ++j) step(pinned(run + j), j * runs, std::true_type{});

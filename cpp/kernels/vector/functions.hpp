@@ -88,26 +88,41 @@ STEMFOLD_INLINE Vector<T> polynomial(Vector<T> x, T factor, Coefficients... coef
     return value;
 }
 
+// x = 2^exponent · (1 + fraction), with 1 + fraction from ¾ up to 1½.
+template <class T>
+struct Split {
+    Vector<T> exponent, fraction;
+};
+
+template <class T>
+STEMFOLD_INLINE Split<T> split(Vector<T> x) {
+#if defined(__AVX512F__)
+    if constexpr (sizeof(T) == 4) {
+        // The product rounds to a power of two for ¾, and for no float below that.
+        return {_mm512_maskz_getexp_ps(0xffff, x * (4.f / 3)),
+                _mm512_maskz_getmant_ps(0xffff, x, _MM_MANT_NORM_p75_1p5, _MM_MANT_SIGN_zero) - 1};
+    }
+#endif
+    const auto exponent = (Bits<T>(x) - Bits<T>(splat(T(0.75)))) >> kMantissaBits<T>;
+    const Vector<T> fraction = Vector<T>(Bits<T>(x) - (exponent << kMantissaBits<T>)) - 1;
+    if constexpr (sizeof(T) == 4) return {__builtin_convertvector(exponent, Vector<T>), fraction};
+    return {Vector<T>(exponent + Bits<T>(splat(kRounder<T>))) - kRounder<T>, fraction};
+}
+
 // factor · log(x). A factor that stays the same in a loop costs nothing.
 template <class T>
 STEMFOLD_INLINE Vector<T> log(Vector<T> x, T factor = 1) {
-    // x = 2^exponent · (1 + f), with 1 + f between √½ and √2.
-    constexpr int kShift = kMantissaBits<T>;
-    const auto above = Bits<T>(x) - Bits<T>(splat(T(0.707106781186547524)));
-    const auto exponent = above & (~Bits<T>{} << kShift);  // where the exponent's bits lie
-    const Vector<T> f = Vector<T>(Bits<T>(x) - exponent) - 1;
+    const auto [exponent, f] = split<T>(x);
+    const Vector<T> whole = exponent * (factor * T(kLog2));
     if constexpr (sizeof(T) == 4) {
         // A minimax fit of log(1 + f) / f.
-        const auto tail = polynomial<T>(f, factor, -0.100346083, 0.163356404, -0.17325996, 0.198882776,
-                                        -0.249614651, 0.333352614, -0.500005844, 1.0);
-        return f * tail + __builtin_convertvector(exponent, Vector<T>) * (factor * T(kLog2 / (1 << kShift)));
+        return whole + f * polynomial<T>(f, factor, -0.0672037865, 0.14153631, -0.173371349,
+                                         0.200953421, -0.249792696, 0.333307069, -0.500001672, 1.);
     } else {
         // log(1 + f) = 2 atanh(s)
         const auto s = f * reciprocal<T>(2 + f);
-        const auto series = polynomial<T>(s * s, factor, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
-                                          2. / 9, 2. / 7, 2. / 5, 2. / 3, 2.);
-        const auto power = Vector<T>((above >> kShift) + Bits<T>(splat(kRounder<T>))) - kRounder<T>;
-        return s * series + power * (factor * kLog2);
+        return whole + s * polynomial<T>(s * s, factor, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
+                                         2. / 9, 2. / 7, 2. / 5, 2. / 3, 2.);
     }
 }
 
@@ -115,9 +130,13 @@ STEMFOLD_INLINE Vector<T> log(Vector<T> x, T factor = 1) {
 template <class T>
 STEMFOLD_INLINE Vector<T> near_exp2(Vector<T> x) {
     if constexpr (sizeof(T) == 4) {
-        return polynomial<T>(x, 1, 0.00132647273, 0.00967151305, 0.0555073375, 0.240222421, 0.693146978, 1.);
+        return polynomial<T>(x, 1, 0.00132647273, 0.00967151305, 0.0555073375, 0.240222421,
+                             0.693146978, 1.);
     } else {
-        return polynomial<T>(x, 1, 4.4549605981865186e-10, 7.072585949269223e-09, 1.0178062445845774e-07, 1.321544258792169e-06, 1.525273382983612e-05, 0.0001540353044173605, 0.0013333558146416936, 0.009618129107606888, 0.0555041086648216, 0.24022650695910097, 0.6931471805599453, 1.);
+        return polynomial<T>(x, 1, 4.4549605981865186e-10, 7.072585949269223e-09,
+                             1.0178062445845774e-07, 1.321544258792169e-06, 1.525273382983612e-05,
+                             0.0001540353044173605, 0.0013333558146416936, 0.009618129107606888,
+                             0.0555041086648216, 0.24022650695910097, 0.6931471805599453, 1.);
     }
 }
 

@@ -45,12 +45,15 @@ void contract_only(const Tile<T>& tile, const T* lines) {
 }
 
 template <class T>
-constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_only<T>, data_cost<T>, update<T>};
+constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_only<T>, data_cost<T>,
+                                 update<T>};
 
 const Level level = {
     kKernels<float>,
     kKernels<double>,
-    [](const Convolution& c, const Stretch& own, int row) { BandSweep(c, own).transform_signal(row); },
+    [](const Convolution& c, const Stretch& own, int row) {
+        BandSweep(c, own).transform_signal(row);
+    },
     [](const Convolution& c, const Stretch& own) { return BandSweep(c, own).run(); },
 };
 

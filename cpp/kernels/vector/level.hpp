@@ -57,7 +57,7 @@ template <class T>
 struct Tile {
     int height, width, rows;
     const T* gains;  // null if they are all one, and the slow rows lie kTileHeight apart
- const T* const* slow;
+    const T* const* slow;
     const T* const* fast;
     int thin_rows;
     const ThinRow<T>* thin;
@@ -78,7 +78,7 @@ struct Tile {
     bool wants_whole, wants_thin, wants_cost;
 
     T* scaled;  // scratch for rows × kTileHeight values
- T* strip;  // scratch for rows × 256 bytes
+    T* strip;   // scratch for rows × 256 bytes
     T* p;       // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
     T* q;       // the same
 };
@@ -129,7 +129,7 @@ struct Stretch {
     float* columns;  // (size + 1) × kGroupBlocks × kBandWidth
     float* filters;  // (size + 1) × rows × kBandWidth
     float* sums;     // zeros, as many as `filters` or the signals' spectra have
-    float* lines;     // size × kBandWidth
+    float* lines;    // size × kBandWidth
 };
 
 // What a stretch found. The last two say how far the transforms can be trusted.
@@ -145,8 +145,9 @@ struct Kernels {
     void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
-    // Only the contraction into the numerators, of lines laid out as tile.p is, or else of the data.
- void (*contract)(const Tile<T>& tile, const T* lines);
+    // Only the contraction into the numerators, of lines laid out as tile.p is, or else of the
+    // data.
+    void (*contract)(const Tile<T>& tile, const T* lines);
     // The share of the cost that `sweep` leaves out, where β has no form of its own.
     double (*data_cost)(const Tile<T>& tile, const Divergence<T>& divergence);
     void (*update)(const Update<T>& update);

@@ -70,13 +70,13 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, const T* scaled, int i, 
         STEMFOLD_UNROLL
         for (int v = 0; v < Vectors; ++v) {
             fast[v] = load(row + v * kLanes<T>);
-            if constexpr (First && Height > 1) store(strip + v * kLanes<T>, fast[v] = in_register(fast[v]));
+            if constexpr (First && Height > 1)
+                store(strip + v * kLanes<T>, fast[v] = in_register(fast[v]));
         }
         STEMFOLD_UNROLL
         for (int n = 0; n < Height * Vectors; ++n) {
             sums[n / Vectors][n % Vectors] += scaled[n / Vectors] * fast[n % Vectors];
         }
-        
     }
     STEMFOLD_UNROLL
     for (int n = 0; n < Height * Vectors; ++n) {
@@ -135,9 +135,9 @@ STEMFOLD_INLINE const T* staged(const Tile<T>& tile, int top, int lines, int lef
     const T* from = tile.data + top * tile.data_stride + left;
     const Index stride = tile.data_stride;
     // Few rows make too few blocks for a Fetcher to cover the next tile.
- const Index ahead = kFetchesData && tile.rows > 24 ? 0 : tile.next_data - tile.data;
- T* to = tile.p;
- for (int i = 0; i < lines; ++i, from += stride, to += kTileStride<T>) {
+    const Index ahead = kFetchesData && tile.rows > 24 ? 0 : tile.next_data - tile.data;
+    T* to = tile.p;
+    for (int i = 0; i < lines; ++i, from += stride, to += kTileStride<T>) {
         if (width >= columns) {
             STEMFOLD_UNROLL
             for (int j = 0; j < columns; j += kLanes<T>) {
@@ -184,9 +184,10 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* strip, int he
 template <class T>
 void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const* out) {
     const Blocks<kBlockLines> blocks(tile.rows);
-    Fetcher fetcher(tile, kTileWidth<T> / (kBlockVectors * kLanes<T>) * blocks.count, tile.height);
+    Fetcher fetcher(tile, kTileWidth<T> / (kBlockVectors * kLanes<T>)*blocks.count, tile.height);
     for_strips(tile, [&](int j, auto vectors) {
-        const T* const strip = part ? part + j : staged(tile, 0, tile.height, j, vectors * kLanes<T>);
+        const T* const strip =
+            part ? part + j : staged(tile, 0, tile.height, j, vectors * kLanes<T>);
         blocks.for_each([&](int r, auto rows) {
             contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, strip, tile.height,
                                                   out + r, j, fetcher);
@@ -216,7 +217,8 @@ STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* lines, i
     }
     STEMFOLD_UNROLL
     for (int n = 0; n < Rows * kDotLines; n += 4)
-        add_four_sums(out[n / kDotLines] + i + n % kDotLines, sums[n / kDotLines][n % kDotLines / 4]);
+        add_four_sums(out[n / kDotLines] + i + n % kDotLines,
+                      sums[n / kDotLines][n % kDotLines / 4]);
 }
 
 // out[r][i] += Σ_j fast[r][j] · line[j]. The first row stands in for those that a block lacks.

@@ -7,7 +7,8 @@
 namespace stemfold::STEMFOLD_LEVEL {
 
 // Line i of the model, from its definition.
-[[gnu::noinline]] inline Vector<float> direct_model(const Convolution& c, Index channel, Index i, Index j) {
+[[gnu::noinline]] inline Vector<float> direct_model(const Convolution& c, Index channel, Index i,
+                                                    Index j) {
     const Index taps = least(c.taps, i + 1), width = c.width;
     const float* signal = c.signals + channel * c.components * c.delays * c.height + i;
     Vector<float> model{};
@@ -17,14 +18,16 @@ namespace stemfold::STEMFOLD_LEVEL {
             const bool whole = 0 <= at && at + kLanes<float> <= width;
             Vector<float> sum{};
             for (Index z = 0; z < taps; ++z, filter += width)
-                sum += c.scale * signal[-z] * (whole ? load(filter + at) : load_within(filter, at, width));
+                sum += c.scale * signal[-z] *
+                       (whole ? load(filter + at) : load_within(filter, at, width));
             model += sum;
         }
     }
     return model;
 }
 
-// The column is every other one of `values`. Where the model is below `trusted`, it is mended first.
+// The column is every other one of `values`. Where the model is below `trusted`, it is mended
+// first.
 template <bool WantsCost>
 void divide_column(const Convolution& c, Place place, Vector<float> trusted, Vector<float>* values,
                    float* scratch, Findings& findings) {
@@ -37,7 +40,8 @@ void divide_column(const Convolution& c, Place place, Vector<float> trusted, Vec
     const Lines lines = lines_of(c, place, scratch);
     const float scale = c.scale, floor = c.floor;
     // Beyond the data the model is so large that P is nothing.
-    const Vector<float> raised = first_lanes<float>(splat(1.f), inside) > 0 ? splat(floor) : splat(1e30f);
+    const Vector<float> raised =
+        first_lanes<float>(splat(1.f), inside) > 0 ? splat(floor) : splat(1e30f);
 
     // The data that lies further on in memory is fetched meanwhile.
     const bool along = c.strides[2] == 1;
@@ -68,7 +72,8 @@ void divide_column(const Convolution& c, Place place, Vector<float> trusted, Vec
         return !all_zero<float>(Vector<float>(model < lowest));
     };
     Vector<float> smallest = values[0];
-    for (int i = 1; i < place.count; ++i) smallest = values[2 * i] < smallest ? values[2 * i] : smallest;
+    for (int i = 1; i < place.count; ++i)
+        smallest = values[2 * i] < smallest ? values[2 * i] : smallest;
     for (int i = is_doubtful(smallest) ? 0 : place.count; i < place.count; ++i) {
         if (!is_doubtful(values[2 * i])) continue;
         values[2 * i] = direct_model(c, place.channel, place.top + i, place.j);

@@ -81,7 +81,7 @@ STEMFOLD_INLINE Vector<T> load(const T* from, int count) {
     return Vector<T>(_mm512_maskz_loadu_ps(__mmask16((1 << count * sizeof(T) / 4) - 1), from));
 #elif defined(__AVX2__)
     const auto negative = __m256i(first_lanes<float>(splat(-1.f), count * sizeof(T) / 4));
- return Vector<T>(_mm256_maskload_ps(reinterpret_cast<const float*>(from), negative));
+    return Vector<T>(_mm256_maskload_ps(reinterpret_cast<const float*>(from), negative));
 #else
     Vector<T> vector{};
     for (int lane = 0; lane < count; ++lane) vector[lane] = from[lane];

@@ -21,7 +21,7 @@ struct Columns {
 
 struct Spectra {
     int size, rows;
-    const float* signals;  // (size, rows, kGroupBlocks, 2)
+    const float* signals;   // (size, rows, kGroupBlocks, 2)
     Columns filters, data;  // the data's are those of the model, and then of P
 };
 
@@ -95,9 +95,10 @@ inline void correlate_filters(const Spectra spectra, int blocks, float* out) {
         const int image = mirror_image(f);
         for (int block = 0; block < blocks && f <= image; block += 2) {
             Complex p[2 * kStrips], mirrored[2 * kStrips];
-            for_columns<2, kStrips>(spectra.data.at(block, 0) + f, stride, [&](const Complex& from, int n) {
-                copy(from, p[n]), copy((&from)[image - f], mirrored[n]);
-            });
+            for_columns<2, kStrips>(spectra.data.at(block, 0) + f, stride,
+                                    [&](const Complex& from, int n) {
+                                        copy(from, p[n]), copy((&from)[image - f], mirrored[n]);
+                                    });
             const Complex* filter = spectra.filters.values + f;
             float *to = out + f * row_size + 2 * block, *const end = to + row_size;
             for (; to != end; to += 2 * kGroupBlocks) {

@@ -14,7 +14,8 @@ STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index l
     if (first >= length) return Vector<float>{};
     if (first >= 0) return load(row + first, int(least(kLanes<float>, length - first)));
     Vector<float> values{};
-    for (Index n = -first; n < least(kLanes<float>, length - first); ++n) values[n] = row[first + n];
+    for (Index n = -first; n < least(kLanes<float>, length - first); ++n)
+        values[n] = row[first + n];
     return values;
 }
 
@@ -42,8 +43,8 @@ STEMFOLD_INLINE void store_transposed(const Vector<float> (&square)[kLanes<float
 
 // `count` lines of the data from `top` on, as wide as a vector from column j on.
 struct Place {
- Index channel, top, j;
- int count;
+    Index channel, top, j;
+    int count;
 };
 
 // Such lines, each of which can be loaded as a whole vector.

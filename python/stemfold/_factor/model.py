@@ -104,7 +104,12 @@ class PackedModel:
         stamped = {n: term for n, term in templates if isinstance(term, Stamped) and term.is_thin}
         thin = self._thin = stamped if bins_adjacent(like) else {}
         groups = [
-            (g.templates.shape[0], g.shifts, g.templates.shape[1], thin[n].count if n in thin else 0)
+            (
+                g.templates.shape[0],
+                g.shifts,
+                g.templates.shape[1],
+                thin[n].count if n in thin else 0,
+            )
             for n, g in enumerate(model.groups)
         ]
         (channels, bins, frames), self._dtype = like.shape, like.dtype
@@ -124,7 +129,8 @@ class PackedModel:
             term: (factor, group)
             for (factor, group), term in self._terms.items()
             if isinstance(term, Parameter) and uses[term] == 1 and term.penalty is None
-            if factor == Factor.activations or (factor == Factor.templates and group not in self._thin)
+            if factor == Factor.activations
+            or (factor == Factor.templates and group not in self._thin)
         }
 
     def step(self, parameter: Parameter, exponent: float) -> None:

@@ -89,7 +89,9 @@ def _factorisation(arrays: dict[str, Floats]) -> Factorisation:
         gains="ck",
         costs="i",
     )
-    return Factorisation(arrays["templates"], arrays["activations"], arrays.get("gains"), arrays["costs"])
+    return Factorisation(
+        arrays["templates"], arrays["activations"], arrays.get("gains"), arrays["costs"]
+    )
 
 
 def _separation(header: dict[str, Any], arrays: dict[str, Floats]) -> SeparationFit:
