@@ -46,14 +46,14 @@ def test_lags_follow_the_twin(level, always, layout, shape):
 
 @pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
 @pytest.mark.parametrize(
-    ("bins", "frames", "shifts", "lags"), [(101, 139, 13, 3), (20, 200, 20, 70), (9, 1, 2, 1)]
+    ("bins", "frames", "shifts", "lags"), [(101, 139, 13, 3), (20, 200, 3, 70), (9, 1, 9, 1)]
 )
 def test_shifts_follow_the_general_sweep_in_float64(
     level, always, layout, bins, frames, shifts, lags
 ):
     V, W, H, G = problem(2, bins, frames, 2 * shifts, lags, np.float32)
-    H = H.reshape(2, shifts, -1) / (shifts * lags)
-    starts = {"templates": W[:, :2], "activations": H, "gains": G[:, :2]}
+    starts = {"templates": W[:, :2], "activations": H.reshape(2, shifts, -1), "gains": G[:, :2]}
+    V *= stemfold.Factorisation(**starts, costs=[]).reconstruct()
     fit = stemfold.nmf2d(LAYOUTS[layout](V), iterations=2, **starts)
     expected = stemfold.nmf2d(V.astype(float), iterations=2, **starts)
     assert always == [True] * 7

@@ -64,6 +64,7 @@ class Operand {
             if (sum == 0 && !keep_zeros) continue;
             total += sum;
             T* const to = values_.data() + offset(block, row);
+            fetch_ahead(to);
             for (Index n = first; n < last; ++n) to[n] = scale * from[shift + n];
             reach = keep_zeros ? Reach{0, short(size_)} : reach_of(to, int(last));
         }
@@ -82,6 +83,7 @@ class Operand {
         for (Index block = 0; block < blocks_; ++block) {
             if (!live(block, row)) continue;
             const T* const from = part(which, 0, block, row);
+            fetch_ahead(from);
             std::transform(from, from + extent(block), to + start(block),
                            [=](T x) { return scale * x; });
         }
@@ -118,6 +120,12 @@ class Operand {
     }
 
  private:
+    // A row's blocks lie too far apart for the processor to see the next ones coming.
+    void fetch_ahead(const T* block) const {
+        const T* const coming = block + 3 * rows_ * stride_;
+        for (int n = 0; n < kTileHeight; n += 64 / sizeof(T)) __builtin_prefetch(coming + n);
+    }
+
     Reach reach_of(const T* values, int last) const {
         int first = 0;
         while (last > 1 && values[last - 1] == 0) --last;

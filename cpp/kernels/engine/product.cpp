@@ -94,7 +94,8 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     tile.width = fast.extent(place.panel);
     const bool adjacent =
         tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
-    tile.gains = adjacent && !has_gains_ ? nullptr : workspace.gains.data();
+    tile.slow_is_ready = adjacent && !has_gains_;
+    tile.gains = workspace.gains.data();
     tile.slow = workspace.slow.data();
     tile.fast = workspace.fast.data();
     tile.thin = workspace.thin.data();
@@ -196,10 +197,11 @@ template <class T>
 bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
                        !target.weights.values && channels == 1;
+    // The data is contracted before it is scaled.
+    const bool in_range = std::abs(std::log10(target.divergence.scale)) < 9;
     const Index side = std::min(slow.length(), fast.length());
     return plain && axis != Axis::none && side >= kTileWidth<T> &&
-           rows <= std::min<Index>(kTileWidth<T>, side / 2) &&
-           std::abs(std::log10(target.divergence.scale)) < 9 &&
+           rows <= std::min<Index>(kTileWidth<T>, side / 2) && in_range &&
            std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
 }
 

@@ -15,7 +15,7 @@ namespace {
 // of P near by. These two limits keep it to a small share of the numerator itself.
 constexpr float kLeastNumerator = 1e-4f, kLargestP = 300;
 // Beyond this share of the model, mending takes longer than the transforms save.
-constexpr double kMostMended = 0.4;
+constexpr double kMostMended = 0.15;
 
 Index ceil_divide(Index count, Index step) { return (count + step - 1) / step; }
 
@@ -70,10 +70,8 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
         roots_.insert(roots_.end(), {float(std::cos(angle)), float(std::sin(angle))});
     }
     for (Index n = 0; n < stretches_; ++n) {
-        const Index length = shape.delays - 1 + stretch_start(n + 1) - stretch_start(n);
         numerators_.emplace_back(
-            shape.components *
-            std::max(shape.taps * length, shape.channels * shape.delays * shape.height));
+            std::max(share_size(Side::signals, n), share_size(Side::filters, n)));
     }
 }
 
@@ -85,6 +83,14 @@ double SpectralSweep::relative_time(const ConvolutionShape& shape) {
         spectral_work(shape, best_size(shape)) * std::min(1 + rows / 100, 2.0) / lines + 14;
     const double padding = double(ceil_divide(shape.width, kBandWidth) * kBandWidth) / shape.width;
     return padding * work / (2 * rows * shape.taps);
+}
+
+// The number of numerators that a stretch adds to.
+Index SpectralSweep::share_size(Side side, Index n) const {
+    if (side != Side::filters)
+        return shape.channels * shape.components * shape.delays * shape.height;
+    return (shape.delays - 1 + stretch_start(n + 1) - stretch_start(n)) * shape.components *
+           shape.taps;
 }
 
 Stretch SpectralSweep::stretch(Index n) const {
@@ -102,21 +108,16 @@ std::optional<double> SpectralSweep::run(Convolution job, float* parts) {
                                Buffer<float>(std::max(filters_size, spectra_size_)),
                                Buffer<float>(size_ * kBandWidth)});
     }
-    job.size = size_, job.blocks = blocks_, job.roots = roots_.data(),
-    job.spectra = spectra_.data();
+    job.size = size_, job.blocks = blocks_;
+    job.roots = roots_.data(), job.spectra = spectra_.data();
     const Level& level = current_level();
     const auto transform = [&](Index row) { level.transform_signal(job, stretch(0), int(row)); };
     parallel_for(rows, spectra_size_, transform, threads);
 
     std::vector<Findings> findings(stretches_);
     const auto sweep = [&](Index n) {
-        const Stretch own = stretch(n);
-        const Index filters =
-            shape.components * shape.taps * (shape.delays - 1 + own.last - own.first);
-        std::fill_n(own.numerators,
-                    job.side == Side::filters ? filters : shape.channels * rows * shape.height,
-                    0.f);
-        findings[n] = level.sweep_bands(job, own);
+        std::fill_n(numerators_[n].data(), share_size(job.side, n), 0.f);
+        findings[n] = level.sweep_bands(job, stretch(n));
     };
     parallel_for(stretches_, spectra_size_ * bands_, sweep, threads);
     double cost = 0, mended = 0;

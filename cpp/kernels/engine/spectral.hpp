@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kernels/engine/buffer.hpp"
+#include "kernels/vector/convolution.hpp"
 
 namespace stemfold {
 
@@ -31,6 +32,7 @@ class SpectralSweep {
     };
 
     Index stretch_start(Index n) const { return cuts_[n] * kBandWidth; }
+    Index share_size(Side side, Index n) const;
     Stretch stretch(Index n) const;
     void add_numerators(Side side, Index row, float* to) const;
     bool write_parts(const Convolution& job, float* parts) const;

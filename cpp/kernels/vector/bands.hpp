@@ -8,7 +8,7 @@ namespace stemfold::STEMFOLD_LEVEL {
 
 // A transform's rounding is about 2e-7 of the mean of its values, which are not negative. Those
 // below this share of the mean are not used.
-inline constexpr float kTrusted = 1e-3f;
+inline constexpr float kTrusted = 3e-4f;
 
 class BandSweep {
  public:
@@ -135,8 +135,7 @@ class BandSweep {
         }
     }
 
-    // Calls visit(column, first row of the component's filters, first j) for each strip of each
-    // row.
+    // Calls visit(column, its component's first row of the filters, its first j) on each column.
     template <class Visit>
     STEMFOLD_INLINE void for_filters(const Columns& columns, Index band, Visit visit) const {
         for (int k = 0; k < c_.components; ++k) {

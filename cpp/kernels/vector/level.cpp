@@ -1,6 +1,6 @@
 // Compiled once for each instruction set, with STEMFOLD_LEVEL naming the namespace.
 
-#include "kernels/vector/products.hpp"
+#include "kernels/vector/contract.hpp"
 
 // On x86, GCC otherwise leaves long chains of dependent operations one after another. The products
 // have none, and would only run out of registers.

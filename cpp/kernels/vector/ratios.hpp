@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/vector/divergence.hpp"
-#include "kernels/vector/strips.hpp"
+#include "kernels/vector/lines.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -18,16 +18,14 @@ namespace stemfold::STEMFOLD_LEVEL {
             const bool whole = 0 <= at && at + kLanes<float> <= width;
             Vector<float> sum{};
             for (Index z = 0; z < taps; ++z, filter += width)
-                sum += c.scale * signal[-z] *
-                       (whole ? load(filter + at) : load_within(filter, at, width));
-            model += sum;
+                sum += signal[-z] * (whole ? load(filter + at) : load_within(filter, at, width));
+            model += c.scale * sum;
         }
     }
     return model;
 }
 
-// The column is every other one of `values`. Where the model is below `trusted`, it is mended
-// first.
+// The column is every other one of `values`. Those below `trusted` are mended first.
 template <bool WantsCost>
 void divide_column(const Convolution& c, Place place, Vector<float> trusted, Vector<float>* values,
                    float* scratch, Findings& findings) {

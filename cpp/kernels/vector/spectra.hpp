@@ -2,6 +2,7 @@
 // They cover one band of the data and one group of its blocks.
 #pragma once
 
+#include "kernels/vector/convolution.hpp"
 #include "kernels/vector/fourier.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {

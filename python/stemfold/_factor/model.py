@@ -123,7 +123,7 @@ class PackedModel:
 
     @cached_property
     def bare(self) -> dict[Parameter, tuple[Factor, int]]:
-        """The parameters that are one group's whole factor and nothing more, which `step` serves."""
+        """The parameters that are one group's whole factor and no more, which `step` serves."""
         uses = Counter(parameter for term in self._terms.values() for parameter in term.parameters)
         return {
             term: (factor, group)

@@ -52,7 +52,7 @@ def faster_convolution(model: Model, data: Floats) -> Convolution | None:
 
 
 class SpectralModel:
-    """Stands in for a `PackedModel` where it can, with the Kullback-Leibler divergence in float32."""
+    """Stands in for a `PackedModel` where it can, for β = 1 in float32."""
 
     def __init__(self, convolution: Convolution, data: Floats, scale: float, floor: float) -> None:
         apply_environment()

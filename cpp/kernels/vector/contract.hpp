@@ -1,12 +1,10 @@
-// The three matrix products of a tile. Each keeps a block of its result in registers.
+// The two products that pull a tile back to a factor. Each keeps a block of its sums in registers.
 #pragma once
 
-#include "kernels/vector/simd.hpp"
+#include "kernels/vector/rebuild.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
-inline constexpr int kBlockLines = 6;
-inline constexpr int kBlockVectors = kRegisters == 32 ? 4 : 2;
 inline constexpr int kDotRows = 3, kDotLines = kRegisters == 32 ? 8 : 4;
 
 // As few blocks of at most `Largest` rows as cover them all. Their sizes are nearly equal, because
@@ -27,78 +25,6 @@ struct Blocks {
 
     const int rows, count;
 };
-
-// Calls visit(first column, Constant<vectors>) across a tile. It may reach into the padding.
-template <class T, class Visit>
-STEMFOLD_INLINE void for_strips(const Tile<T>& tile, Visit visit) {
-    int j = 0;
-    for (; j + kLanes<T> < tile.width; j += kBlockVectors * kLanes<T>)
-        visit(j, Constant<kBlockVectors>{});
-    if (j < tile.width) visit(j, Constant<1>{});
-}
-
-// The slow factor's rows times their gains: (rows, kTileHeight).
-template <class T>
-const T* scaled_rows(const Tile<T>& tile) {
-    if (!tile.gains) return tile.slow[0];
-    for (int r = 0; r < tile.rows; ++r) {
-        const T* __restrict from = tile.slow[r];
-        T* __restrict to = tile.scaled + r * kTileHeight;
-        const T gain = tile.gains[r];
-#pragma omp simd simdlen(8)
-        for (int i = 0; i < kTileHeight; ++i) to[i] = gain * from[i];
-    }
-    return tile.scaled;
-}
-
-// p[i, j] = floor + Σ_r scaled[r, i] · fast[r][j]. The first block of a strip gathers the rows into
-// tile.strip as it goes, because the processor fetches adjacent memory faster for the others.
-template <class T, int Height, int Vectors, bool First>
-STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, const T* scaled, int i, int j, T floor) {
-    Vector<T> sums[Height][Vectors];
-    STEMFOLD_UNROLL
-    for (int n = 0; n < Height * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
-    T* const out = pinned(tile.p + i * kTileStride<T> + j);
-    const T* const* rows = tile.fast;
-    T* strip = tile.strip;
-    const T* const end = strip + tile.rows * Vectors * kLanes<T>;
-    STEMFOLD_UNROLL_INNER_LOOP
-    for (scaled += i; strip != end; strip += Vectors * kLanes<T>, scaled += kTileHeight) {
-        const T* const row = First ? *rows++ + j : strip;
-        if constexpr (First && kBytes < 64) __builtin_prefetch(row + Vectors * kLanes<T>);
-        Vector<T> fast[Vectors];
-        STEMFOLD_UNROLL
-        for (int v = 0; v < Vectors; ++v) {
-            fast[v] = load(row + v * kLanes<T>);
-            if constexpr (First && Height > 1)
-                store(strip + v * kLanes<T>, fast[v] = in_register(fast[v]));
-        }
-        STEMFOLD_UNROLL
-        for (int n = 0; n < Height * Vectors; ++n) {
-            sums[n / Vectors][n % Vectors] += scaled[n / Vectors] * fast[n % Vectors];
-        }
-    }
-    STEMFOLD_UNROLL
-    for (int n = 0; n < Height * Vectors; ++n) {
-        const int line = n / Vectors, v = n % Vectors;
-        store(out + line * kTileStride<T> + v * kLanes<T>, sums[line][v]);
-    }
-}
-
-// Up to five lines beyond the tile's height are rebuilt too.
-template <class T>
-void rebuild(const Tile<T>& tile, const T* scaled, T floor) {
-    for_strips(tile, [&](int j, auto vectors) {
-        if (tile.height <= 2) {
-            for (int i = 0; i < tile.height; ++i)
-                rebuild_block<T, 1, vectors, true>(tile, scaled, i, j, floor);
-            return;
-        }
-        rebuild_block<T, kBlockLines, vectors, true>(tile, scaled, 0, j, floor);
-        for (int i = kBlockLines; i < tile.height; i += kBlockLines)
-            rebuild_block<T, kBlockLines, vectors, false>(tile, scaled, i, j, floor);
-    });
-}
 
 // With narrower vectors the arithmetic takes so long that memory hardly counts.
 inline constexpr bool kFetchesData = kBytes == 64;
@@ -135,13 +61,14 @@ STEMFOLD_INLINE const T* staged(const Tile<T>& tile, int top, int lines, int lef
     const T* from = tile.data + top * tile.data_stride + left;
     const Index stride = tile.data_stride;
     // Few rows make too few blocks for a Fetcher to cover the next tile.
-    const Index ahead = kFetchesData && tile.rows > 24 ? 0 : tile.next_data - tile.data;
+    const bool fetches = !kFetchesData || tile.rows <= 24;
+    const Index ahead = tile.next_data - tile.data;
     T* to = tile.p;
     for (int i = 0; i < lines; ++i, from += stride, to += kTileStride<T>) {
         if (width >= columns) {
             STEMFOLD_UNROLL
             for (int j = 0; j < columns; j += kLanes<T>) {
-                if (j * sizeof(T) % 64 == 0) __builtin_prefetch(from + ahead + j, 0, 2);
+                if (fetches && j * sizeof(T) % 64 == 0) __builtin_prefetch(from + ahead + j, 0, 2);
                 store(to + j, in_register(load(from + j)));
             }
             continue;
@@ -185,14 +112,18 @@ template <class T>
 void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const* out) {
     const Blocks<kBlockLines> blocks(tile.rows);
     Fetcher fetcher(tile, kTileWidth<T> / (kBlockVectors * kLanes<T>)*blocks.count, tile.height);
-    for_strips(tile, [&](int j, auto vectors) {
-        const T* const strip =
-            part ? part + j : staged(tile, 0, tile.height, j, vectors * kLanes<T>);
+    // Whatever the vectors' size, a block of rows goes over this much of each line at once.
+    constexpr int kSpan = 256 / sizeof(T);
+    for (int left = 0; left < tile.width; left += kSpan) {
+        const T* const span = part ? part + left : staged(tile, 0, tile.height, left, kSpan);
+        const int width = tile.width - left < kSpan ? tile.width - left : kSpan;
         blocks.for_each([&](int r, auto rows) {
-            contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, strip, tile.height,
-                                                  out + r, j, fetcher);
+            for_strips<T>(width, [&](int j, auto vectors) {
+                contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, span + j,
+                                                      tile.height, out + r, left + j, fetcher);
+            });
         });
-    });
+    }
 }
 
 // out[r][i] += Σ_j fast[r][j] · lines[0, j], and so on for the next lines

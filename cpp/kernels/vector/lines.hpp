@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "kernels/vector/convolution.hpp"
 #include "kernels/vector/simd.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
