@@ -3,7 +3,8 @@
 PYTHON ?= python3
 WERROR ?= OFF
 # Unoptimised, checked code is slow, so these are the tests that drive the kernels on small arrays.
-KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/align/test_segment.py \
+KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/factor/test_spectral.py \
+    tests/align/test_segment.py \
     tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \
     tests/instruments/test_paths.py::test_the_search_earns_what_a_plain_viterbi_earns \
     tests/tensors/test_sources.py::test_the_partial_sweep_matches_the_general_one \

@@ -30,7 +30,7 @@ PartialSweep make_sweep(const Strided<float>& data, float scale, float floor,
 void add_source(PartialSweep& sweep, const Floats& shapes, const Integers& kinds,
                 const Integers& starts, Index notes, Index lags, Index partials, Index step) {
     require(notes > 0 && lags > 0 && 0 < step &&
-                (step == partials || step <= std::min<Index>(2, partials)),
+                (step == partials || (step == kStep && step < partials)),
             "wrong sizes of a source");
     const Index stamps = step < partials ? partials : notes * partials;
     require(shapes.ndim() == 2 && shapes.size() > 0 && has_shape(kinds, {stamps}) &&

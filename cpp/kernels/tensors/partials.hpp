@@ -23,6 +23,9 @@ inline constexpr int kSpareNotes = 11;
 // The data is fetched this many vectors before it is needed.
 inline constexpr int kAhead = 64;
 
+// Notes that are shifts of each other lie so many bands apart.
+inline constexpr int kStep = 2;
+
 // The part of a stamp that lies in one block of bins.
 struct Slice {
     float shape[kBlock];
@@ -30,7 +33,7 @@ struct Slice {
 };
 
 // Partial m of note k is stamp k·step + m, if there are that many stamps. The step is the number
-// of partials, or else 1 or 2.
+// of partials, or else kStep.
 struct Layout {
     Index notes, lags, partials, step, stamps;
     bool direct = true;  // each stamp is just the bin of its own number

@@ -1,4 +1,4 @@
-// The three maps of amplitudes.hpp, for notes that are shifts of each other by `Step` bands. Each
+// The three maps of amplitudes.hpp, for notes that are shifts of each other by kStep bands. Each
 // is then a convolution along the bands, in which one load serves a whole diagonal of products.
 #pragma once
 
@@ -6,7 +6,7 @@
 
 namespace stemfold {
 
-template <int Lanes, int Step>
+template <int Lanes>
 struct Shifts : Frames<Lanes> {
     using Vector = typename Frames<Lanes>::Vector;
     using Frames<Lanes>::at;
@@ -14,7 +14,7 @@ struct Shifts : Frames<Lanes> {
     STEMFOLD_INLINED static void convolve(const SourceView& source, Index frame) {
         const Layout& layout = *source.layout;
         for (Index band = 0; band < layout.stamps; band += kBands) {
-            const Index notes = std::min(layout.notes, (band + kBands - 1) / Step + 1);
+            const Index notes = std::min(layout.notes, (band + kBands - 1) / kStep + 1);
             Vector sums[kBands];
             clear(sums);
             for (Index lag = 0; lag < layout.lags; ++lag) {
@@ -23,7 +23,7 @@ struct Shifts : Frames<Lanes> {
                     Vector taps[kNotes];
                     load(taps, source.activations + k * source.activations_row + frame - lag,
                          source.activations_row);
-                    slide<1, -Step>(sums, taps, weights - k * Step);
+                    slide<1, -kStep>(sums, taps, weights - k * kStep);
                 }
             }
             STEMFOLD_UNROLLED
@@ -38,10 +38,10 @@ struct Shifts : Frames<Lanes> {
             for (Index k = 0; k < layout.notes; k += kNotes) {
                 Vector sums[kNotes];
                 clear(sums);
-                for (Index band = k * Step; band < layout.stamps; band += kNotes) {
+                for (Index band = k * kStep; band < layout.stamps; band += kNotes) {
                     Vector taps[kNotes];
                     load(taps, source.pulled + band * Lanes, Lanes);
-                    slide<-Step, 1>(sums, taps, weights + band - k * Step);
+                    slide<-kStep, 1>(sums, taps, weights + band - k * kStep);
                 }
                 add(sums, source.sums + k * source.activations_row + frame - lag,
                     source.activations_row);
@@ -52,7 +52,7 @@ struct Shifts : Frames<Lanes> {
     STEMFOLD_INLINED static void to_weights(const SourceView& source, Index frame) {
         const Layout& layout = *source.layout;
         for (Index m = 0; m < layout.partials; m += kBands) {
-            const Index notes = std::min(layout.notes, (layout.stamps - m - 1) / Step + 1);
+            const Index notes = std::min(layout.notes, (layout.stamps - m - 1) / kStep + 1);
             for (Index lag = 0; lag < layout.lags; ++lag) {
                 Vector sums[kBands];
                 clear(sums);
@@ -60,7 +60,7 @@ struct Shifts : Frames<Lanes> {
                     Vector taps[kNotes];
                     load(taps, source.activations + k * source.activations_row + frame - lag,
                          source.activations_row);
-                    slide<1, Step>(sums, taps, at(source.pulled) + m + k * Step);
+                    slide<1, kStep>(sums, taps, at(source.pulled) + m + k * kStep);
                 }
                 add(sums, source.sums + (lag * layout.padded_partials() + m) * Lanes, Lanes);
             }
@@ -69,7 +69,7 @@ struct Shifts : Frames<Lanes> {
 
  private:
     static constexpr int kBands = Lanes == 16 ? 16 : 8, kNotes = Lanes == 16 ? 12 : 6;
-    static_assert(kBands + kNotes * Step <= kMargin && kNotes <= kSpareNotes + 1);
+    static_assert(kBands + kNotes * kStep <= kMargin && kNotes <= kSpareNotes + 1);
 
     // sums[n] += Σ_q entries[A·n + B·q] · taps[q]
     template <int A, int B, int N, int Q, class Entry>

@@ -133,8 +133,7 @@ struct TileSweep : Frames<Lanes> {
     template <bool Forward>
     STEMFOLD_INLINED static void map(const SourceView& source, const TileJob& job) {
         if (!source.layout->overlaps()) return map<Forward, Partials<Lanes>>(source, job);
-        if (source.layout->step == 1) return map<Forward, Shifts<Lanes, 1>>(source, job);
-        map<Forward, Shifts<Lanes, 2>>(source, job);
+        map<Forward, Shifts<Lanes>>(source, job);
     }
 
     template <bool Forward, class Kind>

@@ -92,8 +92,9 @@ class _PartialObjective(Objective):
             shapes = np.ascontiguousarray(stamps.shapes, np.float32)
             kinds, starts = (np.array(a, np.int32).ravel() for a in (stamps.kinds, stamps.starts))
             self._stamps.append((shapes, kinds[None], starts[None]))
-            overlap = isinstance(stamps, Shifts) and notes > 1 and stamps.step < min(3, partials)
-            step = stamps.step if isinstance(stamps, Shifts) and overlap else partials
+            # The kernel shares the stamps of notes that lie two bands apart.
+            overlap = isinstance(stamps, Shifts) and notes > 1 and stamps.step == 2 < partials
+            step = 2 if overlap else partials
             distinct = slice(partials if overlap else None)
             self._sweep.add_source(
                 shapes,
