@@ -62,7 +62,10 @@ def ours(
 def against_numpy() -> None:
     def speed_up(beta: float, rank: int, dtype: type) -> float:
         theirs = partial(lean.nmf, *_problem(rank, dtype), beta=beta)
-        return ratio(partial(iteration_seconds, theirs, 1), partial(ours, beta, rank, dtype, 1), 3)
+        pairs = 11 if beta == 2 else 3  # It is the quickest, and the closest.
+        return ratio(
+            partial(iteration_seconds, theirs, 1), partial(ours, beta, rank, dtype, 1), pairs
+        )
 
     rows = [
         [f"{dtype.__name__}, rank {rank}", *(speed_up(beta, rank, dtype) for beta in BETAS)]
@@ -83,7 +86,9 @@ def against_sgemm() -> None:
         grams = 2 * rank * sum(SHAPE) / np.prod(SHAPE)
         products = 4 if beta == 1 else 2 + grams if beta == 2 else 6
         work = products * rank * np.prod(SHAPE) / len(square) ** 3
-        times = ratio(lambda: min(repeat(product, number=1, repeat=2)), partial(ours, beta, rank))
+        times = ratio(
+            lambda: min(repeat(product, number=1, repeat=2)), partial(ours, beta, rank), 9
+        )
         return 100 * work * times
 
     rows = [[f"rank {rank}", *(share(beta, rank) for beta in BETAS)] for rank in (32, 88, 128)]
