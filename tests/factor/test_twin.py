@@ -123,3 +123,20 @@ def test_scikit_learn_reaches_the_same_factors(beta):
     Ht, Wt, _ = non_negative_factorization(V.T, H.T.copy(), W.T.copy(), 4, **options)
     assert_allclose(fit.templates, Wt.T, rtol=1e-7)
     assert_allclose(fit.activations, Ht.T, rtol=1e-7)
+
+
+@pytest.mark.parametrize("level_of_data", [1e-12, 1e-7, 1e7, 1e12])
+def test_gram_matrices_serve_data_at_any_level(level_of_data):
+    V, W, H, G = problem(1, 531, 523, 5, 1, np.float32)
+    V[:, 7] = 0
+    fit = stemfold.nmf(
+        level_of_data * V[0],
+        templates=W[..., 0],
+        activations=level_of_data * H,
+        beta=2,
+        iterations=2,
+    )
+    W, H, _, costs = twin.fit(V, W, H, np.ones_like(G), beta=2, iterations=2, fixed={"gains"})
+    assert_allclose(fit.templates, W[..., 0], rtol=1e-4, atol=1e-9)
+    assert_allclose(fit.activations / level_of_data, H, rtol=1e-4)
+    assert_allclose(fit.costs / level_of_data**2, costs, rtol=1e-4)

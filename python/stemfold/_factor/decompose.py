@@ -1,6 +1,6 @@
 """The public factorisations with free templates: `nmf`, `nmfd` and `ntf`."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -12,7 +12,7 @@ from stemfold._factor import checks
 from stemfold._factor.model import Group, Model
 from stemfold._factor.settings import Options, Settings
 from stemfold._factor.solver import Callback, Solver
-from stemfold._factor.terms import constant
+from stemfold._factor.terms import Term, constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,10 @@ class Factorisation:
     def reconstruct(self, components: ArrayLike | None = None) -> Floats:
         """The model of V, from all the components or from those with the given indices."""
         chosen = slice(None) if components is None else np.atleast_1d(components)
-        activations, dtype = self.activations[chosen], self.activations.dtype
-        group = Group(
-            "",
-            constant(np.atleast_3d(self.templates)[:, chosen].transpose(1, 2, 0), dtype),
-            constant(activations.reshape(-1, activations.shape[-1]), dtype),
-            None if self.gains is None else constant(self.gains[:, chosen], dtype),
-            shifts=activations.shape[1] if activations.ndim == 3 else 1,
-        )
+        factors = {"templates": self.templates[:, chosen], "activations": self.activations[chosen]}
+        if self.gains is not None:
+            factors["gains"] = self.gains[:, chosen]
+        group = _group(factors, lambda _, values: constant(values, self.activations.dtype))
         model = Model([group]).reconstruct()
         return model[0] if self.gains is None else model
 
@@ -160,16 +156,29 @@ def _factorise(
     }
     if data.ndim == 2:
         del axes["gains"]
-    starts = settings.starts(data, axes, sizes, gains=gains)
-    start = np.atleast_3d(starts["templates"]).transpose(1, 2, 0)
-    templates = settings.parameter("templates", start)
-    activations = settings.parameter("activations", starts["activations"])
-    fitted_gains = settings.parameter("gains", starts["gains"]) if "gains" in axes else None
+    return fit_from(settings.starts(data, axes, sizes, gains=gains), data, settings)
 
-    costs = settings.solve(Model([Group("", templates, activations, fitted_gains)]), data)
+
+def fit_from(starts: Mapping[str, Floats], data: Floats, settings: Settings) -> Factorisation:
+    """Fit factors that are shaped as those of a `Factorisation`."""
+    group = _group(starts, settings.parameter)
+    costs = settings.solve(Model([group]), data)
+    templates = np.ascontiguousarray(group.templates.value.transpose(2, 0, 1))
     return Factorisation(
-        np.ascontiguousarray(templates.value.transpose(2, 0, 1)).reshape(starts["templates"].shape),
-        activations.value,
-        fitted_gains.value if fitted_gains else None,
+        templates.reshape(starts["templates"].shape),
+        group.activations.value.reshape(starts["activations"].shape),
+        group.gains.value if group.gains else None,
         costs,
+    )
+
+
+def _group(factors: Mapping[str, Floats], term: Callable[[str, Floats], Term]) -> Group:
+    """The engine's form of such factors. `term` is given each one's name and values."""
+    activations = factors["activations"]
+    return Group(
+        "",
+        term("templates", np.atleast_3d(factors["templates"]).transpose(1, 2, 0)),
+        term("activations", activations.reshape(-1, activations.shape[-1])),
+        term("gains", factors["gains"]) if "gains" in factors else None,
+        shifts=activations.shape[1] if activations.ndim == 3 else 1,
     )

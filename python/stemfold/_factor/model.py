@@ -103,14 +103,10 @@ class PackedModel:
         templates = model.terms(Factor.templates)
         stamped = {n: term for n, term in templates if isinstance(term, Stamped) and term.is_thin}
         thin = self._thin = stamped if bins_adjacent(like) else {}
+        stamps = {n: term.inputs[0].shape[2] for n, term in thin.items()}
         groups = [
-            (
-                g.templates.shape[0],
-                g.shifts,
-                g.templates.shape[1],
-                thin[n].count if n in thin else 0,
-            )
-            for n, g in enumerate(model.groups)
+            (term.shape[0], model.groups[n].shifts, term.shape[1], stamps.get(n, 0))
+            for n, term in templates
         ]
         (channels, bins, frames), self._dtype = like.shape, like.dtype
         self._sweep = kind(groups, channels, bins, frames, bins_adjacent(like), scale, signed)

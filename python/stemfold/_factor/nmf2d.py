@@ -2,14 +2,12 @@
 
 from typing import Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor import checks
-from stemfold._factor.decompose import Factorisation
-from stemfold._factor.model import Group, Model
+from stemfold._factor.decompose import Factorisation, fit_from
 from stemfold._factor.settings import Options, Settings
 
 
@@ -30,6 +28,7 @@ def nmf2d(
     channel, for which `gains` is a start value: the shifted 2D NTF of FitzGerald, Cranitch and
     Coyle (2008). Sizes that start values imply are not needed. The options are those of `nmf`.
 
+    >>> import numpy as np
     >>> nmf2d(np.ones((40, 50)), rank=2, frames=3, shifts=12).activations.shape
     (2, 12, 50)
     """
@@ -52,18 +51,7 @@ def nmf2d(
         _check_shifts(checks.whole_number(shifts, "shifts", least=1), data)
     starts = settings.starts(data, axes, sizes, gains=gains)
     _check_shifts(starts["activations"].shape[1], data)
-    shape = starts["activations"].shape
-    templates = settings.parameter("templates", starts["templates"].transpose(1, 2, 0))
-    activations = settings.parameter("activations", starts["activations"].reshape(-1, shape[2]))
-    fitted_gains = settings.parameter("gains", starts["gains"]) if "gains" in axes else None
-
-    costs = settings.solve(Model([Group("", templates, activations, fitted_gains, shape[1])]), data)
-    return Factorisation(
-        np.ascontiguousarray(templates.value.transpose(2, 0, 1)),
-        activations.value.reshape(shape),
-        fitted_gains.value if fitted_gains else None,
-        costs,
-    )
+    return fit_from(starts, data, settings)
 
 
 def _check_shifts(shifts: int, data: Floats) -> None:

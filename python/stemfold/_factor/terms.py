@@ -221,7 +221,6 @@ class Stamped(Term):
             np.ascontiguousarray(stamps.kinds, np.int32),
             np.ascontiguousarray(stamps.starts, np.int32),
         )
-        self.count = amplitudes.shape[2]
         self._spectra = np.empty(self.shape, dtype)
 
     @property
