@@ -52,10 +52,13 @@ foreach(binding ${bindings})
     pybind11_add_module(${name} ${binding} ${kernels})
     target_link_libraries(${name} PRIVATE options)
     install(TARGETS ${name} DESTINATION stemfold/_native)
-    if(STEMFOLD_SANITIZE)
-        # Checking pybind11 would take most of the build. Only the engine has kernels in headers.
+    # pybind11 takes most of the build, and half as long when it is lightly optimised and unchecked.
+    # Only the engine has kernels in headers.
+    if(NOT name STREQUAL "engine")
         set_source_files_properties(${binding} PROPERTIES COMPILE_OPTIONS
-            -fno-sanitize=$<IF:$<STREQUAL:${name},engine>,undefined,all>)
+            "-O1;$<$<BOOL:${STEMFOLD_SANITIZE}>:-fno-sanitize=all>")
+    elseif(STEMFOLD_SANITIZE)
+        set_source_files_properties(${binding} PROPERTIES COMPILE_OPTIONS -fno-sanitize=undefined)
     endif()
 endforeach()
 

@@ -46,7 +46,7 @@ def test_lags_follow_the_twin(level, always, layout, shape):
 
 @pytest.mark.parametrize("layout", ["frames adjacent", "bins adjacent"])
 @pytest.mark.parametrize(
-    ("bins", "frames", "shifts", "lags"), [(101, 139, 13, 3), (20, 200, 3, 70), (9, 1, 9, 1)]
+    ("bins", "frames", "shifts", "lags"), [(101, 139, 13, 3), (6, 200, 3, 70), (9, 1, 9, 1)]
 )
 def test_shifts_follow_the_general_sweep_in_float64(
     level, always, layout, bins, frames, shifts, lags
