@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from timeit import repeat
 
@@ -87,7 +88,9 @@ def against_sgemm() -> None:
         products = 4 if beta == 1 else 2 + grams if beta == 2 else 6
         work = products * rank * np.prod(SHAPE) / len(square) ** 3
         times = ratio(
-            lambda: min(repeat(product, number=1, repeat=2)), partial(ours, beta, rank), 9
+            lambda: min(repeat(product, number=1, repeat=2)),
+            partial(ours, beta, rank, iterations=2),
+            15,
         )
         return 100 * work * times
 
@@ -96,11 +99,20 @@ def against_sgemm() -> None:
 
 
 def thread_scaling() -> None:
+    """Two separate fits share nothing, so they show what the machine's second core is worth."""
+
+    def speed_ups(rank: int) -> tuple[float, float]:
+        alone = partial(ours, 1, rank, threads=1)
+        one, two = alone(), ours(1, rank)
+        with ThreadPoolExecutor(2) as pool:
+            fits = pool.submit(alone), pool.submit(alone)
+        return one / two, sum(one / fit.result() for fit in fits)
+
     rows = [
-        (f"rank {rank}", ratio(partial(ours, 1, rank, threads=1), partial(ours, 1, rank), 9))
+        (f"rank {rank}", *np.median([speed_ups(rank) for _ in range(21)], axis=0))
         for rank in (8, 32, 88)
     ]
-    print_table(["KL", "one thread's time ÷ two threads'"], rows)
+    print_table(["KL, speed ÷ one thread's", "two threads", "two separate fits at once"], rows)
 
 
 def time_to_cost() -> None:
