@@ -117,6 +117,7 @@ def thread_scaling() -> None:
 
 def time_to_cost() -> None:
     """Against 200 iterations of scikit-learn, at rank 32 from the same start."""
+    stemfold.set_threads(THREADS)
     rows = []
     for piece in datasets.bach10():
         V = stft(piece.mixture, Grid(piece.mixture.sample_rate, 4096, 1024)).magnitude[0]
