@@ -157,7 +157,9 @@ def test_a_process_that_forks_after_a_fit_can_fit_again():
 
 
 def test_ctrl_c_stops_a_fit():
+    # A test run in the background would pass on that it ignores SIGINT.
     result = python(
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "import _thread, threading; threading.Timer(1, _thread.interrupt_main).start()\n"
         "stemfold.nmf(np.eye(300), 8, iterations=10**9)"
     )
