@@ -10,7 +10,7 @@ KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/facto
     tests/tensors/test_sources.py::test_the_partial_sweep_matches_the_general_one \
     tests/live/test_stream.py::test_new_partials_are_estimated_by_least_squares \
     tests/live/test_following.py::test_holds_through_a_written_rest \
-    -k "not thread_count and not avx2 and not (baseline and several_tiles)"
+    -k "not thread_count and not avx2"
 
 BIN := .venv/bin
 export PATH := $(abspath $(BIN)):$(PATH)
