@@ -8,131 +8,146 @@ namespace stemfold {
 namespace {
 
 constexpr Index kShares = 6;
-// Rows are taken in bands of this many.
-constexpr int kBand = 24;
+// Rows and positions are taken in bands of this many, which every level's blocks divide.
+constexpr Index kBand = 24;
+// So much of a transposed factor stays in the second cache, while the data goes past it.
+constexpr Index kCachedBytes = 400 << 10;
+
+Index divided_up(Index count, Index size) { return (count + size - 1) / size; }
+
+// The length of equal pieces that cover `length`, in whole bands.
+Index piece_length(Index length, Index pieces) {
+    return divided_up(length, pieces * kBand) * kBand;
+}
 
 }  // namespace
 
+// An odd number of lines puts the strips in different cache sets.
 template <class T>
-Gram<T>::Workspace::Workspace(Index rows)
-    : ones(rows, 1),
-      in(rows),
-      out(rows),
-      scaled(rows * kTileHeight),
-      lines(kTileHeight * kTileStride<T>) {}
+Gram<T>::Matrix::Matrix(Index lines, Index columns)
+    : stride((lines | 1) * kStripWidth<T>), values(divided_up(columns, kStripWidth<T>) * stride) {}
 
-// The matrices' rows are padded, because the kernels reach past their ends.
+template <class T>
+T* Gram<T>::Matrix::at(Index line, Index column) const {
+    constexpr Index kWidth = kStripWidth<T>;
+    return values.data() + column / kWidth * stride + line * kWidth + column % kWidth;
+}
+
 template <class T>
 Gram<T>::Gram(Operand<T>& slow, Operand<T>& fast)
     : slow_(slow),
       fast_(fast),
-      rows_(int(slow.rows())),
-      stride_((rows_ + 63) / 64 * 64 + kTileHeight),
-      matrices_((1 + kShares) * rows_ * stride_) {}
+      rows_(slow.rows()),
+      other_(std::max(slow.length(), fast.length()), rows_),
+      squares_((1 + kShares) * rows_, rows_),
+      sums_(std::max(slow.length(), fast.length()), rows_),
+      lower_sums_(fast.length(), rows_) {}
 
+// The Gram matrix is symmetric, so little more than its lower triangle is worked out.
 template <class T>
-T* Gram<T>::matrix_row(Index share, int row) const {
-    return matrices_.data() + (share * rows_ + row) * stride_;
-}
-
-// A small product, on the sweep's own kernels.
-// Along the slow axis, out(r)[i] += Σ_j in(r)[j] · lines[i, j].
-// Along the fast axis, out(r)[j] += Σ_i in(r)[i] · lines[i, j].
-template <class T>
-template <class In, class Out>
-void Gram<T>::contract(Axis axis, const T* lines, int height, int width, int rows, In in, Out out) {
-    Workspace& own = workspaces_[thread_index()];
-    for (int r = 0; r < rows; ++r) own.in[r] = in(r), own.out[r] = out(r);
-    Tile<T> tile{};
-    tile.height = height, tile.width = width, tile.rows = rows;
-    tile.gains = own.ones.data(), tile.slow = tile.fast = own.in.data();
-    tile.next_data = lines;
-    tile.axis = axis, tile.numerators = own.out.data(), tile.scaled = own.scaled.data();
-    kernels<T>().contract(tile, lines);
-}
-
-// A block of the slow factor, with a line for each position.
-template <class T>
-const T* Gram<T>::transposed(Index block) {
-    T* const lines = workspaces_[thread_index()].lines.data();
-    const T* const values = slow_.values(block, 0);
-    for (int i = 0; i < slow_.extent(block); ++i) {
-        for (int r = 0; r < rows_; ++r) lines[i * kTileStride<T> + r] = values[r * kTileHeight + i];
-    }
-    return lines;
-}
-
-// The matrix is symmetric, so little more than its lower triangle is worked out.
-template <class T>
-void Gram<T>::find_matrix(Axis other, int threads) {
-    const Operand<T>& operand = other == Axis::slow ? slow_ : fast_;
-    const auto add_share = [&](Index n) {
-        std::fill_n(matrix_row(1 + n, 0), rows_ * stride_, T(0));
-        for (Index block = n; block < operand.blocks(); block += kShares) {
-            const int extent = operand.extent(block);
-            const T* const lines = other == Axis::slow ? transposed(block) : fast_.values(block, 0);
-            for (int first = 0; first < rows_; first += kBand) {
-                const int last = std::min(first + kBand, rows_);
-                const auto in = [&](int r) { return operand.values(block, first + r); };
-                const auto out = [&](int r) { return matrix_row(1 + n, first + r); };
-                if (other == Axis::slow) {
-                    contract(Axis::fast, lines, extent, last, last - first, in, out);
-                } else {
-                    contract(Axis::slow, lines, last, extent, last - first, in, out);
-                }
+void Gram<T>::transpose_and_square(const Operand<T>& other) {
+    constexpr Index kWidth = kStripWidth<T>;
+    const Index shares = std::min(kShares, other.blocks());
+    parallel_for(shares, rows_ * other.length(), [&](Index n) {
+        for (Index block = n; block < other.blocks(); block += shares) {
+            const Index start = other.start(block), extent = other.extent(block);
+            for (Index r = 0; r < rows_; r += kWidth) {
+                kernels<T>().transpose(other.values(block, r), other.stride(),
+                                       std::min(kWidth, rows_ - r), extent, other_.at(start, r),
+                                       kWidth);
+            }
+            for (Index first = 0; first < rows_; first += kBand) {
+                const Index last = std::min(first + kBand, rows_);
+                kernels<T>().multiply({last - first, extent, last, other.values(block, first),
+                                       other.stride(), false, other_.template from<const T>(start),
+                                       squares_.from((1 + n) * rows_ + first), block > n});
             }
         }
-    };
-    parallel_for(kShares, rows_ * rows_ * operand.length() / 16, add_share, threads);
-    for (int r = 0; r < rows_; ++r) {
-        T* const row = matrix_row(0, r);
-        std::fill_n(row, r + 1, T(0));
-        for (Index n = 1; n <= kShares; ++n)
-            std::transform(row, row + r + 1, matrix_row(n, r), row, std::plus());
-        for (int s = 0; s < r; ++s) matrix_row(0, s)[r] = row[s];
+    });
+    for (Index r = 0; r < rows_; r += kWidth) {
+        T *const top = squares_.at(r, r), *const bottom = squares_.at(rows_, r);
+        std::fill(top, bottom, T(0));
+        for (Index n = 1; n <= shares; ++n)
+            std::transform(top, bottom, squares_.at(n * rows_ + r, r), top, std::plus());
+    }
+    for (Index r = 0; r < rows_; ++r) {
+        for (Index s = 0; s < r; ++s) *squares_.at(s, r) = *squares_.at(r, s);
     }
 }
 
-// For `count` rows of a block, from `first` on.
+// The slow factor's numerators. A task has some whole lines of the data.
 template <class T>
-void Gram<T>::add_denominators(Axis axis, Index block, int first, int count) {
+void Gram<T>::multiply_along_lines(const T* data, Index stride) {
+    const Index height = slow_.length(), width = fast_.length();
+    const Index piece = piece_length(width, divided_up(width * rows_ * sizeof(T), kCachedBytes));
+    const Index bands = divided_up(height, kBand);
+    const std::vector<Index> cuts = tapered_cuts(bands, std::min<Index>(bands, 10));
+    parallel_for(Index(cuts.size()) - 1, height * width, [&](Index n) {
+        const Index top = cuts[n] * kBand, bottom = std::min(cuts[n + 1] * kBand, height);
+        for (Index left = 0; left < width; left += piece) {
+            kernels<T>().multiply({bottom - top, std::min(piece, width - left), rows_,
+                                   data + top * stride + left, stride, false,
+                                   other_.template from<const T>(left), sums_.from(top), left > 0});
+        }
+    });
+}
+
+// The fast factor's. Memory is read fastest in long runs, so the tasks are few and wide, and have
+// either the upper part of the data or the shorter lower one.
+template <class T>
+void Gram<T>::multiply_across_lines(const T* data, Index stride) {
+    const Index height = slow_.length(), width = fast_.length();
+    const Index least = divided_up(width * rows_ * sizeof(T), kCachedBytes);
+    const Index piece = piece_length(width, std::max(least, 3 + width / 2048));
+    const Index across = divided_up(width, piece), middle = height * 3 / 4 / kBand * kBand;
+    parallel_for(2 * across, height * width, [&](Index n) {
+        const bool is_upper = n < across;
+        const Index top = is_upper ? 0 : middle, bottom = is_upper ? middle : height;
+        const Index left = n % across * piece;
+        kernels<T>().multiply({std::min(piece, width - left), bottom - top, rows_,
+                               data + top * stride + left, stride, true,
+                               other_.template from<const T>(top),
+                               (is_upper ? sums_ : lower_sums_).from(left), false});
+    });
+}
+
+// Gives some rows of a block their numerators, and then their denominators.
+template <class T>
+void Gram<T>::hand_over(Axis axis, Index block, Index first, Index last) {
+    constexpr Index kWidth = kStripWidth<T>;
     const Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
-    const int extent = own.extent(block);
-    const auto out = [&](int r) { return own.part(kDenominator, 0, block, first + r); };
-    for (int r = 0; r < count; ++r) std::fill_n(out(r), extent, T(0));
-    if (axis == Axis::slow) {
-        const auto in = [&](int r) { return matrix_row(0, first + r); };
-        return contract(axis, transposed(block), extent, rows_, count, in, out);
+    const Index start = own.start(block), extent = own.extent(block);
+    const auto transpose_to = [&](Part which) {
+        for (Index r = first; r < last; r += kWidth) {
+            kernels<T>().transpose(sums_.at(start, r), kWidth, extent, std::min(kWidth, last - r),
+                                   own.part(which, 0, block, r), own.stride());
+        }
+    };
+    for (Index r = first; r < last && axis == Axis::fast; r += kWidth) {
+        T* const sums = sums_.at(start, r);
+        std::transform(sums, sums + extent * kWidth, lower_sums_.at(start, r), sums, std::plus());
     }
-    for (int top = 0; top < rows_; top += kTileHeight) {
-        const auto in = [&](int r) { return matrix_row(0, first + r) + top; };
-        const int height = std::min(kTileHeight, rows_ - top);
-        contract(axis, fast_.values(block, top), height, extent, count, in, out);
-    }
+    transpose_to(kNumerator);
+    kernels<T>().multiply({extent, rows_, last - first, own.values(block, 0), own.stride(), true,
+                           squares_.template from<const T>(0, first), sums_.from(start, first),
+                           false});
+    transpose_to(kDenominator);
 }
 
 template <class T>
-double Gram<T>::complete(Axis axis, const Divergence<T>& divergence) {
-    const int threads = thread_count();
-    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows_);
-    find_matrix(axis == Axis::slow ? Axis::fast : Axis::slow, threads);
-
+double Gram<T>::finish(Axis axis, const Divergence<T>& divergence) {
     Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
     const Operand<T>& other = axis == Axis::slow ? fast_ : slow_;
-    own.allocate(kDenominator);
-    const int band = axis == Axis::slow ? rows_ : 2 * kBand, bands = (rows_ + band - 1) / band;
+    own.allocate(kNumerator), own.allocate(kDenominator), own.planes_in_use = 1;
+    const Index band = axis == Axis::slow ? rows_ : 32, bands = divided_up(rows_, band);
     std::vector<double> costs(own.blocks() * bands);
-    const auto finish = [&](Index n) {
-        const Index block = n / bands;
-        const int first = int(n % bands) * band, last = std::min(first + band, rows_);
-        add_denominators(axis, block, first, last - first);
+    parallel_for(Index(costs.size()), rows_ * own.length(), [&](Index n) {
+        const Index block = n / bands, first = n % bands * band,
+                    last = std::min(first + band, rows_);
+        hand_over(axis, block, first, last);
         const int extent = own.extent(block);
-        for (int r = first; r < last; ++r) {
+        for (Index r = first; r < last; ++r) {
             T* const numerators = own.part(kNumerator, 0, block, r);
-            for (Index plane = 1; plane < own.planes(); ++plane) {
-                const T* const more = own.part(kNumerator, plane, block, r);
-                std::transform(numerators, numerators + extent, more, numerators, std::plus());
-            }
             const T *values = own.values(block, r),
                     *denominators = own.part(kDenominator, 0, block, r);
             const T scale = divergence.scale, floor = T(divergence.floor * other.total(r));
@@ -144,10 +159,15 @@ double Gram<T>::complete(Axis axis, const Divergence<T>& divergence) {
             }
             costs[n] += cost;
         }
-    };
-    parallel_for(Index(costs.size()), rows_ * rows_ * own.length() / 16, finish, threads);
-    own.planes_in_use = 1;
+    });
     return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+template <class T>
+double Gram<T>::sweep(const T* data, Index stride, Axis axis, const Divergence<T>& divergence) {
+    transpose_and_square(axis == Axis::slow ? fast_ : slow_);
+    axis == Axis::slow ? multiply_along_lines(data, stride) : multiply_across_lines(data, stride);
+    return finish(axis, divergence);
 }
 
 template class Gram<float>;

@@ -1,8 +1,7 @@
-// For β = 2, Q is the model itself. So a factor's denominators are that factor times the other
-// one's Gram matrix, and the model need never be rebuilt: half of a sweep's work goes away.
+// For β = 2, P is the data and Q is the model itself. So a factor's numerators are a plain product,
+// its denominators are that factor times the other one's Gram matrix, and the model need never be
+// rebuilt: two thirds of a sweep's work go away.
 #pragma once
-
-#include <vector>
 
 #include "kernels/engine/operand.hpp"
 
@@ -11,34 +10,38 @@ namespace stemfold {
 template <class T>
 class Gram {
  public:
-    // There may be at most kTileWidth<T> rows, and all their blocks must be live.
+    // All the operands' blocks must be live.
     Gram(Operand<T>& slow, Operand<T>& fast);
 
-    // The operand along `axis` holds the contraction of the data as it lies. This makes both parts
-    // of its gradient from that, in one plane, and returns ½|V̂|² − V·V̂.
-    double complete(Axis axis, const Divergence<T>& divergence);
+    // Leaves both parts of the gradient in one plane of the operand along `axis`, and returns
+    // ½|V̂|² − V·V̂.
+    double sweep(const T* data, Index stride, Axis axis, const Divergence<T>& divergence);
 
  private:
-    // A thread's lists of rows, and its scratch.
-    struct Workspace {
-        explicit Workspace(Index rows);
-        std::vector<T> ones;
-        std::vector<const T*> in;
-        std::vector<T*> out;
-        Buffer<T> scaled, lines;
+    // A matrix in strips, with a column for each of the factors' rows.
+    struct Matrix {
+        Matrix(Index lines, Index columns);
+        T* at(Index line, Index column) const;
+        template <class Value = T>
+        Strips<Value> from(Index line, Index column = 0) const {
+            return {at(line, column), stride};
+        }
+
+        Index stride;
+        Buffer<T> values;
     };
 
-    template <class In, class Out>
-    void contract(Axis axis, const T* lines, int height, int width, int rows, In in, Out out);
-    const T* transposed(Index block);
-    T* matrix_row(Index share, int row) const;
-    void find_matrix(Axis other, int threads);
-    void add_denominators(Axis axis, Index block, int first, int count);
+    void transpose_and_square(const Operand<T>& other);
+    void multiply_along_lines(const T* data, Index stride);
+    void multiply_across_lines(const T* data, Index stride);
+    void hand_over(Axis axis, Index block, Index first, Index last);
+    double finish(Axis axis, const Divergence<T>& divergence);
 
     Operand<T>&slow_, &fast_;
-    const int rows_, stride_;
-    Buffer<T> matrices_;  // the Gram matrix, and then each task's share of it
-    std::vector<Workspace> workspaces_;
+    const Index rows_;
+    Matrix other_;    // the factor that stays as it is, transposed
+    Matrix squares_;  // its Gram matrix, and under that each task's share of it
+    Matrix sums_, lower_sums_;
 };
 
 }  // namespace stemfold

@@ -22,7 +22,7 @@ class Operand {
           planes_(planes),
           size_(size),
           stride_(stride),
-          values_((blocks_ * rows + 7) * stride),  // dot products read eight rows at a time
+          values_(blocks_ * rows * stride),
           reaches_(blocks_ * rows),
           totals_(rows) {}
 
@@ -30,6 +30,7 @@ class Operand {
 
     Index rows() const { return rows_; }
     Index length() const { return length_; }
+    Index stride() const { return stride_; }
     Index planes() const { return planes_; }
     bool all_live() const { return std::ranges::all_of(reaches_, &Reach::last); }
     Index blocks() const { return blocks_; }

@@ -142,7 +142,6 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     tile.axis = axis;
     if (pass.job == Job::data_cost) return kernels<T>().data_cost(tile, target.divergence);
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
-    if (pass.job == Job::contract_data) return kernels<T>().contract(tile, nullptr), 0;
     if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
     return kernels<T>().sweep(tile, target.divergence);
 }
@@ -154,8 +153,7 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     Operand<T>& operand = owns_panel ? fast : slow;
     std::vector<Part> parts;
     if (pass.axis != Axis::none) parts.push_back(kNumerator);
-    if (pass.axis != Axis::none && !pass.target.q_is_one() && pass.job == Job::sweep)
-        parts.push_back(kDenominator);
+    if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
     for (const Part which : parts) {
         operand.allocate(which);
         operand.planes_in_use = operand.planes();
@@ -213,9 +211,9 @@ double Product<T>::data_cost(const Target<T>& target) {
 
 template <class T>
 double Product<T>::sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost) {
-    sweep_tiles({target, Job::contract_data, axis});
     if (!gram_) gram_.emplace(slow, fast);
-    const double share = gram_->complete(axis, target.divergence);
+    const double share =
+        gram_->sweep(target.data.values, target.data.line_stride, axis, target.divergence);
     if (!wants_cost) return 0;
     const double cost = data_cost(target) + share;
     return cost > kLeastGramCost<T> * data_cost(target)

@@ -84,8 +84,7 @@ class Product {
         Index channel, block, panel;  // blocks cut the slow axis, panels the fast one
     };
 
-    // What is done with a tile: the whole sweep, or one of two jobs that need no model.
-    enum class Job { sweep, contract_data, data_cost };
+    enum class Job { sweep, data_cost };
 
     struct Pass {
         const Target<T>& target;

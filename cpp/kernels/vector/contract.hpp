@@ -52,33 +52,6 @@ struct Fetcher {
     int line = 0, piece = 0;
 };
 
-// Copies some of the data to the corner of tile.p, since its own lines may straddle cache lines.
-// The values are used at once, and so stay in the first cache.
-template <class T>
-STEMFOLD_INLINE const T* staged(const Tile<T>& tile, int top, int lines, int left, int columns) {
-    if (lines > tile.height - top) lines = tile.height - top;
-    const int width = tile.width - left;
-    const T* from = tile.data + top * tile.data_stride + left;
-    const Index stride = tile.data_stride;
-    // Few rows make too few blocks for a Fetcher to cover the next tile.
-    const bool fetches = !kFetchesData || tile.rows <= 24;
-    const Index ahead = tile.next_data - tile.data;
-    T* to = tile.p;
-    for (int i = 0; i < lines; ++i, from += stride, to += kTileStride<T>) {
-        if (width >= columns) {
-            STEMFOLD_UNROLL
-            for (int j = 0; j < columns; j += kLanes<T>) {
-                if (fetches && j * sizeof(T) % 64 == 0) __builtin_prefetch(from + ahead + j, 0, 2);
-                store(to + j, in_register(load(from + j)));
-            }
-            continue;
-        }
-        for (int j = 0; j < width; j += kLanes<T>)
-            store(to + j, load(from + j, width - j < kLanes<T> ? width - j : kLanes<T>));
-    }
-    return tile.p;
-}
-
 // out[r][j] += Σ_i scaled[r, i] · strip[i, 0], and so on for the next columns
 template <class T, int Rows, int Vectors>
 STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* strip, int height, T* const* out,
@@ -107,7 +80,7 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* strip, int he
     }
 }
 
-// In both contractions, `part` is P or Q, or null for the data itself.
+// In both contractions, `part` is P or Q.
 template <class T>
 void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const* out) {
     const Blocks<kBlockLines> blocks(tile.rows);
@@ -115,11 +88,10 @@ void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const
     // Whatever the vectors' size, a block of rows goes over this much of each line at once.
     constexpr int kSpan = 256 / sizeof(T);
     for (int left = 0; left < tile.width; left += kSpan) {
-        const T* const span = part ? part + left : staged(tile, 0, tile.height, left, kSpan);
         const int width = tile.width - left < kSpan ? tile.width - left : kSpan;
         blocks.for_each([&](int r, auto rows) {
             for_strips<T>(width, [&](int j, auto vectors) {
-                contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, span + j,
+                contract_fast_block<T, rows, vectors>(scaled + r * kTileHeight, part + left + j,
                                                       tile.height, out + r, left + j, fetcher);
             });
         });
@@ -175,8 +147,7 @@ void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
     const Blocks<kDotRows> blocks(tile.rows);
     Fetcher fetcher(tile, tile.height / kDotLines * blocks.count, kTileWidth<T> / kLanes<T>);
     for (int i = 0; i < tile.height; i += kDotLines) {
-        const T* const lines =
-            part ? part + i * kTileStride<T> : staged(tile, i, kDotLines, 0, kTileWidth<T>);
+        const T* const lines = part + i * kTileStride<T>;
         if (i + 1 == tile.height) return contract_line(tile, lines, out, i);
         blocks.for_each([&](int r, auto rows) {
             contract_slow_block<T, rows>(tile.fast + r, lines, tile.width, out + r, i, fetcher);

@@ -1,6 +1,8 @@
 // Compiled once for each instruction set, with STEMFOLD_LEVEL naming the namespace.
 
 #include "kernels/vector/contract.hpp"
+#include "kernels/vector/multiply.hpp"
+#include "kernels/vector/transpose.hpp"
 
 // On x86, GCC otherwise leaves long chains of dependent operations one after another. The products
 // have none, and would only run out of registers.
@@ -39,14 +41,8 @@ void rebuild_only(const Tile<T>& tile) {
 }
 
 template <class T>
-void contract_only(const Tile<T>& tile, const T* lines) {
-    if (tile.axis == Axis::slow) return contract_slow(tile, lines, tile.numerators);
-    contract_fast(tile, scaled_rows(tile), lines, tile.numerators);
-}
-
-template <class T>
-constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>, contract_only<T>, data_cost<T>,
-                                 update<T>};
+constexpr Kernels<T> kKernels = {rebuild_only<T>, sweep<T>,     data_cost<T>,
+                                 multiply<T>,     transpose<T>, update<T>};
 
 const Level level = {
     kKernels<float>,

@@ -84,6 +84,28 @@ struct Tile {
     T* q;       // the same
 };
 
+// A matrix whose columns come in strips of one cache line, padded to a whole number of those.
+template <class T>
+inline constexpr int kStripWidth = 64 / sizeof(T);
+
+template <class T>
+struct Strips {
+    T* values;
+    Index stride;  // of the strips
+};
+
+// out = left · right, of the shapes (height, width), (height, depth) and (depth, width).
+template <class T>
+struct Multiplication {
+    Index height, depth, width;
+    const T* left;
+    Index left_stride;
+    bool left_is_transposed;
+    Strips<const T> right;
+    Strips<T> out;
+    bool adds;  // to what `out` holds
+};
+
 // θ ← θ · (numerator / denominator)^exponent, on `count` values.
 template <class T>
 struct Update {
@@ -102,11 +124,12 @@ struct Kernels {
     void (*rebuild)(const Tile<T>& tile);
     // Returns the tile's cost if it is wanted.
     double (*sweep)(const Tile<T>& tile, const Divergence<T>& divergence);
-    // Only the contraction into the numerators, of lines laid out as tile.p is, or else of the
-    // data.
-    void (*contract)(const Tile<T>& tile, const T* lines);
     // The share of the cost that `sweep` leaves out, where β has no form of its own.
     double (*data_cost)(const Tile<T>& tile, const Divergence<T>& divergence);
+    void (*multiply)(const Multiplication<T>& multiplication);
+    // to[j, i] = from[i, j]. The lines of both must be padded to whole strips.
+    void (*transpose)(const T* from, Index from_stride, Index height, Index width, T* to,
+                      Index to_stride);
     void (*update)(const Update<T>& update);
 };
 

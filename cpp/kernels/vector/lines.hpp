@@ -1,14 +1,10 @@
 // Reading a column of vectors from the arrays of a convolution, whichever way they lie.
 #pragma once
 
-#include <utility>
-
 #include "kernels/vector/convolution.hpp"
-#include "kernels/vector/simd.hpp"
+#include "kernels/vector/transpose.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
-
-STEMFOLD_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
 
 // row[first + n] in lane n, with zeros beyond either end of the row.
 STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index length) {
@@ -18,28 +14,6 @@ STEMFOLD_INLINE Vector<float> load_within(const float* row, Index first, Index l
     for (Index n = -first; n < least(kLanes<float>, length - first); ++n)
         values[n] = row[first + n];
     return values;
-}
-
-// The lanes of one half of a and of b, in turn.
-template <int Half, int... Lanes>
-STEMFOLD_INLINE Vector<float> zip(Vector<float> a, Vector<float> b,
-                                  std::integer_sequence<int, Lanes...>) {
-    constexpr int kCount = kLanes<float>;
-    return __builtin_shufflevector(a, b, ((Half * kCount + Lanes) / 2 + Lanes % 2 * kCount)...);
-}
-
-template <int Rounds = __builtin_ctz(kLanes<float>)>
-STEMFOLD_INLINE void store_transposed(const Vector<float> (&square)[kLanes<float>], float* to) {
-    constexpr int kCount = kLanes<float>;
-    constexpr std::make_integer_sequence<int, kCount> lanes;
-    Vector<float> zipped[kCount];
-    STEMFOLD_UNROLL
-    for (int n = 0; n < kCount; ++n) {
-        const Vector<float> a = square[n / 2], b = square[(kCount + n) / 2];
-        zipped[n] = n % 2 ? zip<1>(a, b, lanes) : zip<0>(a, b, lanes);
-        if constexpr (Rounds == 1) store(to + n * kCount, zipped[n]);
-    }
-    if constexpr (Rounds > 1) store_transposed<Rounds - 1>(zipped, to);
 }
 
 // `count` lines of the data from `top` on, as wide as a vector from column j on.

@@ -47,6 +47,8 @@ using Bits = Vector<std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_
 template <class T>
 inline constexpr int kLanes = kBytes / sizeof(T);
 
+STEMFOLD_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
+
 template <class T>
 STEMFOLD_INLINE Vector<T> splat(T value) {
     return value - Vector<T>{};
@@ -102,6 +104,17 @@ STEMFOLD_INLINE V in_register(V vector) {
     asm("" : "+v"(vector));
 #endif
     return vector;
+}
+
+// sum += a · b, in the sum's own register. Left to itself, GCC moves sums about, and spills some.
+template <class T>
+STEMFOLD_INLINE void add_product(Vector<T>& sum, Vector<T> a, Vector<T> b) {
+#if defined(__AVX2__)
+    if constexpr (sizeof(T) == 4) asm("vfmadd231ps %2, %1, %0" : "+v"(sum) : "v"(a), "v"(b));
+    if constexpr (sizeof(T) == 8) asm("vfmadd231pd %2, %1, %0" : "+v"(sum) : "v"(a), "v"(b));
+#else
+    sum += a * b;
+#endif
 }
 
 // Makes the compiler work out an address once. Operands at fixed offsets from one register take
