@@ -23,8 +23,7 @@ STEMFOLD_INLINE Terms<T> terms(Vector<T> v, Vector<T> y, T beta) {
         const auto inverse = reciprocal<T>(y), ratio = v * inverse;
         return {ratio * inverse, inverse, ratio - 1 - log<T>(ratio)};
     } else if constexpr (F == Form::one) {
-        // Beside a logarithm the divider has time to spare, and it takes fewer instructions.
-        const auto ratio = WantsCost && sizeof(T) == 4 ? v / y : v * reciprocal<T>(y);
+        const auto ratio = quotient<T>(v, y);
         return {ratio, splat<T>(1), v * log<T>(ratio) + (y - v)};
     } else if constexpr (F == Form::two) {
         return {v, y, T(0.5) * (v - y) * (v - y)};

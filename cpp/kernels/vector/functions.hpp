@@ -49,6 +49,11 @@ STEMFOLD_INLINE Vector<T> reciprocal(Vector<T> x) {
 }
 
 template <class T>
+STEMFOLD_INLINE Vector<T> quotient(Vector<T> x, Vector<T> y) {
+    return kBytes == 64 ? x * reciprocal<T>(y) : x / y;
+}
+
+template <class T>
 STEMFOLD_INLINE Vector<T> reciprocal_root(Vector<T> x) {
     [[maybe_unused]] const auto refined = [x](Vector<T> r) {
         return r + T(0.5) * r * (1 - x * r * r);
@@ -96,22 +101,50 @@ struct Split {
 
 template <class T>
 STEMFOLD_INLINE Split<T> split(Vector<T> x) {
-#if defined(__AVX512F__)
-    if constexpr (sizeof(T) == 4) {
-        // The product rounds to a power of two for ¾, and for no float below that.
-        return {_mm512_maskz_getexp_ps(0xffff, x * (4.f / 3)),
-                _mm512_maskz_getmant_ps(0xffff, x, _MM_MANT_NORM_p75_1p5, _MM_MANT_SIGN_zero) - 1};
-    }
-#endif
     const auto exponent = (Bits<T>(x) - Bits<T>(splat(T(0.75)))) >> kMantissaBits<T>;
     const Vector<T> fraction = Vector<T>(Bits<T>(x) - (exponent << kMantissaBits<T>)) - 1;
     if constexpr (sizeof(T) == 4) return {__builtin_convertvector(exponent, Vector<T>), fraction};
     return {Vector<T>(exponent + Bits<T>(splat(kRounder<T>))) - kRounder<T>, fraction};
 }
 
+#if defined(__AVX512F__)
+// For each sixteenth of the way from 1 to 2, a point and its logarithm. The outer points are 1 and
+// 2 themselves, so that a logarithm near zero keeps its precision.
+struct LogarithmTable {
+    float inverses[16], logarithms[16];
+
+    constexpr LogarithmTable() : inverses{}, logarithms{} {
+        for (int n = 0; n < 16; ++n) {
+            inverses[n] = n == 0 ? 1 : n == 15 ? 0.5f : 16 / (n + 16.5f);
+            const double s = (1.0 - inverses[n]) / (1.0 + inverses[n]);
+            double series = 0;
+            for (int power = 31; power > 0; power -= 2) series = series * s * s + 2.0 / power;
+            logarithms[n] = float(s * series);
+        }
+    }
+};
+
+// A register holds the whole table, which then takes the place of half a polynomial.
+STEMFOLD_INLINE Vector<float> log_by_table(Vector<float> x, float factor) {
+    static constexpr LogarithmTable kTable;
+    const auto place = __m512i(Bits<float>(x) >> (kMantissaBits<float> - 4));
+    const Vector<float> f =
+        _mm512_maskz_getmant_ps(0xffff, x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero) *
+            _mm512_maskz_permutexvar_ps(0xffff, place, load(kTable.inverses)) -
+        1;
+    const Vector<float> whole =
+        _mm512_maskz_getexp_ps(0xffff, x) * (factor * float(kLog2)) +
+        _mm512_maskz_permutexvar_ps(0xffff, place, factor * load(kTable.logarithms));
+    return whole + f * polynomial<float>(f, factor, -0.2383963, 0.33346885, -0.50000938, 1.);
+}
+#endif
+
 // factor · log(x). A factor that stays the same in a loop costs nothing.
 template <class T>
 STEMFOLD_INLINE Vector<T> log(Vector<T> x, T factor = 1) {
+#if defined(__AVX512F__)
+    if constexpr (sizeof(T) == 4) return log_by_table(x, factor);
+#endif
     const auto [exponent, f] = split<T>(x);
     const Vector<T> whole = exponent * (factor * T(kLog2));
     if constexpr (sizeof(T) == 4) {
