@@ -32,7 +32,7 @@ Product<T>::Workspace::Workspace(Index count)
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
-      strip(count * 256 / sizeof(T)),
+      strips(count * kTileWidth<T>),
       p(kSliceWidth + kTileHeight * kTileStride<T>),
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
@@ -60,6 +60,7 @@ int Product<T>::prepare() {
     has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
     const int threads = thread_count();
     while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
+    for (auto& workspace : workspaces_) workspace.packed_panel = -1;
     return threads;
 }
 
@@ -101,7 +102,7 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     tile.thin = workspace.thin.data();
     tile.shapes = thin.shapes();
     tile.scaled = workspace.scaled.data();
-    tile.strip = workspace.strip.data();
+    tile.strips = workspace.strips.data();
     tile.p = workspace.p.data() + kSliceWidth;
     tile.q = workspace.q.data() + kSliceWidth;
     return tile;
@@ -143,6 +144,11 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     if (pass.job == Job::data_cost) return kernels<T>().data_cost(tile, target.divergence);
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
     if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
+    const bool keeps = tile.rows == rows && tile.height > 2;
+    tile.packing = !keeps                                  ? Packing::once
+                   : workspace.packed_panel == place.panel ? Packing::reuse
+                                                           : Packing::keep;
+    workspace.packed_panel = keeps ? place.panel : -1;
     return kernels<T>().sweep(tile, target.divergence);
 }
 

@@ -73,7 +73,8 @@ class Product {
         std::vector<const T*> slow, fast;
         std::vector<ThinRow<T>> thin;
         std::vector<T*> parts[2];
-        Buffer<T> scaled, strip, p, q;
+        Buffer<T> scaled, strips, p, q;
+        Index packed_panel = -1;  // whose rows are all in `strips`
     };
 
     struct LiveRows {

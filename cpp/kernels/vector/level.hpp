@@ -26,6 +26,9 @@ struct Divergence {
 
 enum class Axis { none, slow, fast };
 
+// The fast rows are gathered into strips for one tile alone, or to be kept, or are there already.
+enum class Packing { once, keep, reuse };
+
 // A row of the fast factor that is mostly zero may be a sum of slices:
 //   row[column + n] += amplitude · shapes[shape + n],  for n below kSliceWidth.
 // A slice may hang over either side of its tile.
@@ -79,9 +82,10 @@ struct Tile {
     bool wants_whole, wants_thin, wants_cost;
 
     T* scaled;  // scratch for rows × kTileHeight values
-    T* strip;   // scratch for rows × 256 bytes
-    T* p;       // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
-    T* q;       // the same
+    T* strips;  // scratch for rows × 256 bytes, or for all the fast rows if they are kept
+    Packing packing;
+    T* p;  // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
+    T* q;  // the same
 };
 
 // A matrix whose columns come in strips of one cache line, padded to a whole number of those.

@@ -32,7 +32,7 @@ const T* scaled_rows(const Tile<T>& tile) {
 }
 
 // p[i, j] = floor + Σ_r scaled[r, i] · fast[r][j]. The first block of a strip gathers the rows into
-// tile.strip as it goes, because the processor fetches adjacent memory faster for the others.
+// tile.strips as it goes, because the processor fetches adjacent memory faster for the others.
 template <class T, int Height, int Vectors, bool First>
 STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, const T* scaled, int i, int j, T floor) {
     Vector<T> sums[Height][Vectors];
@@ -40,7 +40,7 @@ STEMFOLD_INLINE void rebuild_block(const Tile<T>& tile, const T* scaled, int i, 
     for (int n = 0; n < Height * Vectors; ++n) sums[n / Vectors][n % Vectors] = splat(floor);
     T* const out = pinned(tile.p + i * kTileStride<T> + j);
     const T* const* rows = tile.fast;
-    T* strip = tile.strip;
+    T* strip = tile.strips + (tile.packing == Packing::once ? 0 : j * tile.rows);
     const T* const end = strip + tile.rows * Vectors * kLanes<T>;
     STEMFOLD_UNROLL_INNER_LOOP
     for (scaled += i; strip != end; strip += Vectors * kLanes<T>, scaled += kTileHeight) {
@@ -74,8 +74,9 @@ void rebuild(const Tile<T>& tile, const T* scaled, T floor) {
                 rebuild_block<T, 1, vectors, true>(tile, scaled, i, j, floor);
             return;
         }
-        rebuild_block<T, kBlockLines, vectors, true>(tile, scaled, 0, j, floor);
-        for (int i = kBlockLines; i < tile.height; i += kBlockLines)
+        const bool packs = tile.packing != Packing::reuse;
+        if (packs) rebuild_block<T, kBlockLines, vectors, true>(tile, scaled, 0, j, floor);
+        for (int i = packs ? kBlockLines : 0; i < tile.height; i += kBlockLines)
             rebuild_block<T, kBlockLines, vectors, false>(tile, scaled, i, j, floor);
     });
 }
