@@ -101,10 +101,17 @@ struct Split {
 
 template <class T>
 STEMFOLD_INLINE Split<T> split(Vector<T> x) {
-    const auto exponent = (Bits<T>(x) - Bits<T>(splat(T(0.75)))) >> kMantissaBits<T>;
-    const Vector<T> fraction = Vector<T>(Bits<T>(x) - (exponent << kMantissaBits<T>)) - 1;
-    if constexpr (sizeof(T) == 4) return {__builtin_convertvector(exponent, Vector<T>), fraction};
-    return {Vector<T>(exponent + Bits<T>(splat(kRounder<T>))) - kRounder<T>, fraction};
+    const auto lowest = Bits<T>(splat(T(0.75))), above = Bits<T>(x) - lowest;
+    const auto mantissa = above & (((Bits<T>{} + 1) << kMantissaBits<T>)-1);
+    const Vector<T> fraction = Vector<T>(lowest + mantissa) - 1;
+    if constexpr (sizeof(T) == 4) {
+        return {__builtin_convertvector(above >> kMantissaBits<T>, Vector<T>), fraction};
+    } else {
+        // AVX2 neither converts 64-bit integers nor shifts negative ones.
+        const auto biased = Vector<std::uint64_t>(above + Bits<T>(splat(1.0))) >> kMantissaBits<T>;
+        return {Vector<T>(Bits<T>(biased) + Bits<T>(splat(kRounder<T>))) - (kRounder<T> + 1023),
+                fraction};
+    }
 }
 
 #if defined(__AVX512F__)
@@ -152,10 +159,12 @@ STEMFOLD_INLINE Vector<T> log(Vector<T> x, T factor = 1) {
         return whole + f * polynomial<T>(f, factor, -0.0672037865, 0.14153631, -0.173371349,
                                          0.200953421, -0.249792696, 0.333307069, -0.500001672, 1.);
     } else {
-        // log(1 + f) = 2 atanh(s)
-        const auto s = f * reciprocal<T>(2 + f);
-        return whole + s * polynomial<T>(s * s, factor, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
-                                         2. / 9, 2. / 7, 2. / 5, 2. / 3, 2.);
+        // log(1 + f) = 2 atanh(s), by a fit of that over s.
+        const auto s = quotient<T>(f, 2 + f);
+        return whole + s * polynomial<T>(s * s, factor, 0.151136808935312, 0.15284232657100633,
+                                         0.18184588603804439, 0.22222183180681265,
+                                         0.2857142883267973, 0.3999999999934565, 0.6666666666666693,
+                                         2.);
     }
 }
 
