@@ -83,6 +83,35 @@ def test_gram_matrices_serve_large_euclidean_fits(level, dtype, layout, rank, la
     compare(LAYOUTS[layout](V), W, H, np.ones_like(G), beta=2, iterations=2, fixed={"gains"})
 
 
+def test_gram_matrices_serve_factors_that_outgrow_the_cache(restore_threads):
+    V, W, H, G = problem(1, 259, 601, 101, 1)
+    compare(LAYOUTS["cropped"](V), W, H, np.ones_like(G), beta=2, iterations=1, fixed={"gains"})
+    fits = []
+    for threads in (1, 3):
+        stemfold.set_threads(threads)
+        fits.append(stemfold.nmf(V[0], 101, beta=2, iterations=1))
+    assert_array_equal(fits[0].templates, fits[1].templates)
+
+
+@pytest.mark.parametrize(("shape", "beta"), [((1, 1105, 530, 31), 1), ((2, 1105, 70, 45), 0.5)])
+def test_a_packed_panel_outlasts_its_tile_but_not_a_gap(level, shape, beta):
+    V, W, H, G = problem(*shape, 1, np.float32)
+    W[48:96, 3] = 0
+    compare(V, W, H, G, beta=beta, iterations=1)
+
+
+@pytest.mark.parametrize("beta", [0, 1])
+@pytest.mark.parametrize(("error", "tolerance"), [(0.01, 1e-4), (0.1, 1e-5), (5, 1e-6)])
+def test_the_logarithm_serves_close_fits_and_far_ones(level, beta, error, tolerance):
+    _, W, H, _ = problem(1, 100, 200, 1, 1)
+    model = W[..., 0] @ H
+    V = model * np.exp(np.random.default_rng(3).uniform(-error, error, model.shape))
+    options = {"templates": W[..., 0], "activations": H, "beta": beta, "iterations": 0}
+    (cost,) = stemfold.nmf(V.astype(np.float32), **options).costs
+    exact = np.sum((V / model - np.log(V / model) - 1, V * np.log(V / model) - V + model)[beta])
+    assert_allclose(cost, exact, rtol=tolerance)
+
+
 def test_the_euclidean_cost_stays_exact_near_a_perfect_fit():
     _, W, H, _ = problem(1, 531, 523, 3, 1, np.float32)
     V = W[..., 0] @ H

@@ -25,11 +25,11 @@ Index piece_length(Index length, Index pieces) {
 // An odd number of lines puts the strips in different cache sets.
 template <class T>
 Gram<T>::Matrix::Matrix(Index lines, Index columns)
-    : stride((lines | 1) * kStripWidth<T>), values(divided_up(columns, kStripWidth<T>) * stride) {}
+    : stride((lines | 1) * kCacheLine<T>), values(divided_up(columns, kCacheLine<T>) * stride) {}
 
 template <class T>
 T* Gram<T>::Matrix::at(Index line, Index column) const {
-    constexpr Index kWidth = kStripWidth<T>;
+    constexpr Index kWidth = kCacheLine<T>;
     return values.data() + column / kWidth * stride + line * kWidth + column % kWidth;
 }
 
@@ -46,7 +46,7 @@ Gram<T>::Gram(Operand<T>& slow, Operand<T>& fast)
 // The Gram matrix is symmetric, so little more than its lower triangle is worked out.
 template <class T>
 void Gram<T>::transpose_and_square(const Operand<T>& other) {
-    constexpr Index kWidth = kStripWidth<T>;
+    constexpr Index kWidth = kCacheLine<T>;
     const Index shares = std::min(kShares, other.blocks());
     parallel_for(shares, rows_ * other.length(), [&](Index n) {
         for (Index block = n; block < other.blocks(); block += shares) {
@@ -114,7 +114,7 @@ void Gram<T>::multiply_across_lines(const T* data, Index stride) {
 // Gives some rows of a block their numerators, and then their denominators.
 template <class T>
 void Gram<T>::hand_over(Axis axis, Index block, Index first, Index last) {
-    constexpr Index kWidth = kStripWidth<T>;
+    constexpr Index kWidth = kCacheLine<T>;
     const Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
     const Index start = own.start(block), extent = own.extent(block);
     const auto transpose_to = [&](Part which) {

@@ -17,6 +17,9 @@ Index stretches(Index height, Index panels) {
     return panels > 4 || height < 12 * kTileHeight ? 2 : 4;
 }
 
+// A panel stays packed from tile to tile if it fits the second cache, and enough tiles will use it.
+constexpr Index kMostKeptRows = 256, kShortestKeptRun = 3;
+
 // A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.
 template <class T>
 constexpr double kLeastGramCost = sizeof(T) == 4 ? 5e-3 : 1e-4;
@@ -24,7 +27,7 @@ constexpr double kLeastGramCost = sizeof(T) == 4 ? 5e-3 : 1e-4;
 }  // namespace
 
 template <class T>
-Product<T>::Workspace::Workspace(Index count)
+Product<T>::Workspace::Workspace(Index count, Index kept)
     : rows(count),
       gains(count),
       slow(count),
@@ -32,7 +35,8 @@ Product<T>::Workspace::Workspace(Index count)
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
       scaled(count * kTileHeight),
-      strips(count * kTileWidth<T>),
+      strips(kept ? kept * kTileWidth<T> : count * 256 / sizeof(T)),
+      transposed((kept + kCacheLine<T> - 1) / kCacheLine<T> * kTransposedStride<T>),
       p(kSliceWidth + kTileHeight * kTileStride<T>),
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
@@ -45,6 +49,7 @@ Product<T>::Product(Index channels, Index rows, Index height, Index width, bool 
            stretches(height, 1 + (width - 1) / kTileWidth<T>)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
+      keeps_panels_(!has_thin_rows && rows <= kMostKeptRows && slow.blocks() >= kShortestKeptRun),
       live_rows_(slow.blocks()) {}
 
 // Everything that can throw happens here, before the threads start. Returns their number.
@@ -59,8 +64,9 @@ int Product<T>::prepare() {
     }
     has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
     const int threads = thread_count();
-    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rows);
-    for (auto& workspace : workspaces_) workspace.packed_panel = -1;
+    while (int(workspaces_.size()) < threads)
+        workspaces_.emplace_back(rows, keeps_panels_ ? rows : 0);
+
     return threads;
 }
 
@@ -103,13 +109,16 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     tile.shapes = thin.shapes();
     tile.scaled = workspace.scaled.data();
     tile.strips = workspace.strips.data();
+    tile.transposed = workspace.transposed.data();
     tile.p = workspace.p.data() + kSliceWidth;
     tile.q = workspace.q.data() + kSliceWidth;
     return tile;
 }
 
+// `packing` is what the tile may do if it has all the rows, and is left as the next one needs it.
 template <class T>
-double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place next) {
+double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place next,
+                              Packing& packing) {
     const Target<T>& target = pass.target;
     const Axis axis = pass.axis;
     Workspace& workspace = workspaces_[thread_index()];
@@ -144,11 +153,11 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     if (pass.job == Job::data_cost) return kernels<T>().data_cost(tile, target.divergence);
     if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
     if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
-    const bool keeps = tile.rows == rows && tile.height > 2;
-    tile.packing = !keeps                                  ? Packing::once
-                   : workspace.packed_panel == place.panel ? Packing::reuse
-                                                           : Packing::keep;
-    workspace.packed_panel = keeps ? place.panel : -1;
+    if (packing != Packing::once) {
+        const bool is_dense = tile.rows == rows && tile.height > 2;
+        if (is_dense) tile.packing = packing;
+        packing = is_dense ? Packing::reuse : Packing::keep;
+    }
     return kernels<T>().sweep(tile, target.divergence);
 }
 
@@ -181,13 +190,15 @@ double Product<T>::sweep_tiles(const Pass& pass) {
                 for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
             }
         }
+        const bool keeps = keeps_panels_ && bottom - top >= kShortestKeptRun;
         double cost = 0;
         for (Index c = 0; c < channels; ++c) {
             for (Index panel = left; panel < right; ++panel) {
+                Packing packing = keeps ? Packing::keep : Packing::once;
                 for (Index block = top; block < bottom; ++block) {
                     const Place next =
                         block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
-                    cost += sweep_tile(pass, plane, {c, block, panel}, next);
+                    cost += sweep_tile(pass, plane, {c, block, panel}, next, packing);
                 }
             }
         }

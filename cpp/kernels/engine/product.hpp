@@ -67,14 +67,13 @@ class Product {
  private:
     // A thread's lists of the rows that touch its tile, and its scratch.
     struct Workspace {
-        explicit Workspace(Index rows);
+        Workspace(Index rows, Index kept_rows);
         std::vector<Index> rows;
         std::vector<T> gains;
         std::vector<const T*> slow, fast;
         std::vector<ThinRow<T>> thin;
         std::vector<T*> parts[2];
-        Buffer<T> scaled, strips, p, q;
-        Index packed_panel = -1;  // whose rows are all in `strips`
+        Buffer<T> scaled, strips, transposed, p, q;
     };
 
     struct LiveRows {
@@ -101,8 +100,9 @@ class Product {
     double data_cost(const Target<T>& target);
     double sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost);
     double sweep_tiles(const Pass& pass);
-    double sweep_tile(const Pass& pass, Index plane, Place place, Place next);
+    double sweep_tile(const Pass& pass, Index plane, Place place, Place next, Packing& packing);
 
+    const bool keeps_panels_;
     std::vector<LiveRows> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;
     std::optional<Gram<T>> gram_;

@@ -1,7 +1,9 @@
 // The two products that pull a tile back to a factor. Each keeps a block of its sums in registers.
 #pragma once
 
+#include "kernels/vector/multiply.hpp"
 #include "kernels/vector/rebuild.hpp"
+#include "kernels/vector/transpose.hpp"
 
 namespace stemfold::STEMFOLD_LEVEL {
 
@@ -30,14 +32,16 @@ struct Blocks {
 inline constexpr bool kFetchesData = kBytes == 64;
 
 // The blocks of a contraction fetch the next tile's data from inside their loops, as slowly as they
-// can, so that memory and arithmetic work side by side. Such a loop has `steps` turns.
+// can, so that memory and arithmetic work side by side. Such a loop has `steps` turns. Where there
+// is a Q, its blocks fetch the lower half.
 template <class T>
 struct Fetcher {
-    Fetcher(const Tile<T>& tile, int blocks, int steps)
+    Fetcher(const Tile<T>& tile, const T* part, int blocks, int steps)
         : tile(tile),
-          pieces(blocks > tile.height ? blocks / tile.height : 1),
+          pieces((blocks > tile.height ? blocks / tile.height : 1) * (tile.denominators ? 2 : 1)),
           piece_size(kTileWidth<T> / pieces),
-          step(piece_size / steps + 1) {}
+          step(piece_size / steps + 1),
+          line(part == tile.q ? tile.height / 2 : 0) {}
 
     // Where the next block begins. Those beyond the last line fetch what they have.
     const T* next() {
@@ -49,7 +53,7 @@ struct Fetcher {
     const Tile<T>& tile;
     const int pieces, piece_size;  // of a line, for as many blocks
     const Index step;
-    int line = 0, piece = 0;
+    int line, piece = 0;
 };
 
 // out[r][j] += Σ_i scaled[r, i] · strip[i, 0], and so on for the next columns
@@ -84,7 +88,8 @@ STEMFOLD_INLINE void contract_fast_block(const T* scaled, const T* strip, int he
 template <class T>
 void contract_fast(const Tile<T>& tile, const T* scaled, const T* part, T* const* out) {
     const Blocks<kBlockLines> blocks(tile.rows);
-    Fetcher fetcher(tile, kTileWidth<T> / (kBlockVectors * kLanes<T>)*blocks.count, tile.height);
+    Fetcher fetcher(tile, part, kTileWidth<T> / (kBlockVectors * kLanes<T>)*blocks.count,
+                    tile.height);
     // Whatever the vectors' size, a block of rows goes over this much of each line at once.
     constexpr int kSpan = 256 / sizeof(T);
     for (int left = 0; left < tile.width; left += kSpan) {
@@ -110,7 +115,10 @@ STEMFOLD_INLINE void contract_slow_block(const T* const* fast, const T* lines, i
         coming += fetcher.step;
         Vector<T> rows[Rows];
         STEMFOLD_UNROLL
-        for (int r = 0; r < Rows; ++r) rows[r] = in_register(load(fast[r] + j));
+        for (int r = 0; r < Rows; ++r) {
+            rows[r] = in_register(load(fast[r] + j));
+            if constexpr (kFetchesData) __builtin_prefetch(fast[r] + j + 4 * kCacheLine<T>);
+        }
         STEMFOLD_UNROLL
         for (int n = 0; n < kDotLines; ++n) {
             const Vector<T> values = in_register(load(lines + n * kTileStride<T> + j));
@@ -141,11 +149,46 @@ STEMFOLD_INLINE void contract_line(const Tile<T>& tile, const T* line, T* const*
     }
 }
 
+// With all the rows on the tile, they can lie along the lanes instead, which are then never added
+// up. The fast rows are transposed for that once, when they are packed.
+template <class T>
+void contract_slow_dense(const Tile<T>& tile, const T* part, T* out) {
+    constexpr Index kWidth = kCacheLine<T>, kStride = kTransposedStride<T>;
+    T *const rows = tile.transposed, *const sums = rows + kTileWidth<T> * kWidth;
+    const bool is_first = part == tile.p;
+    for (int r = 0; r < tile.rows && is_first && tile.packing == Packing::keep; r += kWidth)
+        transpose(tile.fast[r], kTileStride<T>, least(kWidth, tile.rows - r), tile.width,
+                  rows + r / kWidth * kStride, kWidth);
+    multiply<T>({tile.height,
+                 tile.width,
+                 tile.rows,
+                 part,
+                 kTileStride<T>,
+                 false,
+                 {rows, kStride},
+                 {sums, kStride},
+                 false,
+                 is_first ? tile.next_data : nullptr,
+                 tile.data_stride});
+    for (int r = 0; r < tile.rows; r += kWidth)
+        transpose(sums + r / kWidth * kStride, kWidth, tile.height, least(kWidth, tile.rows - r),
+                  tile.scaled + r * kTileHeight, kTileHeight);
+    for (int n = 0; n < tile.rows * kTileHeight; n += kLanes<T>)
+        store(out + n, load(out + n) + load(tile.scaled + n));
+}
+
 // A few lines beyond the tile's height may be contracted too, into the rows' padding.
 template <class T>
 void contract_slow(const Tile<T>& tile, const T* part, T* const* out) {
+    // Only sixteen lanes take long enough to add up, and only if few of them would be left empty.
+    if constexpr (kLanes<T> == 16) {
+        const bool fills_lanes =
+            tile.rows > kLanes<T> && 10 * (-tile.rows & (kLanes<T> - 1)) <= tile.rows;
+        if (tile.packing != Packing::once && fills_lanes)
+            return contract_slow_dense(tile, part, out[0]);
+    }
     const Blocks<kDotRows> blocks(tile.rows);
-    Fetcher fetcher(tile, tile.height / kDotLines * blocks.count, kTileWidth<T> / kLanes<T>);
+    Fetcher fetcher(tile, part, tile.height / kDotLines * blocks.count, kTileWidth<T> / kLanes<T>);
     for (int i = 0; i < tile.height; i += kDotLines) {
         const T* const lines = part + i * kTileStride<T>;
         if (i + 1 == tile.height) return contract_line(tile, lines, out, i);

@@ -82,7 +82,11 @@ double compare(const Tile<T>& tile, const Divergence<T> divergence) {
             STEMFOLD_UNROLL
             for (int n = 0; n < kVectors; ++n) {
                 const int j = first + n * kLanes<T>;
-                if (n * kBytes % 64 == 0) __builtin_prefetch(coming + j, 0, 3);
+                if (n * kBytes % 64 == 0) {
+                    __builtin_prefetch(coming + j);
+                    // Stores to memory that is not in the first cache would wait for it one by one.
+                    if constexpr (kNeedsQ) __builtin_prefetch(q + j + 8 * kCacheLine<T>);
+                }
                 const Vector<T> v = load(data + j, count) * divergence.scale + divergence.floor;
                 const Vector<T> y = load(p + j);
                 if constexpr (Plain) {

@@ -8,6 +8,9 @@ namespace stemfold {
 
 using Index = std::ptrdiff_t;
 
+template <class T>
+inline constexpr int kCacheLine = 64 / sizeof(T);
+
 // A tile has `height` lines of the data, each of `width` adjacent values.
 inline constexpr int kTileHeight = 48;
 template <class T>
@@ -15,6 +18,10 @@ inline constexpr int kTileWidth = 2048 / sizeof(T);
 // Lines lie a little more than a power of two apart, so that they use different cache sets.
 template <class T>
 inline constexpr int kTileStride = kTileWidth<T> + 16;
+
+// A transposed strip of the fast rows, with a strip of the slow factor's sums after it.
+template <class T>
+inline constexpr int kTransposedStride = (kTileWidth<T> + kTileHeight + 1) * kCacheLine<T>;
 
 template <class T>
 struct Divergence {
@@ -84,14 +91,12 @@ struct Tile {
     T* scaled;  // scratch for rows × kTileHeight values
     T* strips;  // scratch for rows × 256 bytes, or for all the fast rows if they are kept
     Packing packing;
-    T* p;  // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
-    T* q;  // the same
+    T* transposed;  // with kept rows, scratch for kTransposedStride values for each strip of them
+    T* p;           // scratch for kTileHeight × kTileStride values, and kSliceWidth before them
+    T* q;           // the same
 };
 
 // A matrix whose columns come in strips of one cache line, padded to a whole number of those.
-template <class T>
-inline constexpr int kStripWidth = 64 / sizeof(T);
-
 template <class T>
 struct Strips {
     T* values;
@@ -108,6 +113,9 @@ struct Multiplication {
     Strips<const T> right;
     Strips<T> out;
     bool adds;  // to what `out` holds
+    // Lines as long as those of `left` to be fetched meanwhile, unless that is transposed.
+    const T* coming = nullptr;
+    Index coming_stride = 0;
 };
 
 // θ ← θ · (numerator / denominator)^exponent, on `count` values.

@@ -11,104 +11,130 @@ inline constexpr int kProductLines = kRegisters == 32 ? 12 : 6;
 // The processor follows no more lines of memory than this at once by itself.
 inline constexpr int kStreams = 24;
 
-// The place of a pair's second vector, which is in the next strip or else in the same one.
-template <class Value>
-STEMFOLD_INLINE Index second_vector(const Strips<Value>& strips) {
-    return kBytes == 64 ? strips.stride : kLanes<Value>;
-}
-
 template <class Value>
 STEMFOLD_INLINE Value* corner(const Strips<Value>& strips, Index line, std::size_t column) {
-    constexpr std::size_t kWidth = kStripWidth<Value>;
+    constexpr std::size_t kWidth = kCacheLine<Value>;
     return strips.values + column / kWidth * strips.stride + line * kWidth + column % kWidth;
 }
 
-// `Lines` lines of the product, as wide as `Vectors` vectors from column j on. It `Fetches` what
-// lies `ahead` of the left matrix's first line.
-template <class T, bool Transposed, int Lines, int Vectors, bool Fetches>
-STEMFOLD_INLINE void multiply_block(const Multiplication<T>& m, Index j, Index ahead) {
-    constexpr int kWidth = kStripWidth<T>, kTogether = kBytes == 64 ? 2 : 4;
-    // One address serves three lines, or all of them where they are adjacent.
-    constexpr int kEach = Transposed ? Lines : 3, kAddresses = (Lines + kEach - 1) / kEach;
-    const Index stride = m.left_stride, apart = Transposed ? 1 : stride;
-    const T* left[kAddresses];
-    STEMFOLD_UNROLL
-    for (int n = 0; n < kAddresses; ++n) left[n] = m.left + n * kEach * apart;
-    const T* right = corner(m.right, 0, j);
-    const Index second = second_vector(m.right);
+// What a block asks memory for meanwhile: nothing, a line of memory further on in the left matrix,
+// or as many of the coming lines as it has itself.
+enum class Fetch { nothing, ahead, coming };
 
-    T* const first = corner(m.out, 0, j);
-    T* const out[] = {pinned(first), pinned(first + second_vector(m.out))};
-    // Vectors in one strip share their cache lines.
-    constexpr int kStrips = kBytes == 64 ? Vectors : 1;
-    STEMFOLD_UNROLL
-    for (int n = 0; n < Lines * kStrips; ++n)
-        __builtin_prefetch(out[n / Lines] + n % Lines * kWidth);
-
-    Vector<T> sums[Lines][Vectors] = {};
-    const auto advance = [&](auto steps) __attribute__((always_inline)) {
+// The sums of the first `Lines` lines of a product, as wide as one or two vectors from column j on.
+template <class T, bool Transposed, int Lines, int Vectors>
+class ProductBlock {
+ public:
+    STEMFOLD_INLINE ProductBlock(const Multiplication<T>& m, Index j)
+        : m_(m),
+          stride_(m.left_stride),
+          second_(kStrips == 2 ? m.right.stride : kLanes<T>),
+          right_(corner(m.right, 0, j)),
+          out_{pinned(corner(m.out, 0, j)),
+               pinned(corner(m.out, 0, j) + (kStrips == 2 ? m.out.stride : kLanes<T>))} {
         STEMFOLD_UNROLL
-        for (int k = 0; k < decltype(steps)::value; ++k) {
-            if (Fetches && Transposed) __builtin_prefetch(left[0] + ahead);
-            if (Fetches && Transposed && Lines > kWidth)
-                __builtin_prefetch(left[0] + ahead + kWidth);
-            if (Fetches && !Transposed && k == 0) __builtin_prefetch(left[0] + ahead, 0, 2);
-            Vector<T> values[Vectors];
+        for (int n = 0; n < kAddresses; ++n) left_[n] = m.left + n * kEach * stride_;
+        STEMFOLD_UNROLL
+        for (int n = 0; n < Lines * kStrips; ++n)
+            __builtin_prefetch(out_[n / Lines] + n % Lines * kWidth);
+    }
+
+    template <Fetch F>
+    STEMFOLD_INLINE void run(Index ahead = 0) {
+        const T* const end = right_ + m_.depth / kTogether * kTogether * kWidth;
+        // A cache line brings its neighbour along, so every other one is enough.
+        for (Index k = 0; F == Fetch::coming && k + 2 * kWidth <= m_.depth; k += 2 * kWidth) {
+            const T* coming = m_.coming + k;
+            STEMFOLD_UNROLL
+            for (int n = 0; n < Lines; ++n, coming = pinned(coming + m_.coming_stride))
+                __builtin_prefetch(coming, 0, 2);
+#pragma GCC unroll 1
+            for (int n = 0; n < 2 * kWidth; n += kTogether) advance<kTogether>();
+        }
+        while (right_ != end) advance<kTogether, F == Fetch::ahead>(ahead);
+        for (Index k = m_.depth % kTogether; k > 0; --k) advance<1>();
+
+        if (m_.adds) for_sums([](T* to, Vector<T>& sum) { sum += load(to); });
+        for_sums([](T* to, Vector<T> sum) { store(to, sum); });
+    }
+
+ private:
+    static constexpr int kWidth = kCacheLine<T>, kTogether = kBytes == 64 ? 2 : 4;
+    static constexpr int kStrips = kBytes == 64 ? Vectors : 1;
+    // One address serves three lines of the left matrix, or all of them where they are adjacent.
+    static constexpr int kEach = Transposed ? Lines : 3, kAddresses = (Lines + kEach - 1) / kEach;
+
+    template <int Steps, bool Fetches = false>
+    STEMFOLD_INLINE void advance(Index ahead = 0) {
+        STEMFOLD_UNROLL
+        for (int k = 0; k < Steps; ++k) {
+            if (Fetches && !Transposed && k == 0) __builtin_prefetch(left_[0] + ahead, 0, 2);
+            for (int n = 0; Fetches && Transposed && n < Lines; n += kWidth)
+                __builtin_prefetch(left_[0] + ahead + n);
+            Vector<T> right[Vectors];
             STEMFOLD_UNROLL
             for (int v = 0; v < Vectors; ++v) {
-                values[v] = load(right + k * kWidth + v * second);
+                right[v] = load(right_ + k * kWidth + v * second_);
                 if (!Transposed && v < kStrips)
-                    __builtin_prefetch(right + (k + 8) * kWidth + v * second);
+                    __builtin_prefetch(right_ + (k + 8) * kWidth + v * second_);
             }
             STEMFOLD_UNROLL
             for (int n = 0; n < Lines * Vectors; ++n) {
                 const int line = n / Vectors, v = n % Vectors;
-                const T* const from = left[line / kEach] + line % kEach * apart;
-                add_product<T>(sums[line][v], splat(from[Transposed ? 0 : k]), values[v]);
+                const T left =
+                    Transposed ? left_[0][line] : left_[line / kEach][line % kEach * stride_ + k];
+                add_product<T>(sums_[line][v], splat(left), right[v]);
             }
-            if constexpr (Transposed) left[0] = pinned(left[0] + stride);
+            if constexpr (Transposed) left_[0] = pinned(left_[0] + stride_);
         }
-        right = pinned(right + steps * kWidth);
+        right_ = pinned(right_ + Steps * kWidth);
         STEMFOLD_UNROLL
-        for (int n = 0; n < kAddresses && !Transposed; ++n) left[n] = pinned(left[n] + steps);
-    };
-    const T* const end = right + m.depth / kTogether * kTogether * kWidth;
-    while (right != end) advance(Constant<kTogether>{});
-    for (Index k = m.depth % kTogether; k > 0; --k) advance(Constant<1>{});
+        for (int n = 0; n < kAddresses && !Transposed; ++n) left_[n] = pinned(left_[n] + Steps);
+    }
 
-    if (m.adds) {
+    template <class Visit>
+    STEMFOLD_INLINE void for_sums(Visit visit) {
         STEMFOLD_UNROLL
         for (int n = 0; n < Lines * Vectors; ++n)
-            sums[n / Vectors][n % Vectors] += load(out[n % Vectors] + n / Vectors * kWidth);
+            visit(out_[n % Vectors] + n / Vectors * kWidth, sums_[n / Vectors][n % Vectors]);
     }
-    STEMFOLD_UNROLL
-    for (int n = 0; n < Lines * Vectors; ++n)
-        store(out[n % Vectors] + n / Vectors * kWidth, sums[n / Vectors][n % Vectors]);
-}
 
-// Where the left matrix's lines lie along memory, each block fetches one of the next ones.
+    const Multiplication<T>& m_;
+    const Index stride_, second_;
+    const T *left_[kAddresses], *right_;
+    T* const out_[2];
+    Vector<T> sums_[Lines][Vectors] = {};
+};
+
 template <class T, bool Transposed, int Lines>
 void multiply_lines(const Multiplication<T>& m, Index ahead) {
+    using Pair = ProductBlock<T, Transposed, Lines, 2>;
+    constexpr bool kIsFull = Lines == kProductLines;
     Index j = 0;
-    for (int n = 0; n < (Transposed ? 1 : Lines) && j + kLanes<T> < m.width;
-         ++n, j += 2 * kLanes<T>)
-        multiply_block<T, Transposed, Lines, 2, true>(m, j, ahead + n * m.left_stride);
-    for (; j + kLanes<T> < m.width; j += 2 * kLanes<T>)
-        multiply_block<T, Transposed, Lines, 2, false>(m, j, ahead);
-    if (j < m.width) multiply_block<T, Transposed, Lines, 1, true>(m, j, ahead);
+    for (int n = 0; j + kLanes<T> < m.width; ++n, j += 2 * kLanes<T>) {
+        if (kIsFull && !Transposed && m.coming && n == 0) {
+            Pair(m, j).template run<Fetch::coming>();
+        } else if (kIsFull && !m.coming && n < (Transposed ? 1 : Lines)) {
+            Pair(m, j).template run<Fetch::ahead>(ahead + n * m.left_stride);
+        } else {
+            Pair(m, j).template run<Fetch::nothing>();
+        }
+    }
+    if (j < m.width) ProductBlock<T, Transposed, Lines, 1>(m, j).template run<Fetch::ahead>(ahead);
 }
 
 template <class T, bool Transposed>
 void multiply_all_lines(Multiplication<T> m) {
     constexpr Index kAhead = 36;
-    const Index stride = m.left_stride, next_depth = m.depth * stride - m.height;
+    const Index below = m.depth * m.left_stride - m.height;
     const auto take = [&](auto lines) {
         for (; m.height >= lines; m.height -= lines) {
-            multiply_lines<T, Transposed, lines>(m, !Transposed         ? lines * stride
-                                                    : m.height > kAhead ? kAhead
-                                                                        : kAhead + next_depth);
-            m.left += Transposed ? lines : lines * stride;
-            m.out.values += lines * kStripWidth<T>;
+            const Index ahead =
+                Transposed ? kAhead + (m.height > kAhead ? 0 : below) : lines * m.left_stride;
+            multiply_lines<T, Transposed, lines>(m, ahead);
+            if (m.coming) m.coming += lines * m.coming_stride;
+            m.left += Transposed ? lines : lines * m.left_stride;
+            m.out.values += lines * kCacheLine<T>;
         }
     };
     take(Constant<kProductLines>{});
@@ -121,7 +147,7 @@ void multiply_all_lines(Multiplication<T> m) {
 template <class T>
 void multiply(const Multiplication<T>& whole) {
     if (!whole.left_is_transposed) return multiply_all_lines<T, false>(whole);
-    constexpr Index kColumns = 4 * kStripWidth<T>;
+    constexpr Index kColumns = 4 * kCacheLine<T>;
     for (Index k = 0; k < whole.depth; k += kStreams) {
         for (Index j = 0; j < whole.width; j += kColumns) {
             Multiplication<T> m = whole;

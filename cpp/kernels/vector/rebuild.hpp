@@ -12,8 +12,11 @@ inline constexpr int kBlockVectors = kRegisters == 32 ? 4 : 2;
 template <class T, class Visit>
 STEMFOLD_INLINE void for_strips(int width, Visit visit) {
     int j = 0;
-    for (; j + kLanes<T> < width; j += kBlockVectors * kLanes<T>)
+    for (; j + kBlockVectors / 2 * kLanes<T> < width; j += kBlockVectors * kLanes<T>)
         visit(j, Constant<kBlockVectors>{});
+    if constexpr (kBlockVectors > 2) {
+        if (j + kLanes<T> < width) return visit(j, Constant<2>{});
+    }
     if (j < width) visit(j, Constant<1>{});
 }
 
