@@ -58,9 +58,13 @@ void Gram<T>::transpose_and_square(const Operand<T>& other) {
             }
             for (Index first = 0; first < rows_; first += kBand) {
                 const Index last = std::min(first + kBand, rows_);
-                kernels<T>().multiply({last - first, extent, last, other.values(block, first),
-                                       other.stride(), false, other_.template from<const T>(start),
-                                       squares_.from((1 + n) * rows_ + first), block > n});
+                kernels<T>().multiply({.height = last - first,
+                                       .depth = extent,
+                                       .width = last,
+                                       .left = {other.values(block, first), other.stride()},
+                                       .right = other_.reading(start),
+                                       .out = squares_.writing((1 + n) * rows_ + first),
+                                       .adds = block > n});
             }
         }
     });
@@ -85,9 +89,13 @@ void Gram<T>::multiply_along_lines(const T* data, Index stride) {
     parallel_for(Index(cuts.size()) - 1, height * width, [&](Index n) {
         const Index top = cuts[n] * kBand, bottom = std::min(cuts[n + 1] * kBand, height);
         for (Index left = 0; left < width; left += piece) {
-            kernels<T>().multiply({bottom - top, std::min(piece, width - left), rows_,
-                                   data + top * stride + left, stride, false,
-                                   other_.template from<const T>(left), sums_.from(top), left > 0});
+            kernels<T>().multiply({.height = bottom - top,
+                                   .depth = std::min(piece, width - left),
+                                   .width = rows_,
+                                   .left = {data + top * stride + left, stride},
+                                   .right = other_.reading(left),
+                                   .out = sums_.writing(top),
+                                   .adds = left > 0});
         }
     });
 }
@@ -104,10 +112,13 @@ void Gram<T>::multiply_across_lines(const T* data, Index stride) {
         const bool is_upper = n < across;
         const Index top = is_upper ? 0 : middle, bottom = is_upper ? middle : height;
         const Index left = n % across * piece;
-        kernels<T>().multiply({std::min(piece, width - left), bottom - top, rows_,
-                               data + top * stride + left, stride, true,
-                               other_.template from<const T>(top),
-                               (is_upper ? sums_ : lower_sums_).from(left), false});
+        kernels<T>().multiply({.height = std::min(piece, width - left),
+                               .depth = bottom - top,
+                               .width = rows_,
+                               .left = {data + top * stride + left, stride},
+                               .right = other_.reading(top),
+                               .out = (is_upper ? sums_ : lower_sums_).writing(left),
+                               .left_is_transposed = true});
     });
 }
 
@@ -128,9 +139,13 @@ void Gram<T>::hand_over(Axis axis, Index block, Index first, Index last) {
         std::transform(sums, sums + extent * kWidth, lower_sums_.at(start, r), sums, std::plus());
     }
     transpose_to(kNumerator);
-    kernels<T>().multiply({extent, rows_, last - first, own.values(block, 0), own.stride(), true,
-                           squares_.template from<const T>(0, first), sums_.from(start, first),
-                           false});
+    kernels<T>().multiply({.height = extent,
+                           .depth = rows_,
+                           .width = last - first,
+                           .left = {own.values(block, 0), own.stride()},
+                           .right = squares_.reading(0, first),
+                           .out = sums_.writing(start, first),
+                           .left_is_transposed = true});
     transpose_to(kDenominator);
 }
 
@@ -139,7 +154,8 @@ double Gram<T>::finish(Axis axis, const Divergence<T>& divergence) {
     Operand<T>& own = axis == Axis::slow ? slow_ : fast_;
     const Operand<T>& other = axis == Axis::slow ? fast_ : slow_;
     own.allocate(kNumerator), own.allocate(kDenominator), own.planes_in_use = 1;
-    const Index band = axis == Axis::slow ? rows_ : 32, bands = divided_up(rows_, band);
+    const Index band = axis == Axis::slow ? rows_ : 2 * kCacheLine<float>,
+                bands = divided_up(rows_, band);
     std::vector<double> costs(own.blocks() * bands);
     parallel_for(Index(costs.size()), rows_ * own.length(), [&](Index n) {
         const Index block = n / bands, first = n % bands * band,

@@ -22,10 +22,10 @@ class Gram {
     struct Matrix {
         Matrix(Index lines, Index columns);
         T* at(Index line, Index column) const;
-        template <class Value = T>
-        Strips<Value> from(Index line, Index column = 0) const {
+        Strips<const T> reading(Index line, Index column = 0) const {
             return {at(line, column), stride};
         }
+        Strips<T> writing(Index line, Index column = 0) const { return {at(line, column), stride}; }
 
         Index stride;
         Buffer<T> values;
@@ -39,9 +39,10 @@ class Gram {
 
     Operand<T>&slow_, &fast_;
     const Index rows_;
-    Matrix other_;    // the factor that stays as it is, transposed
-    Matrix squares_;  // its Gram matrix, and under that each task's share of it
-    Matrix sums_, lower_sums_;
+    Matrix other_;       // the factor that stays as it is, transposed
+    Matrix squares_;     // its Gram matrix, and under that each task's share of it
+    Matrix sums_;        // the gradient, transposed
+    Matrix lower_sums_;  // what the lower part of the data adds to it
 };
 
 }  // namespace stemfold

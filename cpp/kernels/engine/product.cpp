@@ -66,7 +66,6 @@ int Product<T>::prepare() {
     const int threads = thread_count();
     while (int(workspaces_.size()) < threads)
         workspaces_.emplace_back(rows, keeps_panels_ ? rows : 0);
-
     return threads;
 }
 
@@ -215,7 +214,7 @@ bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     // The data is contracted before it is scaled.
     const bool in_range = std::abs(std::log10(target.divergence.scale)) < 9;
     const Index side = std::min(slow.length(), fast.length());
-    return plain && axis != Axis::none && side >= kTileWidth<T> &&
+    return plain && axis != Axis::none && side >= kTileWidth<T> && 0 < rows &&
            rows <= std::min<Index>(kTileWidth<T>, side / 2) && in_range &&
            std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
 }

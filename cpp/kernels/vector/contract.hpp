@@ -159,17 +159,13 @@ void contract_slow_dense(const Tile<T>& tile, const T* part, T* out) {
     for (int r = 0; r < tile.rows && is_first && tile.packing == Packing::keep; r += kWidth)
         transpose(tile.fast[r], kTileStride<T>, least(kWidth, tile.rows - r), tile.width,
                   rows + r / kWidth * kStride, kWidth);
-    multiply<T>({tile.height,
-                 tile.width,
-                 tile.rows,
-                 part,
-                 kTileStride<T>,
-                 false,
-                 {rows, kStride},
-                 {sums, kStride},
-                 false,
-                 is_first ? tile.next_data : nullptr,
-                 tile.data_stride});
+    multiply<T>({.height = tile.height,
+                 .depth = tile.width,
+                 .width = tile.rows,
+                 .left = {part, kTileStride<T>},
+                 .right = {rows, kStride},
+                 .out = {sums, kStride},
+                 .coming = {is_first ? tile.next_data : nullptr, tile.data_stride}});
     for (int r = 0; r < tile.rows; r += kWidth)
         transpose(sums + r / kWidth * kStride, kWidth, tile.height, least(kWidth, tile.rows - r),
                   tile.scaled + r * kTileHeight, kTileHeight);

@@ -96,6 +96,12 @@ struct Tile {
     T* q;           // the same
 };
 
+template <class T>
+struct LinesOf {
+    const T* values;
+    Index stride;
+};
+
 // A matrix whose columns come in strips of one cache line, padded to a whole number of those.
 template <class T>
 struct Strips {
@@ -107,15 +113,12 @@ struct Strips {
 template <class T>
 struct Multiplication {
     Index height, depth, width;
-    const T* left;
-    Index left_stride;
-    bool left_is_transposed;
+    LinesOf<T> left;
     Strips<const T> right;
     Strips<T> out;
-    bool adds;  // to what `out` holds
-    // Lines as long as those of `left` to be fetched meanwhile, unless that is transposed.
-    const T* coming = nullptr;
-    Index coming_stride = 0;
+    bool adds = false;  // to what `out` holds
+    bool left_is_transposed = false;
+    LinesOf<T> coming = {};  // shaped as `left`, if that is not transposed, and fetched meanwhile
 };
 
 // θ ← θ · (numerator / denominator)^exponent, on `count` values.

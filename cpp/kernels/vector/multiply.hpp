@@ -27,13 +27,13 @@ class ProductBlock {
  public:
     STEMFOLD_INLINE ProductBlock(const Multiplication<T>& m, Index j)
         : m_(m),
-          stride_(m.left_stride),
+          stride_(m.left.stride),
           second_(kStrips == 2 ? m.right.stride : kLanes<T>),
           right_(corner(m.right, 0, j)),
           out_{pinned(corner(m.out, 0, j)),
                pinned(corner(m.out, 0, j) + (kStrips == 2 ? m.out.stride : kLanes<T>))} {
         STEMFOLD_UNROLL
-        for (int n = 0; n < kAddresses; ++n) left_[n] = m.left + n * kEach * stride_;
+        for (int n = 0; n < kAddresses; ++n) left_[n] = m.left.values + n * kEach * stride_;
         STEMFOLD_UNROLL
         for (int n = 0; n < Lines * kStrips; ++n)
             __builtin_prefetch(out_[n / Lines] + n % Lines * kWidth);
@@ -44,9 +44,9 @@ class ProductBlock {
         const T* const end = right_ + m_.depth / kTogether * kTogether * kWidth;
         // A cache line brings its neighbour along, so every other one is enough.
         for (Index k = 0; F == Fetch::coming && k + 2 * kWidth <= m_.depth; k += 2 * kWidth) {
-            const T* coming = m_.coming + k;
+            const T* coming = m_.coming.values + k;
             STEMFOLD_UNROLL
-            for (int n = 0; n < Lines; ++n, coming = pinned(coming + m_.coming_stride))
+            for (int n = 0; n < Lines; ++n, coming = pinned(coming + m_.coming.stride))
                 __builtin_prefetch(coming, 0, 2);
 #pragma GCC unroll 1
             for (int n = 0; n < 2 * kWidth; n += kTogether) advance<kTogether>();
@@ -106,16 +106,17 @@ class ProductBlock {
     Vector<T> sums_[Lines][Vectors] = {};
 };
 
+// Only the first blocks fetch, since the others find the left matrix in the cache.
 template <class T, bool Transposed, int Lines>
 void multiply_lines(const Multiplication<T>& m, Index ahead) {
     using Pair = ProductBlock<T, Transposed, Lines, 2>;
     constexpr bool kIsFull = Lines == kProductLines;
     Index j = 0;
     for (int n = 0; j + kLanes<T> < m.width; ++n, j += 2 * kLanes<T>) {
-        if (kIsFull && !Transposed && m.coming && n == 0) {
+        if (kIsFull && !Transposed && m.coming.values && n == 0) {
             Pair(m, j).template run<Fetch::coming>();
-        } else if (kIsFull && !m.coming && n < (Transposed ? 1 : Lines)) {
-            Pair(m, j).template run<Fetch::ahead>(ahead + n * m.left_stride);
+        } else if (kIsFull && !m.coming.values && n < (Transposed ? 1 : Lines)) {
+            Pair(m, j).template run<Fetch::ahead>(ahead + n * m.left.stride);
         } else {
             Pair(m, j).template run<Fetch::nothing>();
         }
@@ -125,15 +126,17 @@ void multiply_lines(const Multiplication<T>& m, Index ahead) {
 
 template <class T, bool Transposed>
 void multiply_all_lines(Multiplication<T> m) {
+    // A transposed matrix is fetched so many columns ahead, and after its last ones from further
+    // down.
     constexpr Index kAhead = 36;
-    const Index below = m.depth * m.left_stride - m.height;
+    const Index below = m.depth * m.left.stride - m.height;
     const auto take = [&](auto lines) {
         for (; m.height >= lines; m.height -= lines) {
             const Index ahead =
-                Transposed ? kAhead + (m.height > kAhead ? 0 : below) : lines * m.left_stride;
+                Transposed ? kAhead + (m.height > kAhead ? 0 : below) : lines * m.left.stride;
             multiply_lines<T, Transposed, lines>(m, ahead);
-            if (m.coming) m.coming += lines * m.coming_stride;
-            m.left += Transposed ? lines : lines * m.left_stride;
+            if (m.coming.values) m.coming.values += lines * m.coming.stride;
+            m.left.values += Transposed ? lines : lines * m.left.stride;
             m.out.values += lines * kCacheLine<T>;
         }
     };
@@ -152,7 +155,7 @@ void multiply(const Multiplication<T>& whole) {
         for (Index j = 0; j < whole.width; j += kColumns) {
             Multiplication<T> m = whole;
             m.depth = least(kStreams, whole.depth - k), m.width = least(kColumns, whole.width - j);
-            m.left += k * m.left_stride;
+            m.left.values += k * m.left.stride;
             m.right.values = corner(m.right, k, j), m.out.values = corner(m.out, 0, j);
             m.adds |= k > 0;
             multiply_all_lines<T, true>(m);
