@@ -74,7 +74,8 @@ CONTENDERS: dict[str, Callable[..., Floats]] = {
 def test_nmfd(benchmark: BenchmarkFixture, rank: int, lags: int, contender: str) -> None:
     benchmark.group = f"NMFD, rank {rank}, {lags} lags"
     arrays = problem(rank, lags)
-    rounds = 2 if contender == "torchnmf" else 5
+    # A fit is so short that a few of them could all fall in one busy moment of the machine.
+    rounds = 2 if contender == "torchnmf" else 20
     templates = benchmark.pedantic(CONTENDERS[contender], tuple(arrays), rounds=rounds)
     if contender == "stemfold":
         np.testing.assert_allclose(templates, with_numpy(*arrays), rtol=2e-3)
