@@ -16,8 +16,8 @@ import numpy as np
 
 from bench import datasets
 from stemfold._arrays import Floats
+from stemfold._general_midi import CORE, named_key, usual_key
 from stemfold._io import read_audio, resample
-from stemfold._methods.drums.general_midi import CORE, named_key, usual_key
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
 

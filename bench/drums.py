@@ -18,28 +18,30 @@ from bench.report import print_table
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
 from stemfold._factor.divergence import beta_divergence
-from stemfold._masking import ideal_mask
+from stemfold._general_midi import CORE
 from stemfold._methods.base import Guide, Separator
-from stemfold._methods.drums import thesis
-from stemfold._methods.drums.general_midi import CORE
-from stemfold._methods.drums.hits import transcribe_drums
-from stemfold._methods.drums.separator import Drums
-from stemfold._methods.drums.strokes import drum_grid
+from stemfold._methods.default.drums.hits import transcribe_drums
+from stemfold._methods.default.drums.separator import Drums
+from stemfold._methods.papers import suarez_2020
 from stemfold._methods.pieces import split_in_pieces
+from stemfold._models.drums.strokes import drum_grid
 from stemfold._progress import no_progress
 from stemfold._recording import Recording
 from stemfold._score import Score
-from stemfold._transforms import stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import stft
 
 # Settings were tuned on the loops of other seeds.
 SEED = 7
 RECIPES = {
-    "NMFD": thesis.Recipe(thesis.LAGS),
-    "NMFD, decaying activations": thesis.Recipe(thesis.LAGS, activation_shape="decaying"),
-    "NMF": thesis.Recipe(1),
-    "CAE, non-negative decoder": thesis.Recipe(thesis.LAGS, "decoder"),
-    "CAE, non-negative both": thesis.Recipe(thesis.LAGS, "both"),
-    "CAE, non-negative decoder, biases": thesis.Recipe(thesis.LAGS, "decoder", biases=True),
+    "NMFD": suarez_2020.Recipe(suarez_2020.LAGS),
+    "NMFD, decaying activations": suarez_2020.Recipe(suarez_2020.LAGS, activation_shape="decaying"),
+    "NMF": suarez_2020.Recipe(1),
+    "CAE, non-negative decoder": suarez_2020.Recipe(suarez_2020.LAGS, "decoder"),
+    "CAE, non-negative both": suarez_2020.Recipe(suarez_2020.LAGS, "both"),
+    "CAE, non-negative decoder, biases": suarez_2020.Recipe(
+        suarez_2020.LAGS, "decoder", biases=True
+    ),
 }
 
 
@@ -133,13 +135,13 @@ def mixes() -> None:
 
 
 def four_cases(takes: list[Take]) -> None:
-    def cases(recipe: thesis.Recipe) -> Iterator[float]:
-        for templates in ((), thesis.RANDOM):
+    def cases(recipe: suarez_2020.Recipe) -> Iterator[float]:
+        for templates in ((), suarez_2020.RANDOM):
             for has_score in (True, False):
                 results = []
                 for take in takes:
                     guide = Guide(take.score if has_score else None, instruments=templates)
-                    separator = thesis.Thesis(take.mixture, guide, recipe)
+                    separator = suarez_2020.Thesis(take.mixture, guide, recipe)
                     results.append(ratios(take, stems(take.mixture, separator)))
                 yield float(np.mean(results))
 
@@ -156,15 +158,15 @@ def piano() -> None:
     mixture, row = trio.mixture.excerpt(0, length), trio.parts.index("piano")
     solo = trio.stems["piano"].excerpt(0, length)
     rows = []
-    for lags in (1, thesis.LAGS):
+    for lags in (1, suarez_2020.LAGS):
         for onset_models in (False, True):
-            recipe = thesis.Recipe(lags, onset_models=onset_models)
-            alone = thesis.Thesis(solo, Guide(trio.with_parts(["piano"]).score), recipe)
+            recipe = suarez_2020.Recipe(lags, onset_models=onset_models)
+            alone = suarez_2020.Thesis(solo, Guide(trio.with_parts(["piano"]).score), recipe)
             spectrogram = stft(solo, alone.grid)
             V = spectrogram.magnitude.mean(axis=0)
             model = alone.factorise(spectrogram, lambda _: None).reconstruct()
             cost = beta_divergence(V, model + 1e-3 * V.mean()) / V.sum()
-            estimates = stems(mixture, thesis.Thesis(mixture, Guide(trio.score), recipe))
+            estimates = stems(mixture, suarez_2020.Thesis(mixture, Guide(trio.score), recipe))
             quality = sdr(trio.references[..., :length], estimates)[row]
             name = f"{'NMFD' if lags > 1 else 'NMF'}{', onset models' * onset_models}"
             rows.append([name, cost, quality])

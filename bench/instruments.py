@@ -17,14 +17,14 @@ from bench.report import print_table
 from stemfold._align import align_score
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
-from stemfold._masking import ideal_mask
 from stemfold._methods import choose_method
 from stemfold._methods.base import Guide
 from stemfold._methods.pieces import split_in_pieces
 from stemfold._progress import no_progress
 from stemfold._recording import Recording
 from stemfold._score import Score
-from stemfold._transforms import Grid, stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import Grid, stft
 
 EXCERPT_SECONDS = 8
 NOISE_DECIBELS = 16

@@ -20,7 +20,7 @@ from bench import datasets, lean
 from bench.report import print_table
 from bench.test_engine_speed import SHAPE, problem, with_sklearn
 from stemfold._factor.runtime import simd_level
-from stemfold._transforms import Grid, stft
+from stemfold._signal.stft import Grid, stft
 
 BETAS = (0, 0.5, 1, 1.3, 1.5, 2)
 RANKS = (4, 32, 128)

@@ -25,14 +25,14 @@ from stemfold._arrays import Floats
 from stemfold._errors import StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._factor.runtime import set_threads
+from stemfold._jobs.separate import Request
 from stemfold._live import LiveSeparator
 from stemfold._live.hops import live_grid
 from stemfold._live.separator import METHODS
-from stemfold._masking import ideal_mask
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, Score
-from stemfold._separate import Request
-from stemfold._transforms import stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import stft
 
 
 def errors(case: Case, follower: str | None = None) -> Floats:

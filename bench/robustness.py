@@ -18,9 +18,9 @@ from bench.separation import separated
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
 from stemfold._io import read_audio, write_audio
+from stemfold._jobs.separate import Request
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
-from stemfold._separate import Request
 
 REVERBERATION_SECONDS = 1.2
 NOISE_DECIBELS = 16

@@ -11,10 +11,10 @@ from bench import datasets
 from bench.report import print_table
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
-from stemfold._masking import ideal_mask
+from stemfold._jobs.separate import Request, Separation
 from stemfold._recording import Recording
-from stemfold._separate import Request, Separation
-from stemfold._transforms import Grid, stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import Grid, stft
 
 
 def separated(mixture: Recording, request: Request) -> Floats:

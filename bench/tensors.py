@@ -21,16 +21,22 @@ from stemfold._evaluate import bss_eval, sdr
 from stemfold._factor.divergence import beta_divergence
 from stemfold._factor.model import Model
 from stemfold._factor.terms import Parameter
-from stemfold._masking import ideal_mask
+from stemfold._jobs.separate import Request
 from stemfold._methods.base import Guide
-from stemfold._methods.tensors.ensemble import Ensemble
-from stemfold._methods.tensors.lines import Lines
-from stemfold._methods.tensors.ntf import Ntf
-from stemfold._methods.tensors.player import Line
-from stemfold._methods.tensors.shifted import Logarithmic, Mapped, Shifted, Sinusoidal, SourceFilter
+from stemfold._methods.blind.ensemble import Ensemble
+from stemfold._methods.default.blind import Lines
+from stemfold._methods.papers.fitzgerald_2008.ntf import Ntf
+from stemfold._methods.papers.fitzgerald_2008.shifted import (
+    Logarithmic,
+    Mapped,
+    Shifted,
+    Sinusoidal,
+    SourceFilter,
+)
+from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
-from stemfold._separate import Request
-from stemfold._transforms import Grid, stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import Grid, stft
 
 TRIO_GAINS = np.array([[0.75, 0.25], [0.5, 0.5], [0.25, 0.75]], np.float32)
 COST_HERTZ = 5000

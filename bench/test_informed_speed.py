@@ -16,11 +16,11 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Stamped
-from stemfold._methods import fine_pitch
 from stemfold._methods.base import Guide
-from stemfold._methods.partials import FREE_PITCH
-from stemfold._methods.voices import HOLD_ITERATIONS
-from stemfold._transforms import Grid, Spectrogram, stft
+from stemfold._methods.default import with_score
+from stemfold._models.part import HOLD_ITERATIONS
+from stemfold._models.partials import FREE_PITCH
+from stemfold._signal.stft import Grid, Spectrogram, stft
 
 
 @cache
@@ -28,7 +28,7 @@ def aligned() -> list[tuple[Guide, Spectrogram]]:
     cases = []
     for piece in datasets.bach10():
         alignment = align_score(piece.mixture, piece.score)
-        grid = Grid.from_seconds(piece.mixture.sample_rate, fine_pitch.WINDOW_SECONDS)
+        grid = Grid.from_seconds(piece.mixture.sample_rate, with_score.WINDOW_SECONDS)
         cases.append((Guide(alignment.score, alignment.tuning_cents), stft(piece.mixture, grid)))
     return cases
 
@@ -37,7 +37,7 @@ def starts() -> list[tuple[Model, Floats]]:
     """Each chorale's model before its fit, and its data."""
     return [
         (
-            Model(g for hearing in fine_pitch.View(guide, s.grid).hear(s) for g in hearing.groups),
+            Model(g for hearing in with_score.View(guide, s.grid).hear(s) for g in hearing.groups),
             s.magnitude,
         )
         for guide, s in aligned()
@@ -45,7 +45,7 @@ def starts() -> list[tuple[Model, Floats]]:
 
 
 def with_stemfold(model: Model, data: Floats) -> Floats:
-    fit(model, data, iterations=fine_pitch.ITERATIONS)
+    fit(model, data, iterations=with_score.ITERATIONS)
     return np.concatenate([group.activations.value for group in model.groups])
 
 
@@ -97,7 +97,7 @@ def with_numpy(model: Model, data: Floats) -> Floats:
     def ratio() -> Floats:
         return np.divide(V, np.matmul(H.T, W, out=Y), out=Y)
 
-    for iteration in range(fine_pitch.ITERATIONS):
+    for iteration in range(with_score.ITERATIONS):
         H[:-1] *= W[:-1] @ ratio().T / W[:-1].sum(axis=1, keepdims=True)
         totals = H.sum(axis=1)
         for name in ("noise",) if iteration < HOLD_ITERATIONS else ("timbre", "own"):

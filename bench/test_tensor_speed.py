@@ -21,7 +21,7 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._score import pitch_to_hertz
-from stemfold._transforms import Grid, stft
+from stemfold._signal.stft import Grid, stft
 
 GRID = Grid(44100, 4096, 1024)
 LAGS, PARTIALS, NOTES, ITERATIONS = 5, 12, 30, 20

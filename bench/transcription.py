@@ -21,14 +21,14 @@ from scripts.soundfont import render
 from stemfold._arrays import Floats
 from stemfold._evaluate import NoteQuality, compare_notes, sdr
 from stemfold._io import open_audio, resample
-from stemfold._methods.transcription.adaptive import Adaptive
-from stemfold._methods.transcription.keys import SAMPLE_RATE, piano_keys
-from stemfold._methods.transcription.pieces import pair_events, survey, transcribe_in_pieces
-from stemfold._methods.transcription.plain import GRID, Plain
-from stemfold._methods.transcription.representations import REPRESENTATIONS
+from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.note_events import pair_events, survey, transcribe_in_pieces
+from stemfold._methods.papers.tavares_2013 import GRID, Plain
+from stemfold._models.keys import SAMPLE_RATE, piano_keys
 from stemfold._recording import Recording
 from stemfold._score import Part, Score, pitch_to_hertz
-from stemfold._transforms import istft, stft
+from stemfold._signal.representations import REPRESENTATIONS
+from stemfold._signal.stft import istft, stft
 
 SCALES, BETAS = ("log", "magnitude", "power"), (2.0, 1.0, 0.5, 0.0)
 THRESHOLDS = np.geomspace(0.02, 0.5, 12)

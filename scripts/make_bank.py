@@ -10,8 +10,8 @@ import numpy as np
 
 from scripts.soundfont import render
 from stemfold._io.instruments import PARTIALS, write_instrument
-from stemfold._methods.instruments.bank import FOLDER
-from stemfold._methods.instruments.learning import Measurement, learn, measure
+from stemfold._models.instruments.bank import FOLDER
+from stemfold._models.instruments.learning import Measurement, learn, measure
 from stemfold._score import Part
 
 NOTE_SECONDS, STEP_SECONDS = 0.8, 1.0

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scripts.soundfont import render
+from stemfold._general_midi import piece_of
 from stemfold._io import read_audio
 from stemfold._io.kits import Kit, Stroke, write_kit
-from stemfold._methods.drums.general_midi import piece_of
-from stemfold._methods.drums.kit import SHIPPED_KIT
-from stemfold._methods.drums.strokes import measure
+from stemfold._models.drums.kit import SHIPPED_KIT
+from stemfold._models.drums.strokes import measure
 from stemfold._recording import Recording
 from stemfold._score import Part
 

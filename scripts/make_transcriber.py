@@ -18,11 +18,12 @@ from scripts.random_music import compose
 from scripts.random_pianos import isolated_notes, perform, synthetic_notes
 from stemfold._arrays import Floats
 from stemfold._io import write_audio
-from stemfold._methods.instruments.bank import find_instrument
-from stemfold._methods.transcription.adaptive import Adaptive
-from stemfold._methods.transcription.bands import GRID
-from stemfold._methods.transcription.candidates import find_candidates
-from stemfold._methods.transcription.keys import (
+from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.default.transcribe.bands import GRID
+from stemfold._methods.default.transcribe.candidates import find_candidates
+from stemfold._methods.default.transcribe.picker import PICKER_FILE
+from stemfold._models.instruments.bank import find_instrument
+from stemfold._models.keys import (
     DATA,
     KEY_SECONDS,
     SAMPLE_RATE,
@@ -30,7 +31,6 @@ from stemfold._methods.transcription.keys import (
     instrument_keys,
     piano_keys,
 )
-from stemfold._methods.transcription.picker import PICKER_FILE
 from stemfold._recording import Recording
 
 SAMPLED_PERFORMANCES, SYNTHETIC_PERFORMANCES = 300, 90

@@ -12,7 +12,7 @@ from scripts.soundfont import render
 from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._io import resample
-from stemfold._methods.transcription.keys import PIANO_PITCHES, SAMPLE_RATE
+from stemfold._models.keys import PIANO_PITCHES, SAMPLE_RATE
 from stemfold._score import Part, pitch_to_hertz
 
 _NOTE_SECONDS = 2.56

@@ -27,13 +27,13 @@ if TYPE_CHECKING:
     from stemfold._factor.runtime import set_threads as set_threads
     from stemfold._factor.saving import load_fit as load_fit
     from stemfold._factor.saving import save_fit as save_fit
+    from stemfold._jobs.separate import separate as separate
+    from stemfold._jobs.stems import Stems as Stems
+    from stemfold._jobs.train import train as train
+    from stemfold._jobs.transcribe import Transcription as Transcription
+    from stemfold._jobs.transcribe import transcribe as transcribe
     from stemfold._live import LiveSeparator as LiveSeparator
     from stemfold._plots.factors import plot_fit as plot_fit
-    from stemfold._separate import separate as separate
-    from stemfold._stems import Stems as Stems
-    from stemfold._train import train as train
-    from stemfold._transcribe import Transcription as Transcription
-    from stemfold._transcribe import transcribe as transcribe
 
 __version__ = "0.1.0"
 
@@ -45,9 +45,9 @@ _HOMES = {
     "NMF": "_estimator",
     "StemfoldError": "_errors",
     "StemfoldWarning": "_errors",
-    "Stems": "_stems",
+    "Stems": "_jobs.stems",
     "TrackRecord": "_batch",
-    "Transcription": "_transcribe",
+    "Transcription": "_jobs.transcribe",
     "batch": "_batch",
     "beta_divergence": "_factor.divergence",
     "cae": "_factor.autoencoders",
@@ -61,10 +61,10 @@ _HOMES = {
     "ntf": "_factor.decompose",
     "plot_fit": "_plots.factors",
     "save_fit": "_factor.saving",
-    "separate": "_separate",
+    "separate": "_jobs.separate",
     "set_threads": "_factor.runtime",
-    "train": "_train",
-    "transcribe": "_transcribe",
+    "train": "_jobs.train",
+    "transcribe": "_jobs.transcribe",
 }
 __all__ = list(_HOMES)
 

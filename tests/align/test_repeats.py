@@ -8,7 +8,7 @@ from stemfold._align import align_score
 from stemfold._align.route import SHORTCUT_COST, STEP_COSTS, Moves
 from stemfold._errors import StemfoldWarning
 from stemfold._io import read_score
-from stemfold._io.repeats import Signs, optional_runs, playing_order
+from stemfold._io.scores.repeats import Signs, optional_runs, playing_order
 from stemfold._score import Part, Passage, Score
 from tests.align.test_offline import compose, onsets, play, rubato
 

@@ -12,9 +12,9 @@ import pytest
 import stemfold
 from stemfold._batch import batch
 from stemfold._io.stem_folders import read_receipt
-from stemfold._job import OPTIONS
+from stemfold._jobs.folder import OPTIONS
+from stemfold._jobs.separate import Request
 from stemfold._options import flag
-from stemfold._separate import Request
 
 pytestmark = pytest.mark.usefixtures("in_process")
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -5,8 +5,8 @@ from stemfold._factor.envelopes import Triggered
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.terms import Parameter
-from stemfold._methods.drums.decays import Evenness
-from stemfold._methods.drums.pre_echo import remove_pre_echo
+from stemfold._methods.default.drums.decays import Evenness
+from stemfold._methods.default.drums.pre_echo import remove_pre_echo
 from tests.factor.gradients import assert_gradients_match
 
 

@@ -10,11 +10,11 @@ from stemfold._errors import InputError
 from stemfold._evaluate import sdr
 from stemfold._methods import pieces
 from stemfold._methods.base import Guide
-from stemfold._methods.drums import thesis
-from stemfold._methods.drums.players import drums_of, with_drums_marked
+from stemfold._methods.papers import suarez_2020
+from stemfold._models.drums.parts import drums_of, with_drums_marked
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
-from stemfold._transforms import stft
+from stemfold._signal.stft import stft
 
 
 def separate(samples, rate, method="drums", **options):
@@ -92,14 +92,14 @@ def test_other_instruments_get_stems_of_their_own(play, table):
     ("length", "level", "rate"), [(3, 1, 8000), (900, 0, 8000), (9000, 1e-9, 96000)]
 )
 def test_odd_audio_gives_stems_that_add_up(method, length, level, rate, monkeypatch):
-    monkeypatch.setattr(thesis, "EPOCHS", 20)
+    monkeypatch.setattr(suarez_2020, "EPOCHS", 20)
     samples = np.random.default_rng(0).normal(0, level, length).astype(np.float32)
     assert len(separate(samples, rate, method)) >= 3
 
 
 @pytest.mark.parametrize("method", ["nmf", "nmfd", "nae", "cae"])
 def test_the_four_cases(play, table, method, monkeypatch):
-    monkeypatch.setattr(thesis, "EPOCHS", 80)
+    monkeypatch.setattr(suarez_2020, "EPOCHS", 80)
     loop = play({"kick": [0, 3, 4], "snare": [2, 6], "hihat": range(8)})
     unseparated = ratios(loop, dict.fromkeys(loop.stems, loop.mixture)).mean()
     for templates in ({}, {"instruments": ["random"]}):
@@ -116,7 +116,9 @@ def test_onset_models_explain_the_thump_of_a_note(lags):
     guide = Guide(Score((Part.from_notes("piano", [(0.3, 1, 69)]),)))
     errors = []
     for onset_models in (False, True):
-        method = thesis.Thesis(piano, guide, thesis.Recipe(lags, onset_models=onset_models))
+        method = suarez_2020.Thesis(
+            piano, guide, suarez_2020.Recipe(lags, onset_models=onset_models)
+        )
         spectrogram = stft(piano, method.grid)
         model = method.factorise(spectrogram, lambda _: None).reconstruct()
         missing = (spectrogram.magnitude[0] - model).clip(0)

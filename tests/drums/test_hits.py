@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stemfold._methods.drums import hits
+from stemfold._methods.default.drums import hits
 from stemfold._recording import Recording
 
 

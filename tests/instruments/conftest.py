@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stemfold._methods.instruments.bank import find_instrument
+from stemfold._models.instruments.bank import find_instrument
 from stemfold._recording import Recording
 from stemfold._score import Part, Score, pitch_to_hertz
 

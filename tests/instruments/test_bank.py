@@ -6,10 +6,10 @@ import pytest
 
 from stemfold import InputError
 from stemfold._io.instruments import read_instrument, write_instrument
-from stemfold._methods.instruments.adaptation import Timbre
-from stemfold._methods.instruments.bank import NAMES, find_instrument, instrument_for
-from stemfold._methods.instruments.names import name_in_bank
-from stemfold._methods.instruments.players import line_up
+from stemfold._models.instruments.bank import NAMES, find_instrument, instrument_for
+from stemfold._models.instruments.names import name_in_bank
+from stemfold._models.instruments.players import line_up
+from stemfold._models.timbre import Timbre
 from stemfold._score import Part
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "instrument-1.json"

@@ -7,12 +7,12 @@ import soundfile
 from bench import datasets
 from stemfold import InputError
 from stemfold._evaluate import sdr
-from stemfold._methods.instruments import notes
-from stemfold._methods.instruments.notes import estimate_tuning, find_notes
-from stemfold._methods.instruments.source_template import pitch_check
+from stemfold._jobs.separate import Request, Separation
+from stemfold._methods.papers.peng_2017 import pitch_check
+from stemfold._pitch.named import notes
+from stemfold._pitch.named.notes import estimate_tuning, find_notes
 from stemfold._recording import Recording
 from stemfold._score import Part
-from stemfold._separate import Request, Separation
 
 
 def separated(mixture, **options):

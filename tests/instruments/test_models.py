@@ -6,7 +6,7 @@ from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.shift_variant import shift_variant
 from stemfold._factor.terms import Parameter, constant
-from stemfold._methods.instruments.adaptation import adapt, fit_activations
+from stemfold._models.timbre import adapt, fit_activations
 from tests.factor.gradients import assert_gradients_match
 
 

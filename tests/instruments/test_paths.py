@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from stemfold._methods.instruments import paths
 from stemfold._native.lines import viterbi
+from stemfold._pitch.named import paths
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import soundfile
 
 from stemfold._io import write_score
 from stemfold._io.instruments import read_instrument
-from stemfold._methods.instruments.isolated import detect_pitch, named_pitch, read_note
+from stemfold._models.instruments.isolated import detect_pitch, named_pitch, read_note
 from stemfold._score import Score
 
 HOLLOW, FULL = np.array([0.5, 0.05, 0.3, 0, 0.15]), np.array([0.2, 0.4, 0.2, 0.2, 0])

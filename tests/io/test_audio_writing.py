@@ -4,7 +4,8 @@ import soundfile
 from scipy.io import wavfile
 
 from stemfold._errors import InputError, StemfoldError
-from stemfold._io import AudioFormat, AudioWriter, audio_writing, write_audio
+from stemfold._io import AudioFormat, AudioWriter, write_audio
+from stemfold._io.audio import writing
 from stemfold._recording import Recording
 
 TONES = (0.5 * np.sin(np.arange(70_001) * np.array([[0.03], [0.05]]))).astype(np.float32)
@@ -49,7 +50,7 @@ def test_wav_has_no_time_stamp(tmp_path):
 
 
 def test_a_large_wav_becomes_rf64(tmp_path, monkeypatch):
-    monkeypatch.setattr(audio_writing, "_RIFF_BYTES", 1000)
+    monkeypatch.setattr(writing, "_RIFF_BYTES", 1000)
     write_audio(tmp_path / "a.wav", Recording(TONES, 8000))
     assert soundfile.info(tmp_path / "a.wav").format == "RF64"
     np.testing.assert_array_equal(wavfile.read(tmp_path / "a.wav")[1].T, TONES)

@@ -6,7 +6,7 @@ import pytest
 
 from stemfold._errors import InputError, MissingExtraError
 from stemfold._io import limits, quarter_seconds, read_score
-from stemfold._io.repeats import Signs, playing_order
+from stemfold._io.scores.repeats import Signs, playing_order
 
 BACK = '<barline><repeat direction="backward"/></barline>'
 

@@ -9,9 +9,9 @@ from scipy.signal import ShortTimeFFT, get_window
 
 from stemfold._factor.sinusoids import sinusoid_stamps
 from stemfold._factor.terms import Stamped, constant
-from stemfold._masking import BINARY, ideal_mask, wiener_masks
 from stemfold._recording import Recording
-from stemfold._transforms import Grid, istft, stft
+from stemfold._signal.masks import BINARY, ideal_mask, wiener_masks
+from stemfold._signal.stft import Grid, istft, stft
 
 
 def noise(*shape):

@@ -5,11 +5,11 @@ from numpy.testing import assert_allclose
 
 import stemfold
 from stemfold._io import write_score
-from stemfold._masking import ideal_mask
 from stemfold._native import unmixing
 from stemfold._recording import Recording
 from stemfold._score import Part, Score, pitch_to_hertz
-from stemfold._transforms import Grid, stft
+from stemfold._signal.masks import ideal_mask
+from stemfold._signal.stft import Grid, stft
 
 
 def test_the_solver_matches_the_normal_equations():

@@ -10,13 +10,14 @@ from bench.separation import separated
 from bench.tensors import Mixture
 from stemfold._evaluate import sdr
 from stemfold._factor.saving import load_fit
-from stemfold._methods import pieces
+from stemfold._jobs.separate import Request
+from stemfold._methods import METHODS, pieces
 from stemfold._methods.base import Guide
-from stemfold._methods.tensors import METHODS, ensemble, paths, survey
-from stemfold._methods.tensors.shifted import Sinusoidal
+from stemfold._methods.blind import ensemble
+from stemfold._methods.papers.fitzgerald_2008.shifted import Sinusoidal
+from stemfold._pitch.blind import paths, salience
 from stemfold._recording import Recording
-from stemfold._separate import Request
-from stemfold._transforms import stft
+from stemfold._signal.stft import stft
 
 PITCHED = [method.name for method in METHODS if "sources" in method.takes]
 LOWEST = [67, 57, 40]
@@ -83,7 +84,7 @@ def test_a_player_of_chords(band, monkeypatch):
     chords = sum(band.play(tune, 1 / np.arange(1, 7)) for tune in tunes)
     references = np.stack([band.solos[0], chords])[:, None]
     _, stems = split(references.sum((0, 1)), lowest_notes=[67, 40])
-    monkeypatch.setattr(survey, "CHORD_SHARE", 1.0)
+    monkeypatch.setattr(salience, "CHORD_SHARE", 1.0)
     _, single_notes = split(references.sum((0, 1)), lowest_notes=[67, 40])
     assert np.all(snr(references, stems) > snr(references, single_notes) + 2)
 
@@ -144,7 +145,9 @@ def test_parts_keep_their_identities_in_a_long_recording(cli, band, tmp_path, mo
     assert np.argmax(levels > 0.2 * levels.max()) * fit.hop_seconds == pytest.approx(6, abs=0.1)
 
 
-@pytest.mark.parametrize("method", [method.name for method in METHODS])
+@pytest.mark.parametrize(
+    "method", [method.name for method in METHODS if "resynthesis" in method.takes]
+)
 @pytest.mark.parametrize("level", [0, 1e-12])
 def test_silence_and_faint_noise(method, level):
     samples = level * np.random.default_rng(0).normal(size=(3000, 2)).astype(np.float32)

@@ -14,7 +14,7 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._native import engine
-from stemfold._transforms import Grid
+from stemfold._signal.stft import Grid
 from tests.factor.gradients import assert_gradients_match
 
 GRID = Grid(4000, 148, 37)

@@ -11,15 +11,15 @@ from bench import transcription as bench
 from stemfold import InputError, StemfoldWarning
 from stemfold._io import read_score
 from stemfold._io.instruments import write_instrument
-from stemfold._methods.instruments.bank import find_instrument
-from stemfold._methods.transcription import pieces
-from stemfold._methods.transcription.adaptive import Adaptive
-from stemfold._methods.transcription.keys import piano_keys
-from stemfold._methods.transcription.plain import Plain
+from stemfold._jobs.transcribe import transcribe
+from stemfold._methods import note_events as pieces
+from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.papers.tavares_2013 import Plain
+from stemfold._models.instruments.bank import find_instrument
+from stemfold._models.keys import piano_keys
 from stemfold._plots.piano_roll import piano_roll
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
-from stemfold._transcribe import transcribe
 
 
 def matches(found, notes):

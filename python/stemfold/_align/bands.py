@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._transforms import Grid
+from stemfold._signal.stft import Grid
 
 GRID = Grid(sample_rate=12800, window=1024, hop=128)
 BANDS = 128

@@ -7,11 +7,11 @@ import numpy as np
 import soxr
 
 from stemfold._align.bands import BANDS, GRID, peaks, to_bands, unit
-from stemfold._align.tuning import tuning_votes
 from stemfold._arrays import Floats
 from stemfold._progress import Progress
 from stemfold._recording import Audio
-from stemfold._transforms import analyse
+from stemfold._signal.stft import analyse
+from stemfold._signal.tuning import tuning_votes
 
 _EXCERPT_SECONDS = 3
 _BLOCK_FRAMES = 2048

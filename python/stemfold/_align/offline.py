@@ -10,11 +10,11 @@ from stemfold._align.match import least_match, measure_match
 from stemfold._align.readings import best_reading
 from stemfold._align.search import follow_part
 from stemfold._align.states import States, expect
-from stemfold._align.tuning import tuning_candidates
 from stemfold._errors import InputError, warn
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
+from stemfold._signal.tuning import tuning_candidates
 
 _SHORTEST_NOTE_SECONDS = 0.02
 

@@ -9,11 +9,11 @@ from typing import Any
 from stemfold._batch.tracks import Track
 from stemfold._errors import InputError, warn
 from stemfold._io import read_table
-from stemfold._io.audio import AUDIO_SUFFIXES
+from stemfold._io.audio.reading import AUDIO_SUFFIXES
 from stemfold._io.names import spelling_key
 from stemfold._io.tables import parse_number
-from stemfold._job import OPTIONS
-from stemfold._methods.instruments.bank import NAMES
+from stemfold._jobs.folder import OPTIONS
+from stemfold._models.instruments.bank import NAMES
 from stemfold._options import Kind
 
 _COLUMNS = {name: option.kind for name, option in OPTIONS.items()} | {"overwrite": Kind.SWITCH}

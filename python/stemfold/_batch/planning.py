@@ -13,7 +13,7 @@ from stemfold._batch.records import RECORDS_NAME
 from stemfold._batch.tracks import Track
 from stemfold._errors import InputError, warn
 from stemfold._io import SCORE_SUFFIXES, safe_names
-from stemfold._io.audio import AUDIO_SUFFIXES
+from stemfold._io.audio.reading import AUDIO_SUFFIXES
 from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import RECEIPT_NAME
 from stemfold._methods import METHODS

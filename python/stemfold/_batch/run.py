@@ -12,10 +12,10 @@ from stemfold._batch.planning import plan
 from stemfold._batch.records import RECORDS_NAME, TrackRecord, record_keeper
 from stemfold._errors import InputError
 from stemfold._io.files import PathLike, check_output
-from stemfold._job import Delivery
+from stemfold._jobs.folder import Delivery
+from stemfold._jobs.separate import Request
 from stemfold._methods import METHODS
 from stemfold._options import build
-from stemfold._separate import Request
 
 
 def batch(

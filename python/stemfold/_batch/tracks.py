@@ -11,9 +11,9 @@ from stemfold._batch.records import TrackRecord
 from stemfold._errors import StemfoldError, StemfoldWarning
 from stemfold._io.files import check_input, check_output, tidy_folder
 from stemfold._io.stem_folders import Receipt, read_receipt
-from stemfold._job import OPTIONS, Delivery, separate_file
+from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
+from stemfold._jobs.separate import Request
 from stemfold._options import Kind, build
-from stemfold._separate import Request
 
 
 @dataclass(frozen=True, slots=True)

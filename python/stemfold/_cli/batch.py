@@ -14,7 +14,7 @@ from stemfold._batch import TrackRecord, batch
 from stemfold._batch.records import RECORDS_NAME
 from stemfold._cli.console import Json, Quiet, say
 from stemfold._cli.options import with_options
-from stemfold._job import OPTIONS
+from stemfold._jobs.folder import OPTIONS
 
 
 @with_options(OPTIONS)

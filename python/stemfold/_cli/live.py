@@ -14,6 +14,7 @@ from stemfold._cli.align import FollowerName
 from stemfold._cli.console import Overwrite, Quiet, comma_list, say
 from stemfold._errors import InputError
 from stemfold._io import safe_names
+from stemfold._jobs.stems import Stems
 from stemfold._live import LiveSeparator, Position
 from stemfold._live.devices import device_sink, device_source
 from stemfold._live.pcm import NAMES, Pcm
@@ -21,7 +22,6 @@ from stemfold._live.separator import METHODS
 from stemfold._live.session import run
 from stemfold._live.sinks import StemFiles, parse_gains, pipe_sink, remix, silence_pipe
 from stemfold._live.sources import Source, file_source, pipe_source
-from stemfold._stems import Stems
 
 _PIPE = "-"
 _PIPE_SAMPLE_RATE = 44100

@@ -11,9 +11,9 @@ from stemfold._cli.options import with_options
 from stemfold._errors import InputError
 from stemfold._io import AudioFormat, check_output, open_audio
 from stemfold._io.tables import parse_number
+from stemfold._jobs.remix import Mix, StemFiles, write_remix
+from stemfold._jobs.separate import Request, Separation
 from stemfold._options import declared, flag
-from stemfold._remix import Mix, StemFiles, write_remix
-from stemfold._separate import Request, Separation
 
 
 @with_options({name: option for name, option in declared(Request).items() if name != "save_fit"})

@@ -10,9 +10,9 @@ import typer
 from stemfold._cli.console import Json, Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
 from stemfold._io import safe_names
-from stemfold._job import OPTIONS, Delivery, separate_file
+from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
+from stemfold._jobs.separate import Request
 from stemfold._options import build
-from stemfold._separate import Request
 
 
 @with_options(OPTIONS)

@@ -7,8 +7,8 @@ import typer
 
 from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
 from stemfold._errors import InputError
-from stemfold._methods.drums.kit import train_kit
-from stemfold._train import train
+from stemfold._jobs.train import train
+from stemfold._models.drums.kit import train_kit
 
 
 def command(

@@ -8,8 +8,8 @@ import typer
 
 from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
 from stemfold._io import check_score_output
+from stemfold._jobs.transcribe import transcribe
 from stemfold._plots.piano_roll import check_roll_output
-from stemfold._transcribe import transcribe
 
 
 def command(

@@ -11,7 +11,7 @@ from stemfold._errors import import_extra
 from stemfold._io import read_score
 from stemfold._io.files import PathLike
 from stemfold._io.names import spelling_key
-from stemfold._io.scores import NoNotesError
+from stemfold._io.scores.formats import NoNotesError
 from stemfold._score import Part, Score, pitch_to_hertz
 
 ONSET_SECONDS = 0.05

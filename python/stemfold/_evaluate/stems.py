@@ -14,7 +14,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._evaluate.metrics import bss_eval
 from stemfold._io import read_audio
-from stemfold._io.audio import AUDIO_SUFFIXES
+from stemfold._io.audio.reading import AUDIO_SUFFIXES
 
 StemSource = str | os.PathLike[str] | Mapping[str, ArrayLike]
 

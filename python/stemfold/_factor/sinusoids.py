@@ -6,7 +6,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.terms import Stamps
-from stemfold._transforms import Grid
+from stemfold._signal.stft import Grid, hann_spectrum
 
 # A partial is placed to the nearest of this many steps in a bin.
 _STEPS = 16
@@ -20,15 +20,6 @@ def partial_frequencies(
     m = np.arange(1, partials + 1)
     stretch = np.sqrt(1 + (m**2 - 1) * np.reshape(inharmonicity, (-1, 1)))
     return np.reshape(fundamentals, (-1, 1)) * m * stretch
-
-
-def hann_spectrum(offsets: Floats) -> Floats:
-    """The magnitude of a Hann-windowed sinusoid, that many bins from its centre; 1 at the peak."""
-    distances = np.abs(offsets)
-    # Of the two forms of sinc(d) / (1 − d²), each is used away from its own 0/0.
-    near = distances < 0.5
-    below = np.where(near, 1 - distances, distances) * (1 + distances)
-    return np.abs(np.sinc(np.where(near, distances, 1 - distances))) / below
 
 
 def sinusoid_stamps(

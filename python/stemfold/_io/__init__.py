@@ -1,17 +1,17 @@
 """Files in and out: audio, scores and tables."""
 
-from stemfold._io.audio import AudioFile, as_audio, open_audio, read_audio, resample
-from stemfold._io.audio_writing import AudioFormat, AudioWriter, write_audio
+from stemfold._io.audio.reading import AudioFile, as_audio, open_audio, read_audio, resample
+from stemfold._io.audio.writing import AudioFormat, AudioWriter, write_audio
 from stemfold._io.files import atomic_file, atomic_folder, check_output
 from stemfold._io.names import safe_names
-from stemfold._io.note_table import parse_pitch
-from stemfold._io.scores import (
+from stemfold._io.scores.formats import (
     SCORE_SUFFIXES,
     check_score_output,
     quarter_seconds,
     read_score,
     write_score,
 )
+from stemfold._io.scores.note_table import parse_pitch
 from stemfold._io.tables import read_table
 
 __all__ = [

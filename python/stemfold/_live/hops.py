@@ -3,7 +3,7 @@
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
-from stemfold._transforms import Grid, analyse, synthesise
+from stemfold._signal.stft import Grid, analyse, synthesise
 
 LONGEST_HOP_SECONDS = 0.032
 OVERLAP = 4

@@ -11,15 +11,15 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError, warn
 from stemfold._io import limits, read_score
 from stemfold._io.files import PathLike
+from stemfold._jobs.stems import Stems
 from stemfold._live.hops import OVERLAP, Hops, live_grid
-from stemfold._methods.online.base import FrameSeparator
-from stemfold._methods.online.coherent import Coherent
-from stemfold._methods.online.cues import CueSheet
-from stemfold._methods.online.models import Adaptive, Fixed
-from stemfold._methods.online.soundprism import Soundprism
+from stemfold._methods.default.live import Coherent
+from stemfold._methods.framewise.base import FrameSeparator
+from stemfold._methods.framewise.cues import CueSheet
+from stemfold._methods.papers.duan_2011 import Soundprism
+from stemfold._methods.papers.rodriguez_serrano_2015.online import Adaptive, Fixed
 from stemfold._score import Score
-from stemfold._stems import Stems
-from stemfold._transforms import Grid
+from stemfold._signal.stft import Grid
 
 METHODS: dict[str, Callable[[Score, Grid], FrameSeparator]] = {
     "coherent": Coherent,

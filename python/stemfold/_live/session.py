@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager, suppress
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError
+from stemfold._jobs.stems import Stems
 from stemfold._live.separator import LiveSeparator
 from stemfold._live.sinks import StemFiles
 from stemfold._live.sources import Source
-from stemfold._stems import Stems
 
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 

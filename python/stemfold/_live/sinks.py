@@ -12,9 +12,9 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._io import AudioWriter, check_output, safe_names
-from stemfold._io.audio_writing import _Wav
+from stemfold._io.audio.writing import _Wav
+from stemfold._jobs.stems import Stems
 from stemfold._live.pcm import Pcm
-from stemfold._stems import Stems
 
 _LOUDEST_DECIBELS = 60
 

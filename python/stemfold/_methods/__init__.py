@@ -4,18 +4,40 @@ from dataclasses import fields
 
 from stemfold._errors import InputError
 from stemfold._io.kits import is_kit_file
-from stemfold._methods import drums, instruments, tensors
 from stemfold._methods.base import Guide, Method
 
-# Best first: with no name given, the first that uses exactly what is known is chosen.
+_SCORE, _NAMES = ("score",), ("instruments",)
+_BLIND = ("resynthesis", "save_fit")
+# Either of these gives the number of pitched sources, so neither is needed by itself.
+_PITCHED = ("sources", "lowest_notes", *_BLIND)
+_MIXED = ("percussive", *_PITCHED)
+
+_DRUMS = Method("drums", "default.drums.separator:Drums", takes=_SCORE + _NAMES)
+
+# With no name given, the first that uses exactly what is known is chosen.
 METHODS = (
+    Method("fine-pitch", "default.with_score:FinePitch", _SCORE, (*_NAMES, "quality")),
+    Method("notes", "default.by_name:ByNotes", _NAMES, ("quality",)),
     Method(
-        "fine-pitch", "fine_pitch:FinePitch", needs=("score",), takes=("instruments", "quality")
+        "pitched-percussive",
+        "default.pitched_percussive:PitchedPercussive",
+        takes=("percussive", *_BLIND),
     ),
-    Method("comb", "comb:Comb", needs=("score",)),
-    *instruments.METHODS,
-    *tensors.METHODS,
-    *drums.METHODS,
+    Method("lines", "default.blind:Lines", takes=_MIXED),
+    _DRUMS,
+    Method("comb", "papers.ewert_2012:Comb", _SCORE),
+    Method("source-template", "papers.peng_2017:SourceTemplate", _NAMES),
+    Method("adaptive", "papers.rodriguez_serrano_2015.offline:Adaptive", _SCORE, _NAMES),
+    Method("fixed", "papers.rodriguez_serrano_2015.offline:Fixed", _SCORE, _NAMES),
+    Method("source-filter", "papers.fitzgerald_2008.shifted:SourceFilter", takes=_MIXED),
+    Method("ssntf", "papers.fitzgerald_2008.shifted:Sinusoidal", takes=_MIXED),
+    Method("sntf", "papers.fitzgerald_2008.shifted:Mapped", takes=_MIXED),
+    Method("sntf-log", "papers.fitzgerald_2008.shifted:Logarithmic", takes=_PITCHED),
+    Method("ntf", "papers.fitzgerald_2008.ntf:Ntf", takes=_PITCHED),
+    Method("nmf", "papers.suarez_2020:Nmf", takes=_SCORE + _NAMES),
+    Method("nmfd", "papers.suarez_2020:Nmfd", takes=_SCORE + _NAMES),
+    Method("nae", "papers.suarez_2020:Nae", takes=_SCORE + _NAMES),
+    Method("cae", "papers.suarez_2020:Cae", takes=_SCORE + _NAMES),
 )
 
 
@@ -24,7 +46,7 @@ def choose_method(name: str | None, guide: Guide) -> Method:
     given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
     given.discard("tuning_cents")  # found, not given
     if name is None:
-        for method in (*drums.METHODS, *METHODS) if _is_drums(guide) else METHODS:
+        for method in (_DRUMS, *METHODS) if _is_drums(guide) else METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:
                 return method
         raise InputError(f"No method uses just {_flags(given)}. See stemfold separate --help.")

@@ -8,7 +8,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._recording import Audio
 from stemfold._score import pitch_to_hertz
-from stemfold._transforms import Grid, analyse
+from stemfold._signal.stft import Grid, analyse
 
 LOWEST_PITCH, HIGHEST_PITCH = 24, 126
 """At the lower and the upper edge of a picture: 33 Hz and 11.8 kHz."""

@@ -13,7 +13,7 @@ from stemfold._native.follower import Clock, Ear, Kernel, ParticleFilter, SemiMa
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
-from stemfold._transforms import Grid, analyse
+from stemfold._signal.stft import Grid, analyse
 
 HOP_SECONDS = 0.016
 

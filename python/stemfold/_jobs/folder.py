@@ -1,0 +1,119 @@
+"""From a recording's file to its folder of stems: what `separate` and `batch` both do."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._io import AudioFormat, check_output, open_audio
+from stemfold._io.stem_folders import stem_folder
+from stemfold._jobs.separate import Request, Separation
+from stemfold._jobs.stems import encode_stems, find_part
+from stemfold._options import Kind, Option, declared
+from stemfold._progress import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """The options that decide which files are written."""
+
+    format: Annotated[
+        str | None, Option(Kind.WORD, "The stems' format; wav by default.", "wav|flac|mp3|ogg")
+    ] = None
+    bits: Annotated[
+        int | None,
+        Option(Kind.COUNT, "By default 32 (floats) for wav and 24 for flac.", "16|24|32"),
+    ] = None
+    two_stems: Annotated[
+        str | None, Option(Kind.TEXT, "Write PART, and all the rest as no_PART.", "PART")
+    ] = None
+    only: Annotated[
+        Sequence[str] | None, Option(Kind.LIST, "Write just these stems.", "A,B,..")
+    ] = None
+    report: Annotated[
+        bool, Option(Kind.SWITCH, "Add report.html, with a player, spectrograms and the notes.")
+    ] = False
+
+    def audio_format(self) -> AudioFormat:
+        return AudioFormat(self.format or "wav", self.bits)
+
+    def groups(self, parts: Sequence[str]) -> dict[str, list[int]]:
+        """The stems to write, each with the places of the parts that it sums."""
+        groups = {part: [place] for place, part in enumerate(parts)}
+        if self.two_stems is not None:
+            chosen = find_part(self.two_stems, parts, "--two-stems")
+            others = [place for place in range(len(parts)) if place != chosen]
+            groups = {parts[chosen]: [chosen], f"no_{parts[chosen]}": others}
+        if self.only:
+            wanted = {find_part(name, list(groups), "--only") for name in self.only}
+            groups = dict(group for place, group in enumerate(groups.items()) if place in wanted)
+        return groups
+
+
+OPTIONS = declared(Request, Delivery)
+"""The flags of `separate` and `batch`, and the columns of a manifest."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    method: str
+    stems: dict[str, Path]
+    audio_seconds: float
+    gain_db: float
+    report: Path | None
+    notice: str
+
+
+def separate_file(
+    path: Path,
+    folder: Path,
+    request: Request,
+    delivery: Delivery,
+    *,
+    overwrite: bool,
+    origin: dict[str, Any] | None = None,
+    progress: Progress = no_progress,
+) -> Outcome:
+    """Separate a recording a piece at a time, into a folder that appears when it is whole.
+
+    A batch gives an `origin`, which is kept in the folder together with a summary of the outcome.
+    """
+    format, audio = delivery.audio_format(), open_audio(path)
+    format.check(audio.sample_rate, audio.channels)
+    check_output(folder, overwrite or origin is not None, folder=True)
+    if path.resolve().parent == folder.resolve():
+        raise InputError(
+            f"{path} lies in the folder that its stems would go to. Choose another -o."
+        )
+    separation = Separation(audio, request, progress)
+    method, seconds = separation.method.name, audio.length / audio.sample_rate
+    groups = delivery.groups(separation.parts)
+    blocks = (_grouped(block, groups.values()) for block in separation.blocks())
+    with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
+        drafts, gain_db = encode_stems(
+            draft, list(groups), blocks, audio.sample_rate, audio.channels, format
+        )
+        separation.separator.write_extras(draft)
+        report = None
+        if delivery.report:
+            from stemfold._report import write_report
+
+            score = separation.guide.score
+            page = write_report(draft, drafts, title=path.name, method=method, score=score)
+            report = folder / page.name
+        names = {part: file.name for part, file in drafts.items()}
+        if origin is not None:
+            origin.update(method=method, stems=names, audio_seconds=seconds, gain_db=gain_db)
+    stems = {part: folder / name for part, name in names.items()}
+    return Outcome(method, stems, seconds, gain_db, report, separation.separator.notice)
+
+
+def _grouped(block: Floats, groups: Iterable[list[int]]) -> Floats:
+    places = list(groups)
+    if places == [[place] for place in range(len(block))]:
+        return block
+    return np.stack([block[group].sum(axis=0) for group in places])

@@ -1,0 +1,181 @@
+"""The main job: read, align, choose a method, and separate."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+
+from stemfold._align import align_score, check_match
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._io import as_audio, parse_pitch, read_score
+from stemfold._io.files import PathLike
+from stemfold._jobs.stems import Stems
+from stemfold._methods import METHODS, choose_method
+from stemfold._methods.base import Guide
+from stemfold._methods.pieces import split_in_pieces
+from stemfold._options import Kind, Option
+from stemfold._progress import Progress, no_progress
+from stemfold._recording import Audio
+from stemfold._score import Score
+
+_METHOD_NAMES = ", ".join(method.name for method in METHODS)
+
+
+def separate(
+    audio: PathLike | Floats,
+    *,
+    score: PathLike | Sequence[PathLike] | None = None,
+    aligned: bool = False,
+    parts: Sequence[str] | None = None,
+    instruments: Sequence[PathLike] | None = None,
+    sources: int | None = None,
+    percussive: int | None = None,
+    lowest_notes: Sequence[float | str] | None = None,
+    method: str | None = None,
+    resynthesis: str | None = None,
+    quality: str | None = None,
+    sample_rate: int | None = None,
+    progress: Progress | None = None,
+) -> Stems:
+    """Split a recording into one stem for each part.
+
+    Args:
+        audio: A file, or samples of shape (length,) or (length, channels).
+        score: A MIDI file, a MusicXML file or a note table, or several of them.
+        aligned: The score's times are already the recording's.
+        parts: Names for the score's parts, in order.
+        instruments: The instruments that play, by name or as files from `train`.
+        sources: The number of pitched sources, where nothing else is known of them.
+        percussive: The number of percussive sources beside them.
+        lowest_notes: Each pitched source's lowest note, as a MIDI number or a name such as "G3".
+        method: By default, the best one for what is given.
+        resynthesis: How a blind method turns its model into sound.
+        quality: "best" takes longer and separates better.
+        sample_rate: Of `audio`, where it is an array.
+        progress: Called as progress(stage, fraction) as the work goes on.
+
+    Raises:
+        InputError: If a file or an option cannot be used.
+    """
+    request = Request(
+        score,
+        aligned,
+        parts,
+        instruments,
+        sources,
+        percussive,
+        lowest_notes,
+        method,
+        resynthesis,
+        quality,
+    )
+    return Separation(as_audio(audio, sample_rate), request, progress or no_progress).stems()
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The options that decide how a recording is separated."""
+
+    score: Annotated[
+        PathLike | Sequence[PathLike] | Score | None,
+        Option(Kind.FILES, "MIDI, MusicXML or a note table. May be repeated.", "FILE"),
+    ] = None
+    aligned: Annotated[
+        bool, Option(Kind.SWITCH, "The score's times are already the recording's.")
+    ] = False
+    parts: Annotated[
+        Sequence[str] | None, Option(Kind.LIST, "Names for the score's parts, in order.", "A,B,..")
+    ] = None
+    instruments: Annotated[
+        Sequence[PathLike] | None,
+        Option(Kind.NAMES_OR_FILES, "The instruments, by name or as trained files.", "A,B,.."),
+    ] = None
+    sources: Annotated[
+        int | None, Option(Kind.COUNT, "The number of pitched sources, with no score.", "N")
+    ] = None
+    percussive: Annotated[
+        int | None, Option(Kind.COUNT, "The number of percussive sources beside them.", "N")
+    ] = None
+    lowest_notes: Annotated[
+        Sequence[float | str] | None,
+        Option(Kind.LIST, "Each pitched source's lowest note.", "55,50,.."),
+    ] = None
+    method: Annotated[
+        str | None,
+        Option(Kind.WORD, f"{_METHOD_NAMES}. By default, the best for what is given.", "NAME"),
+    ] = None
+    resynthesis: Annotated[
+        str | None, Option(Kind.WORD, "For blind methods: refilter, phase or additive.", "HOW")
+    ] = None
+    quality: Annotated[
+        str | None, Option(Kind.WORD, "best is slower and separates better.", "normal|best")
+    ] = None
+    save_fit: Annotated[
+        bool, Option(Kind.SWITCH, "Keep a blind method's factors beside the stems.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if not self.score and (self.aligned or self.parts):
+            option = "--aligned" if self.aligned else "--parts"
+            raise InputError(f"{option} describes a score. Give one with --score.")
+        for name in ("parts", "instruments", "lowest_notes"):
+            if isinstance(text := getattr(self, name), str):
+                raise InputError(f"{name} must be a list, not the text {text!r}.")
+        if self.quality not in (None, "normal", "best"):
+            raise InputError(f"--quality must be normal or best, not {self.quality!r}.")
+
+    def guide(self) -> Guide:
+        """What the options tell a method, with the score still in its own time."""
+        return Guide(
+            score=self._read_score(),
+            instruments=tuple(map(str, self.instruments or ())),
+            sources=self.sources,
+            percussive=self.percussive,
+            lowest_notes=tuple(map(_lowest_note, self.lowest_notes or ())),
+            resynthesis=self.resynthesis,
+            save_fit=self.save_fit,
+            quality=None if self.quality == "normal" else self.quality,
+        )
+
+    def _read_score(self) -> Score | None:
+        if isinstance(self.score, Score):
+            return self.score
+        if not self.score:
+            return None
+        paths = [self.score] if isinstance(self.score, str | os.PathLike) else self.score
+        return read_score(paths, part_names=self.parts)
+
+
+def _lowest_note(note: float | str) -> float:
+    try:
+        return parse_pitch(str(note))
+    except ValueError as error:
+        raise InputError(f"--lowest-notes: {error}") from error
+
+
+class Separation:
+    """A recording that is aligned and has its method, so that its stems can be drawn once."""
+
+    def __init__(self, audio: Audio, request: Request, progress: Progress = no_progress) -> None:
+        self.audio, self._progress = audio, progress
+        self.guide = request.guide()
+        self.method = choose_method(request.method, self.guide)
+        if score := self.guide.score:
+            align = check_match if request.aligned else align_score
+            alignment = align(audio, score, progress=progress)
+            self.guide = replace(
+                self.guide, score=alignment.score, tuning_cents=alignment.tuning_cents
+            )
+        self.separator = self.method.prepare(audio, self.guide)
+        self.parts = self.separator.parts
+
+    def blocks(self) -> Iterator[Floats]:
+        """Consecutive blocks (parts, channels, n) of the stems."""
+        return split_in_pieces(self.audio, self.separator, self._progress)
+
+    def stems(self) -> Stems:
+        samples = np.concatenate(list(self.blocks()), axis=-1)
+        return Stems(self.parts, samples, self.audio.sample_rate, self.method.name)

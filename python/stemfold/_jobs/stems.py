@@ -1,0 +1,128 @@
+"""Separated parts, in memory and on their way to disk."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._io import AudioFormat, AudioWriter, safe_names
+from stemfold._io.audio.headroom import within_full_scale
+from stemfold._io.files import PathLike
+from stemfold._io.names import spelling_key
+from stemfold._io.stem_folders import stem_folder, stem_tag
+
+_BLOCK = 1 << 18
+
+
+class Stems(Mapping[str, Floats]):
+    """A mapping from each part's name to its float32 samples. The parts add up to the recording.
+
+    Samples are shaped as soundfile reads them: (length,) in mono, else (length, channels).
+
+    Attributes:
+        sample_rate: That of the recording.
+        method: The name of the method that made them.
+    """
+
+    def __init__(
+        self, parts: Sequence[str], samples: Floats, sample_rate: int, method: str
+    ) -> None:
+        self._parts = dict(zip(parts, samples, strict=True))
+        self._samples = samples
+        self.sample_rate, self.method = sample_rate, method
+
+    def __getitem__(self, part: str) -> Floats:
+        samples = self._parts[part]
+        return samples[0] if len(samples) == 1 else samples.T
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def __repr__(self) -> str:
+        seconds = self._samples.shape[-1] / self.sample_rate
+        return f"<Stems {', '.join(self)}: {seconds:.1f} s at {self.sample_rate} Hz>"
+
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        format: str = "wav",
+        bits: int | None = None,
+        overwrite: bool = False,
+    ) -> dict[str, Path]:
+        """Write `folder/<part>.<format>` for every part, all or none, and return the paths.
+
+        Args:
+            folder: Made if need be.
+            format: "wav", "flac", "mp3" or "ogg".
+            bits: 32 (floats), 24 or 16 for WAV, and 24 or 16 for FLAC; by default, the most.
+                Where the stems would clip, all are lowered by one gain, with a warning.
+            overwrite: Replace earlier stems in the folder. Other files stay.
+        """
+        _, channels, length = self._samples.shape
+        return write_stems(
+            Path(folder),
+            list(self),
+            (self._samples[..., start : start + _BLOCK] for start in range(0, length, _BLOCK)),
+            self.sample_rate,
+            channels,
+            format=AudioFormat(format, bits),
+            overwrite=overwrite,
+        )
+
+
+def write_stems(
+    folder: Path,
+    parts: Sequence[str],
+    blocks: Iterable[Floats],
+    sample_rate: int,
+    channels: int,
+    *,
+    overwrite: bool,
+    format: AudioFormat | None = None,
+) -> dict[str, Path]:
+    """Write consecutive blocks (parts, channels, n) as a folder that appears when it is whole."""
+    with stem_folder(folder, overwrite=overwrite) as draft:
+        paths, _ = encode_stems(
+            draft, parts, blocks, sample_rate, channels, format or AudioFormat()
+        )
+    return {part: folder / path.name for part, path in paths.items()}
+
+
+def encode_stems(
+    draft: Path,
+    parts: Sequence[str],
+    blocks: Iterable[Floats],
+    sample_rate: int,
+    channels: int,
+    format: AudioFormat,
+) -> tuple[dict[str, Path], float]:
+    """Write a file for each part. Return the paths, and the gain in dB that all were given."""
+    paths = [draft / f"{name}{format.suffix}" for name in safe_names(parts)]
+    with ExitStack() as files:
+        writers = [
+            files.enter_context(
+                AudioWriter(path, sample_rate, channels, format, comment=stem_tag(path))
+            )
+            for path in paths
+        ]
+        blocks, gain_db = files.enter_context(
+            within_full_scale(blocks, format, draft, "every stem")
+        )
+        for block in blocks:
+            for writer, samples in zip(writers, block, strict=True):
+                writer.write(samples)
+    return dict(zip(parts, paths, strict=True)), gain_db
+
+
+def find_part(name: str, parts: Sequence[str], flag: str) -> int:
+    """The place of the part that an option names, in any letter case, or as its file is named."""
+    for spellings in (parts, safe_names(parts)):
+        keys = [spelling_key(part) for part in spellings]
+        if spelling_key(name) in keys:
+            return keys.index(spelling_key(name))
+    raise InputError(f"{flag}: there is no part {name!r}. The parts are: {', '.join(parts)}.")

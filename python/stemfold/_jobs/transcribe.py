@@ -1,0 +1,183 @@
+"""From a recording to its notes: choose the transcriber for the instruments, and run it."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError, warn
+from stemfold._factor.checks import real_number
+from stemfold._io import as_audio, write_score
+from stemfold._io.files import PathLike
+from stemfold._methods.default.drums.hits import transcribe_drums
+from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.note_events import transcribe_in_pieces
+from stemfold._methods.papers.tavares_2013 import Plain
+from stemfold._models.drums.kit import is_kit_file
+from stemfold._models.instruments.bank import find_instrument
+from stemfold._models.instruments.names import program_of_name
+from stemfold._models.instruments.players import Player, line_up
+from stemfold._models.keys import instrument_keys, piano_keys
+from stemfold._pitch.named.notes import find_notes
+from stemfold._plots.piano_roll import write_piano_roll
+from stemfold._progress import Progress, no_progress
+from stemfold._recording import Audio
+from stemfold._score import Score
+from stemfold._signal.representations import REPRESENTATIONS
+
+_METHODS: dict[str, type[Adaptive | Plain]] = {"adaptive": Adaptive, "plain": Plain}
+_Transcriber = Callable[[Audio, Progress], Score]
+
+
+class Note(NamedTuple):
+    """Times are seconds. The pitch is a MIDI number, or for drums a General MIDI key."""
+
+    part: str
+    onset: float
+    offset: float
+    pitch: int
+    velocity: int
+
+
+class Transcription:
+    """The notes of a recording: iterating gives each `Note`, in the order of their onsets."""
+
+    def __init__(self, score: Score, seconds: float) -> None:
+        self._score, self._seconds = score, seconds
+
+    def __iter__(self) -> Iterator[Note]:
+        notes = (
+            Note(part.name, float(onset), float(offset), round(pitch), int(velocity))
+            for part in self._score.parts
+            for onset, offset, pitch, velocity in zip(
+                part.onsets, part.offsets, part.pitches, part.velocities, strict=True
+            )
+        )
+        return iter(sorted(notes, key=lambda note: (note.onset, note.pitch)))
+
+    def __len__(self) -> int:
+        return sum(map(len, self._score.parts))
+
+    def __repr__(self) -> str:
+        return f"<Transcription of {self._score.name!r}: {len(self)} notes>"
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write MIDI with velocities (.mid) or a note table (.csv)."""
+        write_score(path, self._score, overwrite=overwrite)
+
+    def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Draw a piano roll as .png, .svg or .pdf. It needs the `plot` extra."""
+        write_piano_roll(path, self._score, seconds=self._seconds, overwrite=overwrite)
+
+
+def transcribe(
+    audio: PathLike | Floats,
+    *,
+    instrument: PathLike | Sequence[PathLike] = "piano",
+    method: str | None = None,
+    representation: str | None = None,
+    beta: float | None = None,
+    threshold: float | None = None,
+    sample_rate: int | None = None,
+    progress: Progress | None = None,
+) -> Transcription:
+    """Find the notes in a recording.
+
+    `method`, `representation`, `beta` and `threshold` serve one instrument that plays chords.
+
+    Args:
+        audio: A file, or samples of shape (length,) or (length, channels).
+        instrument: A name from the bank, "drums", or a file from `train`; or a list of the
+            pitched instruments that play together. "guitar:E2-E5" narrows a range.
+        method: "adaptive", the default, or "plain", with fixed templates and a threshold.
+        representation: The spectrogram's scale: "compressed", "magnitude", "power" or "log".
+        beta: Of the divergence, from 0 to 2.
+        threshold: Between 0 and 1. A higher one gives fewer and surer notes.
+        sample_rate: Of `audio`, where it is an array.
+        progress: Called as progress(stage, fraction) as the work goes on.
+
+    Raises:
+        InputError: If a file or an option cannot be used.
+    """
+    given = [instrument] if isinstance(instrument, str | os.PathLike) else instrument
+    settings = _settings(representation, beta, threshold)
+    transcriber = _choose([os.fspath(name) for name in given], method, settings)
+    sound = as_audio(audio, sample_rate)
+    score = transcriber(sound, progress or no_progress)
+    if not any(map(len, score.parts)):
+        warn(f"Found no notes in {sound.name}. Check that it has sound, and --instrument.")
+    return Transcription(score, sound.length / sound.sample_rate)
+
+
+def _settings(
+    representation: str | None, beta: float | None, threshold: float | None
+) -> dict[str, Any]:
+    """The options that were given; a method has its own defaults for the others."""
+    settings: dict[str, Any] = {}
+    if representation is not None:
+        if representation not in REPRESENTATIONS:
+            raise InputError(
+                f"--representation must be one of {', '.join(REPRESENTATIONS)}, "
+                f"not {representation!r}."
+            )
+        settings["representation"] = REPRESENTATIONS[representation]
+    if beta is not None:
+        if not 0 <= real_number(beta, "--beta") <= 2:
+            raise InputError(f"--beta must be from 0 to 2, not {beta:g}.")
+        settings["beta"] = beta
+    if threshold is not None:
+        if not 0 < real_number(threshold, "--threshold") < 1:
+            raise InputError(f"--threshold must be between 0 and 1, not {threshold:g}.")
+        settings["threshold"] = threshold
+    return settings
+
+
+def _choose(names: list[str], method: str | None, settings: dict[str, Any]) -> _Transcriber:
+    if method is not None and method not in _METHODS:
+        raise InputError(f"--method must be {' or '.join(_METHODS)}, not {method!r}.")
+    if not names or not all(name.strip() for name in names):
+        raise InputError("--instrument lacks a name. Give one such as piano, or violin,cello.")
+    options = [f"--{option}" for option in (*["method"] * bool(method), *settings)]
+    if any(_is_drums(name) or is_kit_file(name) for name in names):
+        if len(names) > 1:
+            raise InputError("Drums are transcribed alone. Run once for them, once for the rest.")
+        _refuse(options, "drums. Leave it out")
+        kit = None if _is_drums(names[0]) else names[0]
+        return lambda audio, progress: transcribe_drums(audio, kit, progress)
+
+    players = line_up(names)
+    if len(players) > 1:
+        _refuse(options, "several instruments at once. Leave it out")
+    elif method or not players[0].instrument.monophonic:
+        return _for_chords(players[0], _METHODS[method or "adaptive"], settings)
+    else:
+        _refuse(options, f"{players[0].name}, unless --method is adaptive or plain")
+    return lambda audio, progress: find_notes(audio, players, progress)
+
+
+def _for_chords(
+    player: Player, method: type[Adaptive | Plain], settings: dict[str, Any]
+) -> _Transcriber:
+    instrument = player.instrument
+    # The bank's piano has recorded notes, with the hammer's noise that its partials lack.
+    keys = piano_keys() if instrument is find_instrument("piano") else instrument_keys(instrument)
+    detect = method(keys, **settings)
+
+    def run(audio: Audio, progress: Progress) -> Score:
+        part = transcribe_in_pieces(audio, detect, name=player.name, progress=progress)
+        part = part.select(np.isin(part.pitches, player.pitches))
+        return Score((replace(part, program=program_of_name(instrument.name)),), audio.name)
+
+    return run
+
+
+def _is_drums(name: str) -> bool:
+    return name.casefold() in ("drums", "drum")
+
+
+def _refuse(options: list[str], subject: str) -> None:
+    if options:
+        raise InputError(f"{options[0]} does not apply to {subject}.")

@@ -1,0 +1,1 @@
+"""What the methods without a score or names share."""

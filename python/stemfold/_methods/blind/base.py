@@ -1,0 +1,96 @@
+"""What the blind methods share: their options, their stems and the record of their factors."""
+
+from abc import abstractmethod
+from pathlib import Path
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._factor.checks import whole_number
+from stemfold._factor.model import Model
+from stemfold._factor.saving import save_fit
+from stemfold._factor.sources import Source
+from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.blind.record import Record
+from stemfold._methods.blind.resynthesis import RESYNTHESES, refilter, synthesised
+from stemfold._recording import Audio, Recording
+from stemfold._signal.stft import Grid, Spectrogram, stft
+
+MOST_SOURCES = 12
+
+
+class Blind(Separator):
+    """A method gives `fit`; this turns its sources into stems."""
+
+    method: str
+    window_seconds = 0.0929
+    has_partials = True
+
+    def __init__(self, audio: Audio, guide: Guide, pitched: tuple[str, ...], drums: int) -> None:
+        self.resynthesis = guide.resynthesis or RESYNTHESES[0]
+        if self.resynthesis not in RESYNTHESES:
+            raise InputError(
+                f"--resynthesis must be refilter, phase or additive, not {self.resynthesis!r}."
+            )
+        if self.resynthesis == "additive" and not self.has_partials:
+            raise InputError(
+                f"The method {self.method} fits no partials to synthesise. Use --resynthesis "
+                "phase, or give --sources with the default method."
+            )
+        self.grid = Grid.from_seconds(audio.sample_rate, self.window_seconds)
+        self.pitched = pitched
+        self.drums = ("percussive",) if drums == 1 else numbered("percussive", drums)
+        residual = () if self.resynthesis == "refilter" else ("residual",)
+        self.parts = (*pitched, *self.drums, *residual)
+        self._record = Record(self.grid) if guide.save_fit else None
+
+    @abstractmethod
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+        """The fitted sources on linear bins, named after the parts. A part may have several."""
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        spectrogram = stft(piece, self.grid)
+        sources = self.fit(piece, spectrogram, done)
+        if self._record:
+            self._record.add(sources, spectrogram)
+        return self.resynthesise(piece, spectrogram, sources)
+
+    def resynthesise(
+        self, piece: Recording, spectrogram: Spectrogram, sources: list[Source]
+    ) -> Floats:
+        names = (*self.pitched, *self.drums)
+        model = Model(source.group for source in sources)
+        shape = (len(names), spectrogram.channels, spectrogram.frames, self.grid.bins)
+        models = np.zeros(shape, np.float32).swapaxes(2, 3)
+        for name in model.sources:
+            model.reconstruct(name, out=models[names.index(name)])
+        if self.resynthesis == "refilter":
+            return refilter(spectrogram, models)
+        additive = self.resynthesis == "additive"
+        sinusoidal = {s.name: s for s in sources if additive and s.frequencies is not None}
+        return synthesised(spectrogram, models, [*map(sinusoidal.get, names)], piece.samples)
+
+    def write_extras(self, folder: Path) -> None:
+        if self._record:
+            fit = self._record.fit(self.method, (*self.pitched, *self.drums))
+            save_fit(fit, folder / "fit.npz")
+
+
+def numbered(stem: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{stem}-{n + 1}" for n in range(count))
+
+
+def source_count(value: object, flag: str, *, least: int) -> int:
+    count = whole_number(value, flag, least=least)
+    if count > MOST_SOURCES:
+        raise InputError(
+            f"{flag} asks for {count} sources, but at most {MOST_SOURCES} can be told apart "
+            "blindly. Give a score with --score."
+        )
+    return count
+
+
+def frame_levels(spectrogram: Spectrogram) -> Floats:
+    """(frames,): the magnitude of each frame, from which activations start at the data's level."""
+    return spectrogram.magnitude.sum(axis=(0, 1))

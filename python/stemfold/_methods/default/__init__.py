@@ -1,0 +1,1 @@
+"""What stemfold does when no method is named."""

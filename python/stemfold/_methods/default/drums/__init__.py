@@ -1,0 +1,1 @@
+"""Splitting a drum kit into its pieces, and finding their hits."""

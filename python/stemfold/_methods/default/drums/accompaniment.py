@@ -1,0 +1,55 @@
+"""Other instruments in a recording of drums, where no score names them."""
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Group
+from stemfold._factor.terms import Parameter
+from stemfold._io.kits import BAND_HERTZ
+from stemfold._methods.default.drums.onsets import sustained
+from stemfold._models.drums.strokes import drum_grid
+from stemfold._recording import Audio
+from stemfold._signal.stft import Spectrogram, stft
+
+OTHER = "other"
+NOTE_FRAMES = 16
+NOTE_HERTZ = (100, 1500)
+LEAST_SHARE = 0.11
+LEAST_SHARE_OF_MOST_BINS = 0.04
+COMPONENTS = 24
+REGISTER_HERTZ = (150, 300, 600, 1200, 2400)
+
+_EXCERPTS, _EXCERPT_SECONDS = 6, 5
+
+
+def is_accompanied(audio: Audio) -> bool:
+    """Whether held notes have much of the energy, in more bins than a ringing drum fills."""
+    grid, length = drum_grid(audio.sample_rate), _EXCERPT_SECONDS * audio.sample_rate
+    held, total = np.zeros(grid.bins), np.full(grid.bins, 1e-30)
+    notes = (grid.frequencies > NOTE_HERTZ[0]) & (grid.frequencies < NOTE_HERTZ[1])
+    count = min(_EXCERPTS, -(-audio.length // length))
+    for start in np.linspace(0, max(0, audio.length - length), count).astype(int).tolist():
+        magnitude = stft(audio.excerpt(start, start + length), grid).magnitude
+        power = np.square(magnitude, dtype=np.float64).sum(axis=0)
+        held[notes] += sustained(power[notes], NOTE_FRAMES).sum(axis=1)
+        total += power.sum(axis=1)
+    is_loud = held.sum() > LEAST_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
+    return bool(is_loud and np.quantile((held / total)[notes], 0.25) > LEAST_SHARE_OF_MOST_BINS)
+
+
+def note_templates(bands: int, lags: int) -> Floats:
+    """(registers, lags, bands): dying hills, to take the onsets that would pass for snares."""
+    octaves = np.log2((BAND_HERTZ[:bands] + 20) / np.array(REGISTER_HERTZ)[:, None, None])
+    envelope = np.r_[0.1, 0.6, np.exp(-np.arange(lags - 2) / NOTE_FRAMES)]
+    templates = envelope[:, None] / (1 + 2 * octaves**2) ** 2
+    return templates / templates.sum(axis=(1, 2), keepdims=True)
+
+
+def accompaniment(spectrogram: Spectrogram) -> list[Group]:
+    """Free components, which start as whatever is held at moments spread over the recording."""
+    held: Floats = sustained(spectrogram.magnitude.mean(axis=0), NOTE_FRAMES)
+    runs = np.array_split(held, min(COMPONENTS, spectrogram.frames), axis=1)
+    spectra = np.array([run[:, run.sum(axis=0).argmax()] for run in runs]) + held.mean(axis=1)
+    spectra /= spectra.sum(axis=1, keepdims=True) + 1e-20
+    levels = np.tile(held.sum(axis=0) / len(runs), (len(runs), 1))
+    return [Group(OTHER, Parameter(spectra[:, None]), Parameter(levels))]

@@ -1,0 +1,87 @@
+"""How loud each key sounds in each frame, from templates that adapt to the recording.
+
+    V[f,t] ≈ Σ_k room[f] · voicing[k,f] · W[k,f] · H[k,t]
+
+W is fixed. `room` is one filter for all keys: the microphone, the hall and the sound board.
+`voicing` lets each key differ from its template; it starts late and is drawn towards one, since
+a key that could take any spectrum would take over its neighbours' notes.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from stemfold._arrays import Floats, Integers
+from stemfold._factor.model import Group, Model
+from stemfold._factor.penalties import Prior
+from stemfold._factor.solver import fit
+from stemfold._factor.terms import Parameter, constant
+from stemfold._methods.default.transcribe.bands import GRID, SHORT_GRID, to_bands
+from stemfold._models.keys import Keys
+from stemfold._recording import Recording
+from stemfold._signal.representations import Representation
+from stemfold._signal.stft import stft
+
+_ITERATIONS = 30
+_ROOM_HOLD, _VOICING_HOLD = 2, 12
+# Each prior counts for as much as this many frames of a band at the mean level.
+_ROOM_WEIGHT, _VOICING_WEIGHT = 15.0, 15.0
+_FLOOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """A fit of one piece of a recording. All values are magnitudes, on one scale."""
+
+    pitches: Integers
+    levels: Floats
+    """(keys, frames): the strength of each key."""
+    spectra: Floats
+    """(bands, frames)"""
+    short_spectra: Floats
+    """(bands, frames) on SHORT_GRID."""
+    templates: Floats
+    """(keys, bands): a key's adapted spectrum at a level of one."""
+
+
+def fit_keys(
+    piece: Recording,
+    keys: Keys,
+    *,
+    representation: Representation,
+    beta: float,
+    tuning_cents: float,
+) -> Activity:
+    """Fit keys to a mono piece at SAMPLE_RATE that is not silent."""
+    long, short = (
+        to_bands(stft(piece, grid).magnitude[0].T, grid, tuning_cents).T
+        for grid in (GRID, SHORT_GRID)
+    )
+    scale, spectra = long.mean(), _key_spectra(keys)
+    data = representation.apply(long / scale + _FLOOR)[None]
+    start = representation.apply(spectra / spectra.mean(axis=1, keepdims=True) + _FLOOR)[:, None]
+
+    room = _multiplier((1, *start.shape[1:]), _ROOM_HOLD, _ROOM_WEIGHT)
+    voicing = _multiplier(start.shape, _VOICING_HOLD, _VOICING_WEIGHT)
+    templates = constant(start) * room * voicing
+    activations = Parameter(np.full((len(keys.pitches), data.shape[2]), 1 / len(keys.pitches)))
+    model = Model([Group("keys", templates, activations)])
+    fit(model, data, iterations=_ITERATIONS, beta=beta, solver="accelerated")
+
+    shapes = templates.value[:, 0] ** (1 / representation.exponent)
+    # Between the sum and the Euclidean norm, which would favour the bass and the treble.
+    sizes = (shapes.sum(axis=1) ** 0.25 * np.linalg.norm(shapes, axis=1) ** 0.75)[:, None]
+    levels = scale * sizes * activations.value ** (1 / representation.exponent)
+    return Activity(keys.pitches, levels, long, short, shapes / sizes)
+
+
+@lru_cache(maxsize=4)
+def _key_spectra(keys: Keys) -> Floats:
+    """The mean band magnitudes (keys, bands) of each note, once its attack has passed."""
+    return to_bands(keys.spectra(GRID, 0.02, 0.2), GRID).mean(axis=1)
+
+
+def _multiplier(shape: tuple[int, ...], hold: int, weight: float) -> Parameter:
+    ones = np.ones(shape, np.float32)
+    return Parameter(ones, hold=hold, penalty=Prior(ones, weight))

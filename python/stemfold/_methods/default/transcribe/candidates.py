@@ -1,0 +1,107 @@
+"""The moments at which a key may have been struck, and the evidence for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from stemfold._arrays import Floats, Integers
+from stemfold._methods.default.transcribe.activity import Activity
+from stemfold._methods.default.transcribe.bands import GRID, SHORT_GRID, nearest_bands
+from stemfold._score import pitch_to_hertz
+
+_LEAST_RISE = 0.015
+_CONTEXT_FRAMES = 75
+
+# Lags are in frames from the candidate.
+_OWN_LAGS = (-16, -12, -9, -7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7, 9, 12, 16, 22)
+_RIVAL_LAGS = (-6, -2, 1, 3, 8)
+_PARTIAL_LAGS = (-6, -3, -1, 1, 3, 7)
+_SHORT_LAGS = (-3, -2, -1, 0, 1, 2, 3)
+# The keys, in semitones from the candidate's, that share partials with it or lie next to it.
+_RIVALS = (-31, -28, -24, -19, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 19, 24)
+_PARTIALS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    keys: Integers
+    frames: Integers
+    levels: Floats
+    """The key's highest level just after each."""
+    evidence: Floats
+    """(candidates, features), which do not depend on the recording's gain."""
+
+
+def running_maximum(values: Floats, reach: int) -> Floats:
+    """The highest value within `reach` steps along the last axis."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "edge")
+    return sliding_window_view(padded, 2 * reach + 1, axis=-1).max(axis=-1)
+
+
+def surrounding_level(levels: Floats) -> Floats:
+    """For each frame, how loud the loudest key is in the seconds around it."""
+    loudest = running_maximum(levels.max(axis=0), _CONTEXT_FRAMES)
+    return np.maximum(loudest, 0.02 * loudest.max())
+
+
+def find_candidates(activity: Activity) -> Candidates:
+    """Every peak in the rise of a key's level, down to the faintest that could be a note."""
+    levels, context = activity.levels, surrounding_level(activity.levels)
+    padded = np.pad(levels, ((0, 0), (2, 2)))
+    rise = padded[:, 4:] - padded[:, :-4]
+    keys, frames = np.nonzero((rise == running_maximum(rise, 2)) & (rise > _LEAST_RISE * context))
+    peaks = _around(levels, keys[:, None], frames, range(6)).max(axis=1, initial=0)
+
+    def relative(values: Floats) -> Floats:
+        return np.log(values / peaks[:, None] + 0.02)
+
+    rivals = np.pad(levels, ((-_RIVALS[0], _RIVALS[-1]), (0, 0)))
+    rival_rows = keys[:, None] + _RIVALS - _RIVALS[0]
+    hertz = pitch_to_hertz(activity.pitches[keys, None].astype(float)) * _PARTIALS
+    bands, short_bands = nearest_bands(hertz, GRID), nearest_bands(hertz, SHORT_GRID)
+    # A stiff string's partials lie a little above the multiples of its fundamental.
+    spectra = np.maximum(activity.spectra, np.roll(activity.spectra, -1, axis=0))
+    totals = np.stack([levels.sum(axis=0), np.maximum(rise, 0).sum(axis=0)])
+    evidence = [
+        relative(_around(levels, keys[:, None], frames, _OWN_LAGS)),
+        relative(_around(rivals, rival_rows, frames, _RIVAL_LAGS)),
+        relative(_around(spectra, bands, frames, _PARTIAL_LAGS)),
+        relative(
+            3 * _around(activity.short_spectra, short_bands[:, [1, 3, 4]], frames, _SHORT_LAGS)
+        ),
+        relative(_around(totals, np.arange(2)[None], frames, _RIVAL_LAGS)),
+        _around(_flux(activity), keys[:, None], frames, _SHORT_LAGS),
+        _around(_short_flux(activity), np.arange(3)[None], frames, _SHORT_LAGS),
+        np.log(activity.templates[keys[:, None], bands] + 0.003),
+        relative(np.c_[context[frames], np.full(len(keys), context.max())]),
+        relative(np.quantile(levels, [0.5, 0.9, 0.99], axis=1).T[keys]),
+        activity.pitches[keys, None] / 12,
+    ]
+    return Candidates(keys, frames, peaks, np.hstack(evidence, dtype=np.float32))
+
+
+def _around(values: Floats, rows: Integers, frames: Integers, lags: ArrayLike) -> Floats:
+    """For each candidate, values (rows, frames) in its rows at all lags, side by side."""
+    columns = frames[:, None, None] + np.asarray(lags)
+    picked = values[rows[..., None], np.clip(columns, 0, values.shape[1] - 1)] * (columns >= 0)
+    return picked.reshape(len(frames), picked.shape[1] * picked.shape[2])
+
+
+def _growth(spectra: Floats, lag: int) -> Floats:
+    logarithms = np.log(spectra / spectra.mean() + 0.01)
+    padded = np.pad(logarithms, ((0, 0), (lag, 0)), constant_values=np.log(0.01))
+    return np.clip(logarithms - padded[:, :-lag], 0, 2)
+
+
+def _flux(activity: Activity) -> Floats:
+    """(keys, frames): how much a key's bands grow, the weak ones included."""
+    weights = np.sqrt(activity.templates)
+    return weights / weights.sum(axis=1, keepdims=True) @ _growth(activity.spectra, 2)
+
+
+def _short_flux(activity: Activity) -> Floats:
+    """(3, frames): how much the bass, the middle and the treble grow, as under a hammer."""
+    thirds = np.array_split(_growth(activity.short_spectra, 1), 3)
+    return np.stack([third.mean(axis=0) for third in thirds])

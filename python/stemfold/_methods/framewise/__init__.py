@@ -1,0 +1,1 @@
+"""What the methods share that separate one frame at a time, causally."""

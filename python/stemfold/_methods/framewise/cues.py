@@ -1,0 +1,68 @@
+"""Which notes of a score may sound in a frame, given where the players are."""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._models.instruments.bank import has_chords
+from stemfold._score import Part, Score
+
+# How long before its onset and after its end a note may sound, in seconds of the performance.
+EARLY_SECONDS, LATE_SECONDS = 0.1, 0.15
+# Across each of those margins, belief in the note falls by this many nepers.
+_EDGE = 3.0
+# Struck notes ring on, in seconds of the score.
+_RING_SECONDS = 0.2
+# A follower cannot hear a gap this short, and may wait in it through a fermata.
+_GAP_SECONDS = 0.5
+
+
+class Note(NamedTuple):
+    part: int
+    pitch: float
+
+
+Cues = dict[Note, float]
+"""The notes that may sound, each with a belief up to 1."""
+
+
+class CueSheet:
+    """Looks notes up by position, in a time that does not grow with the score."""
+
+    def __init__(self, score: Score) -> None:
+        chords = np.unique(np.concatenate([part.onsets for part in score.parts]))
+        notes = sorted(
+            (onset, end, Note(index, pitch))
+            for index, part in enumerate(score.parts)
+            for onset, end, pitch in zip(
+                part.onsets.tolist(),
+                _ends(part, chords).tolist(),
+                part.pitches.tolist(),
+                strict=True,
+            )
+        )
+        self._notes, self._onsets = notes, [onset for onset, _, _ in notes]
+        self._ends = np.array([end for _, end, _ in notes])
+        self._all_over = np.maximum.accumulate(self._ends).tolist()
+
+    def at(self, seconds: float, tempo: float) -> Cues:
+        early, late = EARLY_SECONDS * tempo, LATE_SECONDS * tempo
+        first = bisect_left(self._all_over, seconds - late)
+        stop = bisect_left(self._onsets, seconds + early)
+        cues: Cues = {}
+        for index in (self._ends[first:stop] >= seconds - late).nonzero()[0].tolist():
+            onset, end, note = self._notes[first + index]
+            outside = max((onset - seconds) / early, (seconds - end) / late, 0)
+            cues[note] = max(cues.get(note, 0), math.exp(-_EDGE * outside))
+        return cues
+
+
+def _ends(part: Part, chords: Floats) -> Floats:
+    if part.is_drums:
+        return part.onsets + _RING_SECONDS
+    following = np.append(chords, np.inf)[chords.searchsorted(part.offsets - 0.05)]
+    bridged = np.where(following - part.offsets < _GAP_SECONDS, following, 0)
+    return np.maximum(part.offsets + _RING_SECONDS * has_chords(part), bridged)

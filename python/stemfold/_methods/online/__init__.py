@@ -1,1 +1,0 @@
-"""Methods that separate one frame at a time, from that frame and those before it."""

@@ -1,0 +1,1 @@
+"""Published methods, each named after its first author and year."""

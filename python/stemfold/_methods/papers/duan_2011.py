@@ -1,0 +1,45 @@
+"""The baseline: Soundprism's harmonic masks (Duan and Pardo, 2011).
+
+Each written pitch is refined within 50 cents. A band around each of its harmonics then goes to its
+part, and where bands overlap, each harmonic's share falls with the square of its number.
+"""
+
+import numpy as np
+
+from stemfold._arrays import Complexes
+from stemfold._methods.framewise.base import FrameSeparator
+from stemfold._methods.framewise.cues import Cues
+from stemfold._methods.papers.rodriguez_serrano_2015.online import joint_magnitude
+from stemfold._score import Score, pitch_to_hertz
+from stemfold._signal.masks import wiener_masks
+from stemfold._signal.stft import Grid
+
+HARMONICS = np.arange(1, 21)
+BAND_HERTZ = 40.0
+CENTS = np.linspace(-50, 50, 21)
+# The method has no activations that could turn a note down, so it takes only likely ones.
+LEAST_BELIEF = 0.5
+
+
+class Soundprism(FrameSeparator):
+    def __init__(self, score: Score, grid: Grid) -> None:
+        self.parts, self.grid = score.parts, grid
+
+    def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
+        grid, roots = self.grid, np.sqrt(joint_magnitude(spectrum))
+        bins = np.arange(grid.bins)
+        shares = np.zeros((len(self.parts), grid.bins), np.float32)
+        for (part, pitch), belief in cues.items():
+            if belief < LEAST_BELIEF:
+                continue
+            # What lies between the harmonics is shared evenly by the parts that play.
+            shares[part] += 1e-9
+            if self.parts[part].is_drums:
+                continue
+            choices = pitch_to_hertz(pitch + (CENTS + tuning_cents) / 100) / grid.bin_hertz
+            heights = np.interp(np.outer(choices, HARMONICS[:10]), bins, roots, right=0)
+            spacing = choices[heights.sum(axis=1).argmax()]
+            numbers = np.rint(bins / spacing).clip(1, HARMONICS[-1])
+            inside = np.abs(bins - numbers * spacing) * grid.bin_hertz <= BAND_HERTZ / 2
+            shares[part] += inside / numbers**2
+        return wiener_masks(shares, 1)[:, None] * spectrum

@@ -1,0 +1,1 @@
+"""The tensor models of FitzGerald, Cranitch and Coyle (2008)."""

@@ -1,0 +1,75 @@
+"""NTF: free components, each of which goes to the source that is panned most like it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError
+from stemfold._factor.log_frequency import shift_stamps
+from stemfold._factor.solver import minimise
+from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.terms import Parameter
+from stemfold._methods.base import Done, Guide
+from stemfold._methods.blind.base import frame_levels
+from stemfold._methods.blind.ensemble import Ensemble
+from stemfold._pitch.blind.peaks import nearness
+from stemfold._recording import Audio, Recording
+from stemfold._signal.stft import Spectrogram
+
+COMPONENTS = 14
+"""For each source."""
+ITERATIONS = 60
+SHORT_RUNS, SHORT_ITERATIONS = 3, 5
+
+
+class Ntf(Ensemble):
+    method = "ntf"
+    has_partials = False
+
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        if audio.channels == 1:
+            raise InputError(
+                f"The method ntf tells sources apart by their pans, but {audio.name} is mono. "
+                "Leave --method out."
+            )
+        super().__init__(audio, guide)
+
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+        pans = np.array([line.gains for line in self.lines(piece, spectrogram.frames).values()])
+        levels = frame_levels(spectrogram) / (COMPONENTS * len(pans))
+        stamps, generator = shift_stamps(self.grid.bins), np.random.default_rng(0)
+
+        def template(pan: Floats) -> Floats:
+            """What comes from this direction in a random frame. From a flat start, a source in
+            the middle is as often taken for the sum of the two beside it."""
+            frame = spectrogram.magnitude[..., generator.integers(len(levels))].T + 1e-30
+            total = frame.sum(axis=1)
+            spectrum = total * (nearness(frame / total[:, None], pan) + 1e-3)
+            return spectrum / spectrum.sum() + 1e-3 / len(total)
+
+        runs = []
+        for _ in range(SHORT_RUNS):
+            components = [
+                Source(
+                    "",
+                    stamps,
+                    Parameter(template(pan)[None, None]),
+                    Parameter(generator.uniform(0.01, 2, (1, len(levels))) * levels),
+                    Parameter(pan, hold=SHORT_ITERATIONS),
+                )
+                for pan in np.repeat(pans, COMPONENTS, axis=0)
+            ]
+            objective = objective_of(components, spectrogram.magnitude)
+            runs.append(
+                (minimise(objective, iterations=SHORT_ITERATIONS)[-1], components, objective)
+            )
+        _, components, objective = min(runs, key=lambda run: run[0])
+        rest = ITERATIONS - SHORT_ITERATIONS
+        minimise(objective, iterations=rest, progress=lambda n, _: done(n / rest), history=False)
+
+        directions = pans / np.linalg.norm(pans, axis=1, keepdims=True)
+        return [
+            replace(component, name=self.pitched[np.argmax(directions @ component.gains.value)])
+            for component in components
+        ]

@@ -1,0 +1,1 @@
+"""The instrument models of Rodriguez-Serrano et al. (2015)."""

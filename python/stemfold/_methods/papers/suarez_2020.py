@@ -1,0 +1,174 @@
+"""The pipeline of Suárez Guarnizo (2020): NMF, NMFD or an autoencoder, then an α-Wiener mask.
+
+Templates start informed or at random, and so do activations: these are the four cases. A drum's
+informed template is the kit's. A pitched note's is a comb, with a flat spectrum for its onset.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.autoencoders import NonNegative, cae
+from stemfold._factor.decompose import Factorisation, nmfd
+from stemfold._general_midi import usual_key
+from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.papers.ewert_2012 import combs
+from stemfold._models.drums.kit import chosen_kit, core_kit
+from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
+from stemfold._models.drums.strokes import (
+    LEAD_FRAMES,
+    band_levels,
+    band_weights,
+    drum_grid,
+    typical,
+)
+from stemfold._models.spans import Span
+from stemfold._recording import Audio, Recording
+from stemfold._score import Part, pitch_to_hertz
+from stemfold._signal.masks import soft_mask
+from stemfold._signal.stft import Spectrogram, stft
+
+LAGS = 5
+ITERATIONS = 30
+EPOCHS = 500
+MASK_EXPONENT = 1.0
+RANDOM = ("random",)
+"""As --instruments, it asks for random templates."""
+
+STROKES = {
+    "binary": Span(0.025, 0.5, from_onset=True),
+    "decaying": Span(0.025, 0.5, from_onset=True, decay_per_second=6),
+}
+NOTE = Span(0.05, 0.2)
+ONSET = Span(0.05, 0.05, from_onset=True)
+ONSET_LEVEL = 0.3
+
+
+@dataclass(frozen=True)
+class Recipe:
+    lags: int
+    autoencoder: NonNegative | None = None
+    """Its non-negative layers; None for multiplicative updates."""
+    biases: bool = False
+    activation_shape: Literal["binary", "decaying"] = "binary"
+    onset_models: bool = True
+
+
+class _Component(NamedTuple):
+    stem: str
+    template: Floats
+    """(lags, bins)"""
+    notes: Part | None
+    span: Span
+
+
+class Thesis(Separator):
+    recipe: Recipe
+
+    def __init__(self, audio: Audio, guide: Guide, recipe: Recipe | None = None) -> None:
+        self.recipe, self.grid = recipe or self.recipe, drum_grid(audio.sample_rate)
+        self.is_informed = guide.instruments != RANDOM
+        kit = chosen_kit(guide.instruments) if self.is_informed else None
+        if guide.score:
+            score = with_drums_marked(guide.score) if kit else guide.score
+            self.components = [self._stroke(drum) for drum in drums_of(score, kit)]
+            for part in (part for part in score.parts if not part.is_drums):
+                self.components += self._notes(part, guide.tuning_cents)
+        else:
+            kit, key = kit or core_kit(), usual_key("percussion")
+            drums = (Drum(piece, key, np.empty(0), kit.of(piece)) for piece in kit.pieces)
+            self.components = [self._stroke(drum) for drum in drums]
+        self.parts = tuple(dict.fromkeys(component.stem for component in self.components))
+        self.is_blind = not (self.is_informed or guide.score)
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        spectrogram = stft(piece, self.grid)
+        fitted = self.factorise(spectrogram, done)
+        members = (np.flatnonzero([c.stem == stem for c in self.components]) for stem in self.parts)
+        models = np.array([fitted.reconstruct(rows) for rows in members])
+        if self.is_blind:
+            # Nothing ties a component to a piece, so they are named from the lowest to the highest.
+            spectra = models.sum(axis=2, dtype=np.float64) + 1e-30
+            models = models[np.argsort(spectra @ self.grid.frequencies / spectra.sum(axis=1))]
+        return soft_mask(
+            spectrogram, models[:, None, :, : spectrogram.frames], exponent=MASK_EXPONENT
+        )
+
+    def factorise(self, spectrogram: Spectrogram, done: Done) -> Factorisation:
+        recipe, rank = self.recipe, len(self.components)
+        # The factorisations need as many frames as a template has.
+        spare = max(0, recipe.lags - spectrogram.frames)
+        V = np.pad(spectrogram.magnitude.mean(axis=0), ((0, 0), (0, spare)))
+        H = self._activations(spectrogram.times[0] + np.arange(V.shape[1]) * self.grid.hop_seconds)
+        W = np.array([c.template for c in self.components]).transpose(2, 0, 1)
+        templates = W if self.is_informed else None
+        iterations = EPOCHS if recipe.autoencoder else ITERATIONS
+
+        def progress(iteration: int, cost: float) -> None:
+            done(iteration / iterations)
+
+        if not recipe.autoencoder:
+            return nmfd(
+                V,
+                rank,
+                recipe.lags,
+                templates=templates,
+                activations=H,
+                iterations=iterations,
+                progress=progress,
+            )
+        return cae(
+            V,
+            rank,
+            recipe.lags,
+            templates=templates,
+            allowed=H,
+            non_negative=recipe.autoencoder,
+            biases=recipe.biases,
+            iterations=iterations,
+            progress=progress,
+        )
+
+    def _activations(self, times: Floats) -> Floats | None:
+        rows = [c.span.of_any_note(c.notes, times) for c in self.components if c.notes]
+        return np.concatenate(rows) if rows else None
+
+    def _stroke(self, drum: Drum) -> _Component:
+        lags = self.recipe.lags
+        levels = band_levels(drum.examples, self.grid, LEAD_FRAMES + LAGS) @ band_weights(self.grid)
+        template = typical(levels / levels.sum(axis=(1, 2), keepdims=True))[LEAD_FRAMES:]
+        template = template[:lags] if lags > 1 else template.sum(axis=0, keepdims=True)
+        notes = Part.from_notes(drum.stem, [(onset, onset, drum.key) for onset in drum.onsets])
+        return _Component(drum.stem, template, notes, STROKES[self.recipe.activation_shape])
+
+    def _notes(self, part: Part, tuning_cents: float) -> Iterator[_Component]:
+        """In NMF a note's onset is a component of its own. In NMFD it is the template's start."""
+        lags, flat = self.recipe.lags, np.full((1, self.grid.bins), ONSET_LEVEL / self.grid.bins)
+        for pitch in np.unique(part.pitches):
+            notes = part.select(part.pitches == pitch)
+            comb = combs(pitch_to_hertz(np.array([pitch + tuning_cents / 100])), self.grid)
+            template = np.repeat(comb, lags, axis=0)
+            if self.recipe.onset_models and lags > 1:
+                template[:1] += flat
+            elif self.recipe.onset_models:
+                yield _Component(part.name, flat, notes, ONSET)
+            yield _Component(part.name, template / lags, notes, NOTE)
+
+
+class Nmf(Thesis):
+    recipe = Recipe(lags=1)
+
+
+class Nmfd(Thesis):
+    recipe = Recipe(lags=LAGS)
+
+
+class Nae(Thesis):
+    recipe = Recipe(lags=1, autoencoder="both")
+
+
+class Cae(Thesis):
+    recipe = Recipe(lags=LAGS, autoencoder="both")

@@ -1,0 +1,1 @@
+"""Drum kits, and the drums that a score asks for."""

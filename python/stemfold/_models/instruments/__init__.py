@@ -1,0 +1,1 @@
+"""Pitched instruments: the bank, and learning more."""

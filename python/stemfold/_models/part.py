@@ -1,0 +1,120 @@
+"""The groups of components that stand for one part of a score in the fine-pitch model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Group, shared_gains
+from stemfold._factor.terms import Parameter, Term
+from stemfold._io.instruments import Instrument
+from stemfold._models.instruments.bank import has_chords, instrument_for
+from stemfold._models.memory import Memory
+from stemfold._models.partials import EITHER, FREE_PITCH, PARTIALS, SLIPS, STIFF_STRINGS, Partials
+from stemfold._models.spans import Span
+from stemfold._score import Part
+from stemfold._signal.stft import Spectrogram
+
+# The amplitudes wait until the activations have found each note's tuning.
+HOLD_ITERATIONS = 3
+# How far the start amplitudes go from 1/m towards the bank's, whose instrument may be wrong.
+BANK_TRUST = 0.5
+
+ATTACK = Span(0.08, 0.12, from_onset=True, edge=2)
+STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
+STROKE_FRAMES = 8
+
+
+class Hearing(NamedTuple):
+    """A part's model of one piece of a recording."""
+
+    groups: list[Group]
+    gains: Parameter
+    partials: Partials | None
+
+
+class Voice:
+    """One part, with what the pieces of the recording so far have shown of its sound."""
+
+    def __init__(self, part: Part, tuning_cents: float, given: Instrument | None = None) -> None:
+        self.part, self.tuning_cents, self.memory = part, tuning_cents, Memory()
+        self.pitches = np.unique(part.pitches if part.is_drums else part.pitches[:, None] + SLIPS)
+        self.instrument = given or instrument_for(part)
+        # A piano program is what files have where nobody chose one, so only a name is believed.
+        named = given or instrument_for(replace(part, program=None))
+        if named and named.name == "piano":
+            self.variants = STIFF_STRINGS if has_chords(part) else EITHER
+        else:
+            self.variants = EITHER if has_chords(part) else FREE_PITCH
+
+    def groups(self, spectrogram: Spectrogram) -> list[Group]:
+        return self.hear(self.part, spectrogram).groups
+
+    def hear(self, part: Part, spectrogram: Spectrogram) -> Hearing:
+        """The model of this voice's part, or of a proofread copy of it, during a spectrogram."""
+        partials = None
+        if part.is_drums:
+            pairs = [self._strokes(part, spectrogram)]
+        else:
+            partials = Partials(
+                part,
+                spectrogram,
+                self.variants,
+                self.tuning_cents,
+                self._amplitudes(),
+                self.pitches,
+            )
+            pairs = [(partials.templates, partials.activations), self._noise(part, spectrogram)]
+            if self.variants is not FREE_PITCH:
+                pairs.append(self._attacks(part, spectrogram))
+        gains = self.memory.parameter("gains", np.ones(spectrogram.channels))
+        groups = [
+            Group(part.name, templates, activations, shared_gains(gains, activations.shape[0]))
+            for templates, activations in pairs
+        ]
+        return Hearing(groups, gains, partials)
+
+    def _amplitudes(self) -> Term:
+        """Each pitch's own partials, times a timbre that lets clear notes teach hidden ones."""
+        start: Floats = np.tile(1 / np.arange(1.0, PARTIALS + 1), (len(self.pitches), 1))
+        if self.instrument:
+            known = self.instrument.partials_at(self.pitches)[:, :PARTIALS] + 0.01 * start
+            start = start ** (1 - BANK_TRUST) * known**BANK_TRUST
+        start /= start.sum(axis=1, keepdims=True)
+        timbre = self.memory.parameter("timbre", np.ones((1, 1, PARTIALS)), hold=HOLD_ITERATIONS)
+        return timbre * self.memory.parameter("partials", start[:, None], hold=HOLD_ITERATIONS)
+
+    def _noise(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
+        """Breath, bow and all that lies above the last partial."""
+        grid = spectrogram.grid
+        start = 0.02 * grid.bin_hertz / (500 + grid.frequencies)
+        templates = self.memory.parameter("noise", start[None, None], rate=0.5)
+        return templates, Parameter(self.variants.span.of_any_note(part, spectrogram.times))
+
+    def _attacks(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
+        """The thump of hammers."""
+        grid = spectrogram.grid
+        start = 0.2 * grid.bin_hertz / 500 / (1 + (grid.frequencies / 500) ** 2)
+        templates = self.memory.parameter("attack", start[None, None])
+        return templates, Parameter(ATTACK.of_any_note(part, spectrogram.times))
+
+    def _strokes(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
+        """A free template for each drum, starting as a dying hill around its register."""
+        keys, spans = STROKE.by_pitch(part, spectrogram.times)
+        centres = np.array([_register_hertz(key) for key in self.pitches]).reshape(-1, 1, 1)
+        octaves = np.log2((spectrogram.grid.frequencies + 20) / centres)
+        hills = 1 / (1 + octaves**2) ** 2
+        decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]
+        templates = self.memory.parameter("drums", decay * hills / hills.sum(-1, keepdims=True))
+        return templates.take(np.searchsorted(self.pitches, keys)), Parameter(spans)
+
+
+def _register_hertz(key: float) -> float:
+    if key in (35, 36):  # kicks
+        return 80
+    if key in (41, 43, 45, 47, 48, 50):  # toms
+        return 180
+    if key in (42, 44, 46, 49, 51, 52, 53, 54, 55, 57, 59):  # hi-hat, cymbals and tambourine
+        return 6000
+    return 500

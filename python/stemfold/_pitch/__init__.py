@@ -1,0 +1,1 @@
+"""Finding which pitches sound, and who plays them."""

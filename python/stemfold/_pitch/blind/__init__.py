@@ -1,0 +1,1 @@
+"""The lines of sources of which nothing is known."""

@@ -1,0 +1,83 @@
+"""Finds notes that are played a semitone or two from where the score has them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Group, Model
+from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.solver import fit
+from stemfold._factor.terms import Parameter, Stamped, constant
+from stemfold._models.partials import SLIPS
+from stemfold._models.spans import Span
+from stemfold._score import Part, pitch_to_hertz
+from stemfold._signal.stft import Spectrogram
+
+_NOTE = Span(0.05, 0.15)
+_CENTS = np.array([-25, 0, 25])
+_PARTIALS = 10
+_HIGHEST_HERTZ = 2750
+_ITERATIONS = 8
+# A slip starts so weak that it can win only what no written note explains,
+_START = 0.01
+# and is believed where it ends up this many times as strong as the written pitch.
+_CONVINCING = 3.0
+# A note is judged without its ends, which its neighbours overlap.
+_TRIM_SECONDS = 0.07
+
+
+def proofread(parts: Sequence[Part], spectrogram: Spectrogram, tuning_cents: float) -> list[Part]:
+    """The parts, with the pitches that this stretch of the recording plainly contradicts mended."""
+    bins = round(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz)
+    data = spectrogram.magnitude[:, :bins].mean(axis=0, keepdims=True)
+    readings = {
+        part: _Reading(part, spectrogram, tuning_cents, data.shape[1])
+        for part in parts
+        if not part.is_drums
+    }
+    if readings:
+        fit(Model(reading.group for reading in readings.values()), data, iterations=_ITERATIONS)
+    return [readings[part].mended() if part in readings else part for part in parts]
+
+
+class _Reading:
+    """A part whose notes may each sound at their written pitch or at any slip from it."""
+
+    def __init__(self, part: Part, spectrogram: Spectrogram, cents: float, bins: int) -> None:
+        self.part, self.times = part, spectrogram.times
+        heard = _NOTE.heard(part, self.times)
+        self.pitches = np.unique(heard.pitches[:, None] + SLIPS)
+        self.written, *slipped = (
+            _NOTE.activations(heard, rows, len(self.pitches), self.times)
+            for rows in np.searchsorted(self.pitches, heard.pitches + SLIPS[:, None])
+        )
+        start = np.repeat(self.written + _START * sum(slipped), len(_CENTS), axis=0)
+        hertz = pitch_to_hertz(self.pitches[:, None] + (_CENTS + cents) / 100)
+        stamps = sinusoid_stamps(
+            partial_frequencies(hertz, _PARTIALS), spectrogram.grid, skirt=0.01, smear_cents=25
+        )
+        amplitudes = constant(np.tile(1 / np.arange(1, _PARTIALS + 1), (len(start), 1, 1)))
+        templates = Stamped(amplitudes, replace(stamps, bins=bins))
+        self.group = Group(part.name, templates, Parameter(start))
+
+    def mended(self) -> Part:
+        part, pitches = self.part, self.part.pitches.copy()
+        levels = self.group.activations.value.reshape(-1, len(_CENTS), len(self.times)).sum(axis=1)
+        firsts = np.searchsorted(self.times, part.onsets + _TRIM_SECONDS)
+        lasts = np.searchsorted(self.times, part.offsets - _TRIM_SECONDS)
+        in_range = pitch_to_hertz(pitches) < _HIGHEST_HERTZ / 2
+        for note in np.flatnonzero((lasts - firsts >= 2) & in_range):
+            rows = np.searchsorted(self.pitches, pitches[note] + SLIPS)
+            frames = slice(firsts[note], lasts[note])
+            strengths = _typical(levels[rows, frames])
+            # A pitch that the part has here anyway is no evidence of a slip.
+            strengths[1:] *= ~self.written[rows[1:], frames].all(axis=1)
+            if strengths.max() > _CONVINCING * strengths[0]:
+                pitches[note] += SLIPS[strengths.argmax()]
+        return replace(part, pitches=pitches)
+
+
+def _typical(levels: Floats) -> Floats:
+    return np.sort(levels, axis=1)[:, levels.shape[1] // 2]

@@ -1,0 +1,1 @@
+"""The notes of instruments that are known by name."""

@@ -1,0 +1,142 @@
+"""Which pitch each player plays in each frame, with no score.
+
+Every pitch of every instrument is offered to the factorisation, and weak ones are starved as it
+goes on. The activations then say which pitches sound and, less surely, on which instrument; a
+search for the likeliest lines settles both. The clearest notes teach the templates how these
+players sound, and a second hearing gives the answer.
+"""
+
+import numpy as np
+
+from stemfold._arrays import Booleans, Floats
+from stemfold._factor.excitations import filter_bands
+from stemfold._factor.model import Group, Model
+from stemfold._factor.penalties import Prior
+from stemfold._factor.sinusoids import partial_frequencies
+from stemfold._factor.solver import fit
+from stemfold._factor.terms import Parameter, Stamped, Term, constant
+from stemfold._io.instruments import FILTER_BANDS, PARTIALS
+from stemfold._models.instruments.players import Player
+from stemfold._pitch.named.bands import Bands
+from stemfold._pitch.named.paths import REST, decode, decode_chords, nearby
+from stemfold._score import pitch_to_hertz
+
+PITCHES = 128
+CENTS = np.array([-33.0, 0, 33])
+ROUNDS, ITERATIONS = 4, 5
+STARVING = 0.3
+"""After a round, a pitch is scaled by this power of its share of the frame's strongest."""
+
+FILTER_SEMITONES = 4
+INERTIA = 1e-3
+"""A correction stays near one until it has explained this share of the sound."""
+
+# As shares of the frame's strongest note.
+FAINTEST_NOTE, FAINTEST_IN_CHORD, FAINTEST_TEACHER = 0.13, 0.1, 0.2
+TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.35, 0.3
+REGISTER_SEMITONES = 10
+
+
+def listen(spectra: Floats, bands: Bands, players: list[Player], tuning_cents: float) -> Floats:
+    """(players, PITCHES, frames): how strongly each pitch is played, and zero where it is not."""
+    level = float(spectra.mean())
+    if level == 0:
+        return np.zeros((len(players), PITCHES, spectra.shape[1]), np.float32)
+    data = spectra[None] / level
+    templates = [_templates(player, bands, tuning_cents, data.size) for player in players]
+    noise = _noise(bands, spectra.shape[1])
+
+    clearest = _playing(_salience(data, players, templates, noise), players, FAINTEST_TEACHER)
+    taught = (
+        Group(player.name, own, Parameter(roll[player.pitches.repeat(len(CENTS))]))
+        for player, own, roll in zip(players, templates, clearest, strict=True)
+    )
+    fit(Model([*taught, noise]), data, iterations=7)
+
+    salience = _salience(data, players, templates, noise)
+    playing = _playing(salience, players, FAINTEST_NOTE)
+    return playing * np.maximum(level * salience.sum(axis=0), 1e-30)
+
+
+def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) -> Term:
+    """Each pitch at each tuning, with a free correction by partial and another by frequency."""
+
+    def correction(*shape: int) -> Parameter:
+        return Parameter(np.ones(shape), hold=3, penalty=Prior(np.ones(shape), INERTIA * total))
+
+    pitches, rows = player.pitches.astype(float), np.arange(len(player.pitches)).repeat(len(CENTS))
+    trained = player.instrument.partials_at(pitches)
+    heights = filter_bands(pitches, PARTIALS, FILTER_BANDS)[:, None] // FILTER_SEMITONES
+    amplitudes = constant(trained[:, None] ** bands.exponent) * correction(1, 1, PARTIALS)
+    amplitudes *= correction(heights.max() + 1).take(heights)
+    frequencies = partial_frequencies(
+        pitch_to_hertz(pitches[:, None] + (CENTS + tuning_cents) / 100),
+        PARTIALS,
+        player.instrument.inharmonicity_at(pitches[rows]),
+    )
+    return Stamped(amplitudes.take(rows), bands.stamps(frequencies))
+
+
+def _noise(bands: Bands, frames: int) -> Group:
+    """A smooth hill for each octave, so that hiss, breath and rumble need no notes."""
+    octaves = np.log2(bands.hertz) - np.arange(5, 14)[:, None, None]
+    hills = _unit(np.exp(-(octaves**2)))
+    return Group("noise", hills, Parameter(np.ones((len(octaves), frames))))
+
+
+def _unit(templates: Floats) -> Term:
+    return constant(templates / np.maximum(templates.sum(axis=-1, keepdims=True), 1e-20))
+
+
+def _salience(data: Floats, players: list[Player], templates: list[Term], noise: Group) -> Floats:
+    """(players, PITCHES, frames): how much of the data each pitch of each player explains."""
+    frames = data.shape[-1]
+    activations = [Parameter(np.full((each.shape[0], frames), 0.2)) for each in templates]
+    notes = (Group("notes", _unit(W.value), H) for W, H in zip(templates, activations, strict=True))
+    model = Model([*notes, noise])
+    salience = np.zeros((len(players), PITCHES, frames), np.float32)
+    for _ in range(ROUNDS):
+        fit(model, data, iterations=ITERATIONS)
+        for own, player, H in zip(salience, players, activations, strict=True):
+            own[player.pitches] = H.value.reshape(-1, len(CENTS), frames).sum(axis=1)
+        total = nearby(salience.sum(axis=0)) + 1e-20
+        kept = (total / total.max(axis=0)) ** STARVING
+        for player, H in zip(players, activations, strict=True):
+            H.assign(H.value * kept[player.pitches.repeat(len(CENTS))])
+    return salience
+
+
+def _playing(salience: Floats, players: list[Player], faintest: float) -> Booleans:
+    strongest = nearby(salience.sum(axis=0).max(axis=0, keepdims=True))
+    # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
+    shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
+    single = np.array([player.instrument.monophonic for player in players])
+    playing = np.zeros(salience.shape, bool)
+    for n in np.flatnonzero(~single):
+        playing[n] = decode_chords(_presence(shares[n], FAINTEST_IN_CHORD))
+    if soloists := [player for player in players if player.instrument.monophonic]:
+        paths = decode(
+            _presence(shares[single].sum(axis=0), faintest),
+            _affinities(shares[single], soloists),
+            np.array([player.register for player in soloists]),
+        )
+        playing[single] = paths[:, None] == np.arange(PITCHES)[:, None]
+        playing[:, REST] = False
+    return playing
+
+
+def _presence(shares: Floats, faintest: float) -> Floats:
+    """Zero for the faintest note that counts."""
+    return np.log(0.9 * shares / faintest + 0.1)
+
+
+def _affinities(shares: Floats, players: list[Player]) -> Floats:
+    """How far timbre and register speak for each player of a pitch."""
+    own = shares / (shares.sum(axis=0) + 1e-20)
+    affinities = TIMBRE_WEIGHT * np.log((own + 0.2) / (1 / len(players) + 0.2))
+    registers = np.full((len(players), PITCHES), -1e4)
+    for row, player in zip(registers, players, strict=True):
+        row[player.pitches] = -0.5 * ((player.pitches - player.register) / REGISTER_SEMITONES) ** 2
+    # Only the comparison counts: the one player who can reach a note is never kept from it.
+    affinities += REGISTER_WEIGHT * (registers - registers.max(axis=0).clip(-100))[..., None]
+    return affinities

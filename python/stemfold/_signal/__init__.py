@@ -1,0 +1,1 @@
+"""Transforms, features and filters, which know nothing of notes or models."""

@@ -1,0 +1,180 @@
+"""The short-time Fourier transform and its least-squares inverse."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stemfold._arrays import Complexes, Floats
+from stemfold._errors import InputError
+from stemfold._recording import Recording
+from stemfold._threads import threaded_map
+
+# Frames are transformed a block at a time, so that the temporaries stay in the cache.
+_BLOCK_SAMPLES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where the bins and frames lie. Frame t is a Hann window centred on sample t * hop."""
+
+    sample_rate: int
+    window: int
+    hop: int
+
+    def __post_init__(self) -> None:
+        if self.window % 2 or not 0 < self.hop <= self.window // 2:
+            raise InputError(
+                f"The window must be even and at least two hops long, not {self.window} samples "
+                f"with a hop of {self.hop}."
+            )
+
+    @classmethod
+    def from_seconds(cls, sample_rate: int, window_seconds: float, *, overlap: int = 4) -> "Grid":
+        """The grid of about that window with a fast FFT, and `overlap` hops to a window."""
+        hop = _fast_length(max(2, round(window_seconds * sample_rate / overlap)))
+        hop += hop * overlap % 2
+        return cls(sample_rate, hop * overlap, hop)
+
+    @property
+    def bins(self) -> int:
+        return self.window // 2 + 1
+
+    @property
+    def bin_hertz(self) -> float:
+        return self.sample_rate / self.window
+
+    @property
+    def hop_seconds(self) -> float:
+        return self.hop / self.sample_rate
+
+    @property
+    def window_seconds(self) -> float:
+        return self.window / self.sample_rate
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.arange(self.bins) * self.bin_hertz
+
+    @cached_property
+    def taper(self) -> Floats:
+        """The periodic Hann window."""
+        return (np.sin(np.pi * np.arange(self.window) / self.window) ** 2).astype(np.float32)
+
+    @cached_property
+    def raised_taper(self) -> Floats:
+        """The same, times the window's length."""
+        return self.taper * self.window
+
+    def frames(self, length: int) -> int:
+        """The number of frames whose centres span `length` samples."""
+        return -(-length // self.hop) + 1
+
+    def blocks(self, frames: int) -> Iterator[slice]:
+        """Runs of frames that are short enough to stay in the cache."""
+        step = max(1, _BLOCK_SAMPLES // self.window)
+        return (slice(start, min(start + step, frames)) for start in range(0, frames, step))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrogram:
+    """Complex `values` of shape (channels, bins, frames); a frame's bins are adjacent in memory."""
+
+    values: Complexes
+    grid: Grid
+    length: int
+    start_seconds: float = 0.0
+
+    @property
+    def channels(self) -> int:
+        return len(self.values)
+
+    @property
+    def frames(self) -> int:
+        return self.values.shape[-1]
+
+    @property
+    def times(self) -> Floats:
+        """The centre of each frame, in seconds from the start of the whole recording."""
+        return self.start_seconds + np.arange(self.frames) * self.grid.hop_seconds
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        return np.abs(self.values)
+
+
+def hann_spectrum(offsets: Floats) -> Floats:
+    """The magnitude of a Hann-windowed sinusoid, that many bins from its centre; 1 at the peak."""
+    distances = np.abs(offsets)
+    # Of the two forms of sinc(d) / (1 − d²), each is used away from its own 0/0.
+    near = distances < 0.5
+    below = np.where(near, 1 - distances, distances) * (1 + distances)
+    return np.abs(np.sinc(np.where(near, distances, 1 - distances))) / below
+
+
+def analyse(frames: Floats, grid: Grid) -> Complexes:
+    """The spectra (..., bins) of stretches of sound (..., window)."""
+    # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
+    # which is four times as fast, only when it normalises; the taper makes up for that.
+    return np.fft.rfft(frames * grid.raised_taper, norm="forward")
+
+
+def synthesise(spectra: Complexes, grid: Grid) -> Floats:
+    """Tapered stretches (..., window), to be added up and divided by the summed squared taper."""
+    frames = np.fft.irfft(spectra, grid.window)
+    frames *= grid.taper
+    return frames
+
+
+def stft(recording: Recording, grid: Grid) -> Spectrogram:
+    """Transform a recording, taking it to be silent before its start and after its end."""
+    frames, half = grid.frames(recording.length), grid.window // 2
+    after = (frames - 1) * grid.hop + half - recording.length
+    padded = np.pad(recording.samples, ((0, 0), (half, after)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, grid.window, axis=1)[:, :: grid.hop]
+    values = np.empty((recording.channels, frames, grid.bins), np.result_type(padded, np.complex64))
+
+    def transform(block: slice) -> None:
+        values[:, block] = analyse(windows[:, block], grid)
+
+    list(threaded_map(transform, grid.blocks(frames)))
+    return Spectrogram(values.swapaxes(1, 2), grid, recording.length, recording.start_seconds)
+
+
+def istft(values: Complexes, grid: Grid, length: int) -> Floats:
+    """The samples (..., length) whose transform is nearest to `values` (..., bins, frames)."""
+    blocks = (
+        synthesise(values[..., block].swapaxes(-1, -2), grid)
+        for block in grid.blocks(values.shape[-1])
+    )
+    return overlap_add(blocks, grid, length)
+
+
+def overlap_add(blocks: Iterable[Floats], grid: Grid, length: int) -> Floats:
+    """Join consecutive blocks (..., frames, window) from `synthesise` into (..., length)."""
+    frames, half = grid.frames(length), grid.window // 2
+    energy = _add_up([np.broadcast_to(grid.taper**2, (frames, grid.window))], grid, frames)
+    samples = _add_up(blocks, grid, frames)[..., half : half + length]
+    samples /= energy[half : half + length]
+    return samples
+
+
+def _fast_length(least: int) -> int:
+    """The next number with no prime factor above 5."""
+    return next(n for n in itertools.count(least) if 30**32 % n == 0)
+
+
+def _add_up(blocks: Iterable[Floats], grid: Grid, frames: int) -> Floats:
+    hops_in_window = -(-grid.window // grid.hop)
+    total, start = np.empty(0), 0
+    for block in blocks:
+        *leading, count, _ = block.shape
+        if start == 0:
+            total = np.zeros((*leading, frames + hops_in_window, grid.hop), block.dtype)
+        for shift in range(hops_in_window):
+            piece = block[..., shift * grid.hop : (shift + 1) * grid.hop]
+            total[..., start + shift : start + shift + count, : piece.shape[-1]] += piece
+        start += count
+    return total.reshape(*total.shape[:-2], -1)
