@@ -1,15 +1,19 @@
-"""A score: named parts, each a list of notes in seconds."""
+"""A score: named parts, each a list of notes in seconds, and the bars that they are played in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
+from stemfold._bars import Bar, Movement, warp_bars
 from stemfold._errors import InputError
 
 DEFAULT_VELOCITY = 80
+ORNAMENT_KINDS = ("trill", "turn", "mordent", "tremolo", "slide", "grace note")
 
 
 def pitch_to_hertz(pitch: Floats | float) -> Floats:
@@ -22,6 +26,52 @@ class Passage(NamedTuple):
 
     start: float = -np.inf
     stop: float = np.inf
+
+
+class Origin(NamedTuple):
+    """Where a part is written, in the MusicXML that `musicxml_text(path)` gives."""
+
+    path: Path
+    part: int
+    """The place of its <part> element, from 0."""
+    staves: tuple[int, ...]
+    """Its staves within that element, from 1."""
+
+
+def _no_times() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ornaments:
+    """Pitches that may sound besides a part's notes, at a speed that the score leaves open.
+
+    Each row is one pitch with the span in which it may sound, in the order of the notes.
+    """
+
+    starts: Floats = field(default_factory=_no_times)
+    stops: Floats = field(default_factory=_no_times)
+    pitches: Floats = field(default_factory=_no_times)
+    notes: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """The index of the note that each decorates."""
+    kinds: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """Indices into `ORNAMENT_KINDS`."""
+
+    def __len__(self) -> int:
+        return len(self.notes)
+
+    def of_notes(self, notes: Integers) -> "Ornaments":
+        """Those of a part that is made of these notes, in this order and as often as listed."""
+        firsts = np.searchsorted(self.notes, notes)
+        counts = np.searchsorted(self.notes, notes, side="right") - firsts
+        places = np.repeat(np.arange(len(notes)), counts)
+        rows = np.arange(len(places)) + (firsts - np.cumsum(counts) + counts)[places]
+        return Ornaments(
+            self.starts[rows], self.stops[rows], self.pitches[rows], places, self.kinds[rows]
+        )
+
+    def warped(self, warp: Callable[[Floats], Floats]) -> "Ornaments":
+        return replace(self, starts=warp(self.starts), stops=warp(self.stops)) if self else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +90,9 @@ class Part:
     is_drums: bool = False
     shortcuts: tuple[tuple[float, float], ...] = ()
     """From when to when a player would skip to leave out a repeat that the file marks."""
+    ornaments: Ornaments = field(default_factory=Ornaments)
+    origins: tuple[Origin, ...] = ()
+    """Empty for MIDI and note tables, and several for parts that were joined."""
 
     @classmethod
     def from_notes(
@@ -69,22 +122,45 @@ class Part:
             offsets=self.offsets[which],
             pitches=self.pitches[which],
             velocities=self.velocities[which],
+            ornaments=self.ornaments.of_notes(np.arange(len(self))[which]),
         )
 
     def warped(self, warp: Callable[[Floats], Floats]) -> "Part":
         """The part with every time passed through a function that never falls."""
         shortcuts = tuple(map(tuple, warp(np.array(self.shortcuts)))) if self.shortcuts else ()
         return replace(
-            self, onsets=warp(self.onsets), offsets=warp(self.offsets), shortcuts=shortcuts
+            self,
+            onsets=warp(self.onsets),
+            offsets=warp(self.offsets),
+            shortcuts=shortcuts,
+            ornaments=self.ornaments.warped(warp),
         )
 
     def spliced(self, passages: Sequence[Passage]) -> "Part":
         """The passages one after another, the first at its own time. Notes keep their lengths."""
-        starts, stops = np.transpose(passages)
-        shifts = np.cumsum([0.0, *(stops[:-1] - starts[1:])])
         notes = [np.arange(*np.searchsorted(self.onsets, passage)) for passage in passages]
-        part = replace(self.select(np.concatenate(notes)), shortcuts=())
-        return part.warped(lambda times: times + np.repeat(shifts, list(map(len, notes))))
+        shifts = np.repeat(_shifts(passages), list(map(len, notes)))
+        part = self.select(np.concatenate(notes))
+        return replace(
+            part,
+            onsets=part.onsets + shifts,
+            offsets=part.offsets + shifts,
+            shortcuts=(),
+            ornaments=part.ornaments.warped(lambda times: times + shifts[part.ornaments.notes]),
+        )
+
+    def transposed(self, semitones: float) -> "Part":
+        """The part so many semitones higher. Drums stay as they are."""
+        if self.is_drums or not semitones:
+            return self
+        ornaments = replace(self.ornaments, pitches=self.ornaments.pitches + semitones)
+        return replace(self, pitches=self.pitches + semitones, ornaments=ornaments)
+
+
+def _shifts(passages: Sequence[Passage]) -> Floats:
+    """How far each passage moves when they are laid end to end."""
+    starts, stops = np.transpose(passages)
+    return np.cumsum([0.0, *(stops[:-1] - starts[1:])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +170,15 @@ class Score:
     parts: tuple[Part, ...]
     name: str = "the score"
     """What messages call it: the file's name, as a rule."""
+    bars: tuple[Bar, ...] = ()
+    """In the order played, repeats included. A note table has none."""
+    movements: tuple[Movement, ...] = ()
+    """All those of the file, also where `bars` holds only some of them."""
+    title: str = ""
+    hints: tuple[str, ...] = ()
+    """Sentences for the user about options that this score seems to call for."""
+    ignored: tuple[str, ...] = ()
+    """What the file holds that was not read, such as "12 cue notes"."""
 
     @property
     def part_names(self) -> tuple[str, ...]:
@@ -106,11 +191,21 @@ class Score:
 
     def warped(self, warp: Callable[[Floats], Floats]) -> "Score":
         """The score with every time passed through a function that never falls."""
-        return replace(self, parts=tuple(part.warped(warp) for part in self.parts))
+        parts = tuple(part.warped(warp) for part in self.parts)
+        return replace(self, parts=parts, bars=warp_bars(self.bars, warp))
 
     def spliced(self, passages: Sequence[Passage]) -> "Score":
         """The passages one after another, the first at its own time."""
-        return replace(self, parts=tuple(part.spliced(passages) for part in self.parts))
+        bars: list[Bar] = []
+        for passage, shift in zip(passages, _shifts(passages), strict=True):
+            within = [cut for bar in self.bars if (cut := bar.between(*passage))]
+            bars += warp_bars(within, partial(np.add, shift))
+        parts = tuple(part.spliced(passages) for part in self.parts)
+        return replace(self, parts=parts, bars=tuple(bars))
+
+    def transposed(self, semitones: float) -> "Score":
+        """The score so many semitones higher. Drums stay as they are."""
+        return replace(self, parts=tuple(part.transposed(semitones) for part in self.parts))
 
     def renamed(self, names: Sequence[str]) -> "Score":
         """The score with new names for its parts, in order."""
