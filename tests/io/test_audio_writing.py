@@ -67,9 +67,9 @@ def test_a_large_wav_becomes_rf64(tmp_path, monkeypatch):
         ("flac", None, 8000, 9, "8 channels"),
     ],
 )
-def test_impossible_formats(container, bits, rate, channels, cause):
+def test_impossible_formats(tmp_path, container, bits, rate, channels, cause):
     with pytest.raises(InputError, match=cause):
-        AudioFormat(container, bits).check(rate, channels)
+        AudioWriter(tmp_path / "a", rate, channels, AudioFormat(container, bits))
 
 
 @pytest.mark.parametrize("suffix", ["wav", "flac", "mp3", "ogg"])

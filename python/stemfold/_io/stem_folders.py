@@ -18,7 +18,7 @@ from stemfold._io.files import atomic_folder
 
 RECEIPT_NAME = ".stemfold.json"
 _VERSION = 1
-_TAG_REACH_BYTES = 4096
+_TAG_REACH_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def stem_tag(path: Path) -> str:
 
 
 def has_tag(path: Path, tag: str) -> bool:
-    """Whether the file has this comment. MP3 keeps it at the end, the others at the start."""
+    """Whether the file has this comment. It is at the start, or at the end of an older MP3."""
     if not path.is_file():
         return False
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -83,7 +84,7 @@ def separate_file(
     A batch gives an `origin`, which is kept in the folder together with a summary of the outcome.
     """
     format, audio = delivery.audio_format(), open_audio(path)
-    format.check(audio.sample_rate, audio.channels)
+    format.check(audio.channels)
     check_output(folder, overwrite or origin is not None, folder=True)
     if path.resolve().parent == folder.resolve():
         raise InputError(
@@ -92,10 +93,10 @@ def separate_file(
     separation = Separation(audio, request, progress)
     method, seconds = separation.method.name, audio.length / audio.sample_rate
     groups = delivery.groups(separation.parts)
-    blocks = (_grouped(block, groups.values()) for block in separation.blocks())
+    blocks = map(partial(_grouped, groups.values()), separation.blocks())
     with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
         drafts, gain_db = encode_stems(
-            draft, list(groups), blocks, audio.sample_rate, audio.channels, format
+            draft, list(groups), blocks, audio.sample_rate, audio.channels, format, audio.tags
         )
         separation.separator.write_extras(draft)
         report = None
@@ -112,8 +113,9 @@ def separate_file(
     return Outcome(method, stems, seconds, gain_db, report, separation.separator.notice)
 
 
-def _grouped(block: Floats, groups: Iterable[list[int]]) -> Floats:
-    places = list(groups)
-    if places == [[place] for place in range(len(block))]:
-        return block
-    return np.stack([block[group].sum(axis=0) for group in places])
+def _grouped(groups: Iterable[list[int]], block: Floats) -> list[Floats]:
+    """The sum of each group of parts. A single part is not copied."""
+    silence = np.broadcast_to(np.float32(0), block.shape[1:])
+    return [
+        reduce(np.add, (block[place] for place in group)) if group else silence for group in groups
+    ]

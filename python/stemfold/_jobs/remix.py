@@ -1,16 +1,18 @@
 """Mixing parts together again, each with its own gain and place."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, AudioWriter, atomic_file, open_audio
-from stemfold._io.audio.headroom import within_full_scale
+from stemfold._io import AudioFormat, open_audio
+from stemfold._io.audio.output import write_file
 from stemfold._io.audio.reading import AUDIO_SUFFIXES
+from stemfold._io.audio.tags import CARRIED, Tags
 from stemfold._io.names import distinct
 from stemfold._io.stem_folders import has_tag
 from stemfold._jobs.stems import find_part
@@ -36,6 +38,11 @@ class Mix:
         for part, pan in self.pans.items():
             if abs(pan) > 1:
                 raise InputError(f"--pan {part}={pan:g}: give from -1 (left) to 1 (right).")
+
+    @property
+    def name(self) -> str:
+        """What follows the recording's title."""
+        return f"without {', '.join(self.muted)}" if self.muted else "remix"
 
     def weights(self, parts: Sequence[str], channels: int) -> Floats:
         """How much each channel of each part gives to each output: (outputs, parts, channels)."""
@@ -81,6 +88,16 @@ class StemFiles:
                     "Convert one, or move it out of the folder."
                 )
 
+    @property
+    def tags(self) -> Tags:
+        """The recording's: what all the stems agree on, with no part's name after the title."""
+        own = [file.tags for file in self.files]
+        if len({tags.title for tags in own}) > 1:
+            own = [tags.original() for tags in own]
+        texts = {name: {getattr(tags, name) for tags in own} for name in CARRIED}
+        shared = {name: found.pop() for name, found in texts.items() if len(found) == 1}
+        return Tags(**shared, speakers=max((tags.speakers for tags in own), key=len))
+
     def blocks(self) -> Iterator[Floats]:
         """Consecutive blocks (parts, channels, n). Silence follows a stem that ends early."""
         length = max(file.length for file in self.files)
@@ -99,15 +116,13 @@ def write_remix(
     weights: Floats,
     sample_rate: int,
     *,
-    format: AudioFormat,
+    format: AudioFormat | None,
     overwrite: bool,
+    tags: Tags | None = None,
 ) -> None:
     """Mix consecutive blocks (parts, channels, n) into one file, whole or not at all."""
-    mixed = (np.tensordot(weights, block, axes=2) for block in blocks)
-    with (
-        atomic_file(path, overwrite) as draft,
-        AudioWriter(draft, sample_rate, len(weights), format, comment=_TAG) as writer,
-        within_full_scale(mixed, format, draft.parent, "the mix") as (lowered, _),
-    ):
-        for block in lowered:
-            writer.write(block)
+    mixed = map(partial(np.tensordot, weights, axes=2), blocks)
+    tags = replace(tags or Tags(), comment=_TAG)
+    write_file(
+        path, mixed, sample_rate, len(weights), tags=tags, format=format, overwrite=overwrite
+    )

@@ -1,18 +1,17 @@
 """Separated parts, in memory and on their way to disk."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, AudioWriter, safe_names
-from stemfold._io.audio.headroom import within_full_scale
+from stemfold._io import AudioFormat, safe_names
+from stemfold._io.audio.output import write_files
+from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike
 from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import stem_folder, stem_tag
-
-_BLOCK = 1 << 18
 
 
 class Stems(Mapping[str, Floats]):
@@ -26,10 +25,16 @@ class Stems(Mapping[str, Floats]):
     """
 
     def __init__(
-        self, parts: Sequence[str], samples: Floats, sample_rate: int, method: str
+        self,
+        parts: Sequence[str],
+        samples: Floats,
+        sample_rate: int,
+        method: str,
+        *,
+        tags: Tags | None = None,
     ) -> None:
         self._parts = dict(zip(parts, samples, strict=True))
-        self._samples = samples
+        self._samples, self._tags = samples, tags or Tags()
         self.sample_rate, self.method = sample_rate, method
 
     def __getitem__(self, part: str) -> Floats:
@@ -58,65 +63,40 @@ class Stems(Mapping[str, Floats]):
 
         Args:
             folder: Made if need be.
-            format: "wav", "flac", "mp3" or "ogg".
+            format: "wav", "flac", "mp3" or "ogg". Where it lacks the sample rate or the channels,
+                the sound is converted, with a warning.
             bits: 32 (floats), 24 or 16 for WAV, and 24 or 16 for FLAC; by default, the most.
                 Where the stems would clip, all are lowered by one gain, with a warning.
             overwrite: Replace earlier stems in the folder. Other files stay.
         """
-        _, channels, length = self._samples.shape
-        return write_stems(
-            Path(folder),
-            list(self),
-            (self._samples[..., start : start + _BLOCK] for start in range(0, length, _BLOCK)),
-            self.sample_rate,
-            channels,
-            format=AudioFormat(format, bits),
-            overwrite=overwrite,
-        )
-
-
-def write_stems(
-    folder: Path,
-    parts: Sequence[str],
-    blocks: Iterable[Floats],
-    sample_rate: int,
-    channels: int,
-    *,
-    overwrite: bool,
-    format: AudioFormat | None = None,
-) -> dict[str, Path]:
-    """Write consecutive blocks (parts, channels, n) as a folder that appears when it is whole."""
-    with stem_folder(folder, overwrite=overwrite) as draft:
-        paths, _ = encode_stems(
-            draft, parts, blocks, sample_rate, channels, format or AudioFormat()
-        )
-    return {part: folder / path.name for part, path in paths.items()}
+        folder, encoding = Path(folder), AudioFormat(format, bits)
+        shape = self.sample_rate, self._samples.shape[1]
+        with stem_folder(folder, overwrite=overwrite) as draft:
+            paths, _ = encode_stems(
+                draft, list(self), [self._samples], *shape, encoding, self._tags
+            )
+        return {part: folder / path.name for part, path in paths.items()}
 
 
 def encode_stems(
     draft: Path,
     parts: Sequence[str],
-    blocks: Iterable[Floats],
+    blocks: Iterable[Floats | Sequence[Floats]],
     sample_rate: int,
     channels: int,
     format: AudioFormat,
+    tags: Tags,
 ) -> tuple[dict[str, Path], float]:
-    """Write a file for each part. Return the paths, and the gain in dB that all were given."""
-    paths = [draft / f"{name}{format.suffix}" for name in safe_names(parts)]
-    with ExitStack() as files:
-        writers = [
-            files.enter_context(
-                AudioWriter(path, sample_rate, channels, format, comment=stem_tag(path))
-            )
-            for path in paths
-        ]
-        blocks, gain_db = files.enter_context(
-            within_full_scale(blocks, format, draft, "every stem")
-        )
-        for block in blocks:
-            for writer, samples in zip(writers, block, strict=True):
-                writer.write(samples)
-    return dict(zip(parts, paths, strict=True)), gain_db
+    """Write consecutive blocks (parts, channels, n) as a file for each part.
+
+    `tags` are the recording's. Return the paths, and the gain in dB that all were given.
+    """
+    names = zip(parts, safe_names(parts), strict=True)
+    paths = {part: draft / f"{name}{format.suffix}" for part, name in names}
+    files = {
+        path: replace(tags.version(part), comment=stem_tag(path)) for part, path in paths.items()
+    }
+    return paths, write_files(files, blocks, sample_rate, channels, format, subject="every stem")
 
 
 def find_part(name: str, parts: Sequence[str], flag: str) -> int:

@@ -16,6 +16,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, import_extra
 from stemfold._io import limits
 from stemfold._io.audio.headers import Mended, mended
+from stemfold._io.audio.tags import CARRIED, Tags
 
 Stream = tuple[int, int, Iterator[Floats]]
 """A sample rate, a number of channels, and the samples block by block."""
@@ -81,6 +82,16 @@ def seekable_shape(path: Path) -> tuple[int, int, int] | None:
             return (file.samplerate, file.channels, file.frames) if len(file.next_block()) else None
     except (soundfile.SoundFileError, TypeError):
         return None
+
+
+def read_tags(path: Path) -> Tags:
+    try:
+        with _Reader(path) as file:
+            found = file.copy_metadata()
+    except (soundfile.SoundFileError, TypeError):
+        return Tags()
+    found["track"] = found.get("tracknumber", "")
+    return Tags(**{name: found.get(name, "") for name in CARRIED})
 
 
 def read_at(path: Path, start: int, count: int) -> Floats:

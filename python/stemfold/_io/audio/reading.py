@@ -15,6 +15,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError
 from stemfold._io import limits
 from stemfold._io.audio import decoding
+from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike, check_input
 from stemfold._recording import Audio, Recording
 
@@ -39,6 +40,7 @@ class AudioFile:
             self.sample_rate, self.channels, blocks = decoding.decode(path)
             self._decoded = _Decoded(blocks, self.channels, path)
             self.length = self._decoded.length
+        self.tags = decoding.read_tags(path)
 
     def __repr__(self) -> str:
         shape = f"{self.channels} × {self.length} samples at {self.sample_rate} Hz"
@@ -111,6 +113,11 @@ def as_audio(source: PathLike | Audio | Floats, sample_rate: int | None = None) 
             "Give sample_rate only with an array."
         )
     return audio
+
+
+def tags_of(audio: Audio) -> Tags:
+    """The file's tags, or none for sound that came from elsewhere."""
+    return audio.tags if isinstance(audio, AudioFile) else Tags()
 
 
 def _from_array(source: object, sample_rate: int | None) -> Recording:

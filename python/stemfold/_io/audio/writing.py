@@ -1,10 +1,11 @@
 """Writing sound, a block at a time."""
 
 import io
+import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,15 +14,19 @@ import soundfile
 
 from stemfold._arrays import Floats, Integers
 from stemfold._errors import InputError, StemfoldError
+from stemfold._io.audio import speakers
+from stemfold._io.audio.tags import Tags, id3_tag, riff_info
 from stemfold._io.files import PathLike, atomic_file
 from stemfold._recording import Audio
 
 _BLOCK = 1 << 16
 _RIFF_BYTES = 0xFFFFFFFF
 _BITS = {"wav": (32, 24, 16), "flac": (24, 16), "mp3": (), "ogg": ()}  # The default is first.
-_MOST_CHANNELS = {"flac": 8, "mp3": 2}
-_HIGHEST_RATE = {"flac": 655_350, "ogg": 200_000}
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_USUAL_RATES = (*_MP3_RATES, 88_200, 96_000, 176_400, 192_000, 352_800, 384_000)
+_EXTENSIBLE = 0xFFFE
+_SUBFORMAT_END = bytes.fromhex("000000001000800000aa00389b71")
+_WRITEBACK_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,14 @@ class AudioFormat:
             way_out = f"Choose {choice}." if depths else "Leave the bit depth out."
             raise InputError(f"{self.container} cannot be written with {self.bits} bits. {way_out}")
 
+    @classmethod
+    def of(cls, path: PathLike) -> Self:
+        """The format that a file's suffix stands for."""
+        return cls(Path(path).suffix.lower().removeprefix("."))
+
+    def __str__(self) -> str:
+        return f"{self.bits}-bit {self.container}" if self.bits else self.container
+
     @property
     def suffix(self) -> str:
         return f".{self.container}"
@@ -52,24 +65,39 @@ class AudioFormat:
         """Whether samples beyond ±1 are cut off, in the file or by the usual decoders."""
         return self.bits != 32
 
-    def check(self, sample_rate: int, channels: int) -> None:
-        """Refuse sound that the container cannot hold."""
-        if channels > _MOST_CHANNELS.get(self.container, channels):
+    def check(self, channels: int) -> None:
+        """Refuse more channels than FLAC holds, since mixing them down would not be lossless."""
+        if self.container == "flac" and channels > 8:
             raise InputError(
-                f"{self.container} holds at most {_MOST_CHANNELS[self.container]} channels, and "
-                f"the recording has {channels}. Use --format wav."
+                f"flac holds at most 8 channels, and the recording has {channels}. "
+                "Write wav instead."
             )
-        too_high = sample_rate > _HIGHEST_RATE.get(self.container, sample_rate)
-        if too_high or (self.container == "mp3" and sample_rate not in _MP3_RATES):
-            raise InputError(
-                f"{self.container} cannot hold a sample rate of {sample_rate} Hz. Use --format wav."
-            )
+
+    def nearest_rate(self, sample_rate: int) -> int:
+        """The rate itself if it can be stored, or else the next above it, or else a fraction."""
+        if self._holds(sample_rate):
+            return sample_rate
+        rates = list(filter(self._holds, _USUAL_RATES))
+        higher = [rate for rate in rates if rate > sample_rate]
+        fractions = [rate for rate in rates[-2:] if sample_rate % rate == 0]
+        return higher[0] if higher else (fractions or rates)[-1]
+
+    def _holds(self, sample_rate: int) -> bool:
+        match self.container:
+            case "mp3":
+                return sample_rate in _MP3_RATES
+            case "ogg":
+                return sample_rate <= 200_000
+            case "flac":  # A frame gives its rate in 16 bits, as hertz or as tens of hertz.
+                return sample_rate < 1 << 16 or (sample_rate % 10 == 0 and sample_rate <= 655_350)
+        return True
 
 
 class AudioWriter:
     """A context manager that writes blocks straight to `path`, which is a draft as a rule.
 
-    A failed write raises `OSError` with the file's name. `comment` is a short ASCII tag.
+    The format must hold the sound as it is; `output.write_file` converts it. A failed write raises
+    `OSError` with the file's name.
     """
 
     def __init__(
@@ -79,14 +107,20 @@ class AudioWriter:
         channels: int,
         format: AudioFormat | None = None,
         *,
-        comment: str = "",
+        tags: Tags | None = None,
     ) -> None:
-        format = format or AudioFormat()
-        format.check(sample_rate, channels)
+        format, tags = format or AudioFormat(), tags or Tags()
+        format.check(channels)
+        if format.nearest_rate(sample_rate) != sample_rate:
+            raise InputError(f"{format.container} cannot hold {sample_rate} Hz. Write wav instead.")
+        if format.container == "mp3" and channels > 2:
+            raise InputError(f"mp3 holds at most 2 channels, not {channels}. Write wav instead.")
+        if channels <= 2 or len(tags.speakers) != channels:
+            tags = replace(tags, speakers=())
         self.path, self.channels = Path(path), channels
         encoder = _Wav if format.container == "wav" else _Compressed
         with self._naming_errors():
-            self._encoder = encoder(self.path, sample_rate, channels, format, comment)
+            self._encoder = encoder(self.path, sample_rate, channels, format, tags)
 
     def write(self, samples: Floats) -> None:
         """Append samples of shape (channels, n)."""
@@ -95,7 +129,7 @@ class AudioWriter:
         with self._naming_errors():
             # In pieces also because libvorbis overflows its stack on a long one.
             for start in range(0, samples.shape[1], _BLOCK):
-                self._encoder.write(np.ascontiguousarray(samples[:, start : start + _BLOCK].T))
+                self._encoder.write(samples[:, start : start + _BLOCK])
 
     def close(self) -> None:
         with self._naming_errors():
@@ -122,13 +156,18 @@ def write_audio(
     path: PathLike, recording: Audio, format: AudioFormat | None = None, overwrite: bool = False
 ) -> None:
     """Write a whole file or none. With no `format`, the suffix chooses it."""
-    format = format or AudioFormat(Path(path).suffix.lower().removeprefix("."))
+    format = format or AudioFormat.of(path)
     with (
         atomic_file(path, overwrite) as draft,
         AudioWriter(draft, recording.sample_rate, recording.channels, format) as writer,
     ):
         for start in range(0, recording.length, 16 * _BLOCK):
             writer.write(recording.excerpt(start, start + 16 * _BLOCK).samples)
+
+
+def _interleave(channels: Iterable[Floats]) -> Floats:
+    """(n, channels). Copying a channel at a time is several times as fast as a transposition."""
+    return np.stack(list(channels), axis=1, dtype="<f4")
 
 
 def _quantise(frames: Floats, bits: int) -> Integers:
@@ -144,25 +183,42 @@ class _Wav:
     """
 
     def __init__(
-        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, comment: str
+        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, tags: Tags
     ) -> None:
-        self._bits, self._length = format.bits or 32, 0
+        self._bits, self._length, self._sent_bytes = format.bits or 32, 0, 0
         self._frame_bytes = channels * self._bits // 8
         is_float = self._bits == 32
+        coding = 3 if is_float else 1
         layout = (channels, sample_rate, sample_rate * self._frame_bytes, self._frame_bytes)
-        self._fmt = struct.pack("<HHIIHH", 3 if is_float else 1, *layout, self._bits)
-        self._fmt += bytes(2 * is_float)
-        self._comment = comment.encode() + bytes(2 - len(comment) % 2) if comment else b""
+        if tags.speakers:
+            self._fmt = struct.pack("<HHIIHH", _EXTENSIBLE, *layout, self._bits)
+            self._fmt += struct.pack(
+                "<HHIH", 22, self._bits, speakers.to_mask(tags.speakers), coding
+            )
+            self._fmt += _SUBFORMAT_END
+        else:
+            self._fmt = struct.pack("<HHIIHH", coding, *layout, self._bits) + bytes(2 * is_float)
+        self._info = riff_info(tags)
         self._file = path.open("wb")
         self._file.write(self._header())
 
-    def write(self, frames: Floats) -> None:
+    def write(self, samples: Floats) -> None:
+        frames = _interleave(samples)
         if self._bits == 32:
-            self._file.write(frames.astype("<f4", copy=False).data)
+            self._file.write(frames.data)
         else:
             octets = _quantise(frames, self._bits).view(np.uint8).reshape(-1, 4)
-            self._file.write(octets[:, 4 - self._bits // 8 :].tobytes())
+            self._file.write(np.stack(list(octets.T[4 - self._bits // 8 :]), axis=1).data)
         self._length += len(frames)
+        self._start_writeback()
+
+    def _start_writeback(self) -> None:
+        """Have Linux send new data to the disk now, so that the final sync is short."""
+        unsent = self._length * self._frame_bytes - self._sent_bytes
+        if unsent >= _WRITEBACK_BYTES and hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), self._sent_bytes, 0, os.POSIX_FADV_DONTNEED)
+            self._sent_bytes += unsent
 
     def close(self) -> None:
         if not self._file.closed:
@@ -178,8 +234,8 @@ class _Wav:
         chunks = chunk(b"fmt ", self._fmt)
         if self._bits == 32:
             chunks += chunk(b"fact", struct.pack("<I", min(self._length, 0xFFFFFFFF)))
-        if self._comment:
-            chunks += chunk(b"LIST", b"INFO" + chunk(b"ICMT", self._comment))
+        if self._info:
+            chunks += chunk(b"LIST", self._info)
         data = self._length * self._frame_bytes
         riff = len(b"WAVE") + 36 + len(chunks) + 8 + data + data % 2
         if riff < _RIFF_BYTES:
@@ -192,9 +248,22 @@ class _Wav:
 
 
 class _Sink(io.FileIO):
-    """A file that keeps a write error for later, since libsndfile's encoders drop them."""
+    """A file that keeps a write error for later, since libsndfile's encoders drop them.
+
+    The encoder does not see the `prefix`, and so leaves it alone.
+    """
 
     error: OSError | None = None
+
+    def __init__(self, path: Path, prefix: bytes) -> None:
+        super().__init__(path, "w+")
+        self._origin = self.write(prefix)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return super().seek(offset + self._origin * (whence == os.SEEK_SET), whence) - self._origin
+
+    def tell(self) -> int:
+        return super().tell() - self._origin
 
     def write(self, data: Any) -> int:
         rest = memoryview(data)
@@ -211,22 +280,43 @@ class _Sink(io.FileIO):
 
 
 class _Compressed:
+    """FLAC, MP3 and Ogg Vorbis, through libsndfile."""
+
     def __init__(
-        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, comment: str
+        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, tags: Tags
     ) -> None:
-        self._bits, self._sink = format.bits, _Sink(path, "w")
+        self._bits, self._order = format.bits, list(range(channels))
+        self._sink = _Sink(path, id3_tag(tags) if format.container == "mp3" else b"")
         settings = {"subtype": f"PCM_{format.bits}"} if format.bits else {"compression_level": 0.2}
         self._file = soundfile.SoundFile(
             self._sink, "w", sample_rate, channels, format=format.container, **settings
         )
-        if comment:
-            self._file.comment = comment
+        if format.container != "mp3":
+            for name, text in tags.texts().items():
+                setattr(self._file, "tracknumber" if name == "track" else name, text)
+        usual, self._mask_tag = speakers.usual_speakers(channels), b""
+        if format.container == "ogg" and channels in speakers.VORBIS_ORDER:
+            self._order = [usual.index(name) for name in speakers.VORBIS_ORDER[channels]]
+        elif format.container == "flac" and tags.speakers not in ((), usual):
+            # libsndfile writes only the tags that it knows, so one of those holds the place.
+            mask = speakers.to_mask(tags.speakers)
+            self._mask_tag = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x%04X" % mask
+            self._file.license = "?" * (len(self._mask_tag) - len("license="))
 
-    def write(self, frames: Floats) -> None:
+    def write(self, samples: Floats) -> None:
+        frames = _interleave(samples[channel] for channel in self._order)
         self._file.write(_quantise(frames, self._bits) if self._bits else frames)
         self._sink.check()
 
     def close(self) -> None:
+        if self._sink.closed:
+            return
         with self._sink:
             self._file.close()
+            if self._mask_tag:
+                self._sink.seek(0)
+                placeholder = b"license=".ljust(len(self._mask_tag), b"?")
+                if (place := self._sink.read(_BLOCK).find(placeholder)) >= 0:
+                    self._sink.seek(place)
+                    self._sink.write(self._mask_tag)
         self._sink.check()

@@ -1,0 +1,218 @@
+"""From a stream of blocks to finished files: converted, kept from clipping, and tagged.
+
+Threads encode one block while the caller makes the next. No older block is kept.
+"""
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+from pathlib import Path
+from typing import IO, Self
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import StemfoldError, warn
+from stemfold._io.audio.conversion import Conversion, Converter
+from stemfold._io.audio.tags import Tags
+from stemfold._io.audio.writing import AudioFormat, AudioWriter
+from stemfold._io.files import atomic_file
+from stemfold._native import engine
+
+_LOSSLESS_PEAK = 0.999
+_LOSSY_PEAK = 0.9  # A decoded MP3 or OGG overshoots what was encoded.
+_TASK_SAMPLES = 1 << 18
+
+_Task = Callable[[], object]
+
+
+def write_file(
+    path: Path,
+    blocks: Iterable[Floats],
+    sample_rate: int,
+    channels: int,
+    *,
+    tags: Tags,
+    format: AudioFormat | None = None,
+    overwrite: bool = False,
+    subject: str = "the mix",
+) -> float:
+    """Write consecutive blocks (channels, n) as one file, whole or not at all.
+
+    With no `format`, the suffix chooses it. The rest is as for `write_files`.
+    """
+    format = format or AudioFormat.of(path)
+    with atomic_file(path, overwrite) as draft:
+        stacks = map(partial(np.expand_dims, axis=0), blocks)
+        return write_files({draft: tags}, stacks, sample_rate, channels, format, subject=subject)
+
+
+def write_files(
+    files: Mapping[Path, Tags],
+    blocks: Iterable[Floats | Sequence[Floats]],
+    sample_rate: int,
+    channels: int,
+    format: AudioFormat,
+    *,
+    subject: str,
+) -> float:
+    """Write consecutive blocks (files, channels, n) straight to `files`, as a rule drafts.
+
+    Sound that would clip is lowered, by one gain for all files, with a warning that calls them
+    `subject`. Return that gain in decibels. A block must not change once it is handed over.
+    """
+    first, tags = next(iter(files.items()))
+    conversion = Conversion(format, sample_rate, channels, tags.speakers)
+    threads = engine.thread_count()
+    with ExitStack() as stack:
+        spool = None
+        if format.clips:
+            nameless = stack.enter_context(tempfile.TemporaryFile(dir=first.parent))
+            # With a thread to spare, encode at once in the hope that nothing will clip.
+            spool = _Spool(nameless, postpones=threads == 1)
+        outputs = [
+            stack.enter_context(_Output(path, tags, format, conversion, spool))
+            for path, tags in files.items()
+        ]
+        lanes = stack.enter_context(closing(_Lanes(min(threads, len(files)))))
+        for block in blocks:
+            lanes.start(map(_Output.tasks, outputs, block))
+            del block  # Its memory is free as soon as it is written.
+        lanes.start(
+            [partial(output.take, np.empty((channels, 0)), last=True)] for output in outputs
+        )
+        lanes.wait()
+        gain = 1.0
+        if spool and spool.postpones:
+            if spool.peak > 1:
+                gain = (_LOSSLESS_PEAK if format.bits else _LOSSY_PEAK) / spool.peak
+                warn(
+                    f"Lowered {subject} by {-20 * np.log10(gain):.2f} dB, since {format} would "
+                    "clip. 32-bit wav keeps the level."
+                )
+            lanes.start(output.tasks_anew(spool, gain) for output in outputs)
+        lanes.start([output.close] for output in outputs)
+        lanes.wait()
+    return 20 * float(np.log10(gain))
+
+
+class _Lanes:
+    """Threads that run the tasks of each lane in order, and different lanes side by side."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, "stemfold-writer")
+        self._latest: dict[int, Future[None]] = {}
+        # Start them all now. With glibc, a later one would inherit the heap of a thread that
+        # worked on a piece, and keep some 70 MB of free memory from the next piece's threads.
+        all_started = threading.Event()
+        try:
+            for _ in range(threads):
+                self._pool.submit(all_started.wait)
+        finally:
+            all_started.set()
+
+    def start(self, lanes: Iterable[Iterable[_Task]]) -> None:
+        """Queue tasks for each lane, and wait for those that were queued before."""
+        earlier = list(self._latest.values())
+        # In turns, so that a thread seldom has to wait for the task before its own.
+        for turn in zip_longest(*lanes):
+            for lane, task in enumerate(turn):
+                if task:
+                    self._latest[lane] = self._pool.submit(_after, self._latest.get(lane), task)
+        for future in earlier:
+            future.result()
+
+    def wait(self) -> None:
+        self.start([])
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _after(earlier: Future[None] | None, task: _Task) -> None:
+    if earlier:
+        earlier.result()  # Passes a failure on to the end of the lane.
+    task()
+
+
+class _Spool:
+    """Keeps all the sound on disk, since its peak, and so the gain, is known only at the end."""
+
+    def __init__(self, file: IO[bytes], *, postpones: bool) -> None:
+        self._file, self._lock, self._size = file, threading.Lock(), 0
+        self.peak = 0.0
+        self.postpones = postpones
+        """Whether encoding waits for the end."""
+
+    def put(self, samples: Floats) -> int:
+        """Return the place from which `get` reads the samples."""
+        peak = max(float(samples.max(initial=0)), -float(samples.min(initial=0)))
+        with self._lock:
+            self.peak = max(self.peak, peak)
+            self.postpones |= peak > 1
+            place = self._file.seek(self._size)
+            self._size += sum(self._file.write(np.ascontiguousarray(row).data) for row in samples)
+        return place
+
+    def get(self, place: int, shape: tuple[int, ...]) -> Floats:
+        with self._lock:
+            self._file.seek(place)
+            return np.frombuffer(self._file.read(4 * int(np.prod(shape))), np.float32).reshape(
+                shape
+            )
+
+
+class _Output:
+    """One file, and the tasks that fill it."""
+
+    def __init__(
+        self,
+        path: Path,
+        tags: Tags,
+        format: AudioFormat,
+        conversion: Conversion,
+        spool: _Spool | None,
+    ) -> None:
+        tags = replace(tags, speakers=conversion.speakers)
+        shape = conversion.sample_rate, conversion.channels
+        self._open = partial(AudioWriter, path, *shape, format, tags=tags)
+        self._writer, self._convert, self._spool = self._open(), Converter(conversion), spool
+        self._spooled: list[tuple[int, tuple[int, ...]]] = []
+
+    def tasks(self, samples: Floats) -> list[_Task]:
+        starts = range(0, samples.shape[1], _TASK_SAMPLES)
+        return [partial(self.take, samples[:, start : start + _TASK_SAMPLES]) for start in starts]
+
+    def take(self, samples: Floats, *, last: bool = False) -> None:
+        samples = self._convert(samples, last=last)
+        if self._spool:
+            self._spooled.append((self._spool.put(samples), samples.shape))
+        if not (self._spool and self._spool.postpones):
+            self._writer.write(samples)
+
+    def tasks_anew(self, spool: _Spool, gain: float) -> list[_Task]:
+        """Those that write the file again from its start."""
+
+        def reopen() -> None:
+            self._writer.close()
+            self._writer = self._open()
+
+        def replay(place: int, shape: tuple[int, ...]) -> None:
+            self._writer.write(spool.get(place, shape) * gain)
+
+        return [reopen, *(partial(replay, *entry) for entry in self._spooled)]
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError, StemfoldError):  # It is still open only after another failure.
+            self.close()
