@@ -104,7 +104,9 @@ def test_silence_and_cancelling(V):
 
 @pytest.mark.parametrize("learning_rate", [1e4, 1e30])
 @pytest.mark.parametrize("layers", ["both", "neither"])
-def test_divergence_is_an_error(V, learning_rate, layers):
+@pytest.mark.parametrize("rounding", [0, 1e-7, 2e-7])
+def test_divergence_is_an_error(V, learning_rate, layers, rounding):
+    V = V * (1 + rounding)
     with pytest.raises(StemfoldError, match=r"diverged.*learning_rate"):
         cae(V.astype(np.float32), 3, 2, learning_rate=learning_rate, non_negative=layers)
 

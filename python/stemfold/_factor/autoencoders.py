@@ -17,7 +17,7 @@ from stemfold._factor.solver import Callback
 NonNegative = Literal["both", "decoder", "encoder", "neither"]
 
 _SQUARES_KEPT = 0.9
-# Steps that have blown the cost up this far are not undone by later ones.
+# Once the cost has grown this much, rounding decides where it ends, so it must end below its start.
 _DIVERGED = 100
 
 
@@ -212,8 +212,8 @@ def _train(network: Network, training: _Training) -> list[float]:
             weights["decoder"] *= support
             for layer in clipped:
                 np.maximum(weights[layer], 0, out=weights[layer])
-    if costs[-1] > _DIVERGED * costs[0] > 0:
-        raise _diverged(training, f"its cost rose from {costs[0]:.3g} to {costs[-1]:.3g}")
+    if costs[-1] > costs[0] > 0 and max(costs) > _DIVERGED * costs[0]:
+        raise _diverged(training, f"its cost rose from {costs[0]:.3g} to {max(costs):.3g}")
     if costs[-1] > costs[0] and not network.encode().any():
         raise _diverged(training, "its code is zero everywhere")
     return costs
