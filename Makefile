@@ -2,7 +2,8 @@
 
 PYTHON ?= python3
 WERROR ?= OFF
-# Unoptimised, checked code is slow, so these are the tests that drive the kernels on small arrays.
+SANITIZE ?= OFF
+# The tests that drive the kernels on small arrays.
 KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/factor/test_spectral.py \
     tests/align/test_segment.py \
     tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \
@@ -21,7 +22,7 @@ NATIVE := pyproject.toml CMakeLists.txt $(shell find cpp)
 INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation
 EDITABLE := $(INSTALL) -Cbuild-dir=build/editable -Ccmake.define.STEMFOLD_WERROR=$(WERROR) --editable
 
-.PHONY: demo test lint sanitize wheel wheel-test clean
+.PHONY: demo test lint kernels sanitize wheel wheel-test clean
 .NOTPARALLEL:
 
 demo: .venv/installed
@@ -35,24 +36,29 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/clang-format --dry-run --Werror $(filter %.cpp %.hpp %.h,$(NATIVE))
+	@$(BIN)/clang-format --dry-run --Werror $(filter %.cpp %.hpp %.h,$(NATIVE))
 
-# Needs GCC on Linux. Python is not built with the sanitizers, so their library is preloaded, and
-# libstdc++ with it for exceptions to work. With -S, the editable install cannot shadow this build.
-sanitize: .venv/installed-dev
-	rm -rf build/sanitized
-	$(INSTALL) --no-deps --target build/sanitized -Cbuild-dir=build/sanitize \
-	    -Ccmake.define.STEMFOLD_SANITIZE=ON -Ccmake.build-type=Debug -Cinstall.strip=false .
-	PYTHONPATH="$(CURDIR)/build/sanitized:$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')" \
-	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-	    $(BIN)/python -S -m pytest --capture=sys $(KERNEL_TESTS)
+# For Linux. Builds the kernels alone with $(CXX), and tests them in place of the installed ones.
+KERNELS = build/kernels-$(notdir $(CXX))-$(SANITIZE)
+kernels: .venv/installed-dev
+	cmake -S . -B $(KERNELS) -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+	    -DCMAKE_CXX_COMPILER=$(CXX) -DSTEMFOLD_BINDINGS=OFF -DSTEMFOLD_WERROR=$(WERROR) \
+	    -DSTEMFOLD_SANITIZE=$(SANITIZE)
+	cmake --build $(KERNELS) -- --quiet
+	LD_PRELOAD="$(PRELOAD) $(CURDIR)/$(KERNELS)/libstemfold_kernels.so" \
+	    $(BIN)/python -m pytest -p no:cacheprovider --capture=sys $(KERNEL_TESTS)
+
+# Needs GCC. Python is not built with the sanitizers, so their library is preloaded, and libstdc++
+# with it for exceptions to work.
+sanitize:
+	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 $(MAKE) kernels SANITIZE=ON \
+	    PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)"
 
 # For Linux. The wheel is built from the source archive, so a file that the archive lacks shows
 # here, and auditwheel then adds the OpenMP runtime to it.
 wheel: .venv/installed-dev
 	rm -rf dist wheelhouse
-	$(BIN)/python -m build
+	$(BIN)/python -m build -Ccmake.define.STEMFOLD_WERROR=$(WERROR)
 	$(BIN)/auditwheel repair --wheel-dir wheelhouse dist/*.whl
 
 # As a user has it: with no extras, and far from this folder.

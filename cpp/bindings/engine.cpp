@@ -1,18 +1,7 @@
-#include <pybind11/native_enum.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <array>
-#include <optional>
-
-#include "bindings/arrays.hpp"
+#include "bindings/partials.hpp"
 #include "bindings/spectral.hpp"
-#include "kernels/engine/stamps.hpp"
-#include "kernels/engine/sweep.hpp"
-#include "kernels/engine/update.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
+#include "kernels/nmf/tiles/sweep.hpp"
+#include "kernels/nmf/update.hpp"
 
 namespace stemfold {
 namespace {
@@ -33,23 +22,6 @@ std::vector<Index> factor_shape(const Sweep<T>& sweep, Factor factor, Index grou
     if (factor == Factor::templates) return {components, lags, stamps ? stamps : sweep.bins};
     if (factor == Factor::activations) return {components * shifts, sweep.frames};
     return {sweep.channels, components};
-}
-
-std::vector<Index> shape_of(const py::array& array) {
-    return {array.shape(), array.shape() + array.ndim()};
-}
-
-using Places = Contiguous<std::int32_t>;
-
-template <class T>
-Stamps<T> checked_stamps(const Contiguous<T>& shapes, const Places& kinds, const Places& starts,
-                         const std::vector<Index>& spectra) {
-    require(shapes.ndim() == 2 && kinds.ndim() == 2 && spectra.size() == 3, "wrong number of axes");
-    require(kinds.shape(0) == spectra[0] && shape_of(starts) == shape_of(kinds),
-            "the shapes do not match");
-    require(all_below(kinds, shapes.shape(0)), "no such shape");
-    return {spectra[0], spectra[1],    kinds.shape(1), shapes.shape(0), shapes.shape(1),
-            spectra[2], shapes.data(), kinds.data(),   starts.data()};
 }
 
 template <class T>
@@ -136,40 +108,34 @@ void bind_update(py::module_& module) {
                               exponent,     velocities ? velocities->mutable_data() : nullptr,
                               momentum};
         const py::gil_scoped_release release;
-        update(whole);
+        update_all(whole);
     };
     module.def("update", apply, "values"_a.noconvert(), "parts"_a.noconvert(), "exponent"_a,
                "velocities"_a.noconvert(), "momentum"_a);
 }
 
-template <class T>
-void bind_stamps(py::module_& module) {
-    const auto stamp = [](const Contiguous<T>& shapes, const Places& kinds, const Places& starts,
-                          Contiguous<T>& amplitudes, Contiguous<T>& spectra, bool pull_back) {
-        const auto stamps = checked_stamps(shapes, kinds, starts, shape_of(spectra));
-        require(has_shape(amplitudes, {stamps.components, stamps.lags, stamps.count}),
-                "wrong shape of amplitudes");
-        const T* const from = (pull_back ? spectra : amplitudes).data();
-        T* const to = (pull_back ? amplitudes : spectra).mutable_data();
-        const py::gil_scoped_release release;
-        pull_back ? stamps.pull_back(from, to) : stamps.render(from, to);
-    };
-    module.def("stamp", stamp, "shapes"_a.noconvert(), "kinds"_a.noconvert(),
-               "starts"_a.noconvert(), "amplitudes"_a.noconvert(), "spectra"_a.noconvert(),
-               "pull_back"_a);
-
-    const auto add = [](const Contiguous<T>& slices, const Contiguous<std::int64_t>& indices,
-                        Contiguous<T>& out) {
-        require(out.ndim() == 3 && has_shape(slices, {out.shape(0), indices.size(), out.shape(2)}),
-                "the shapes do not match");
-        require(all_below(indices, out.shape(1)), "no such slice");
-        T* const to = out.mutable_data();
-        const py::gil_scoped_release release;
-        add_slices(slices.data(), indices.data(), out.shape(0), indices.size(), out.shape(2),
-                   out.shape(1), to);
-    };
-    module.def("add_slices", add, "slices"_a.noconvert(), "indices"_a.noconvert(),
-               "out"_a.noconvert());
+void bind_runtime(py::module_& module) {
+    std::vector<std::string> names{"baseline", "avx2", "avx512"};
+    names.resize(1 + int(best_level()));
+#ifdef __aarch64__
+    names.push_back("neon");
+#endif
+    module.def("supported_levels", [=] { return names; });
+    module.def("level_name", [=] { return names[int(current_level())]; });
+    module.def("use_level", [=](const std::string& name) {
+        const auto found = std::ranges::find(names, name);
+        require(found != names.end(), "this processor has no such vector level");
+        use_level(std::min(Level(found - names.begin()), best_level()));
+    });
+    module.def("has_openmp", has_openmp);
+    module.def("thread_count", thread_count);
+    module.def("use_threads", use_threads, "count"_a);
+    module.def("time_loops", [](bool on) {
+        py::list loops;
+        for (const auto& [tasks, total, longest] : time_loops(on))
+            loops.append(py::make_tuple(tasks, total, longest));
+        return loops;
+    });
 }
 
 }  // namespace
@@ -187,13 +153,10 @@ PYBIND11_MODULE(engine, module) {
     bind_sweep<float>(module, "Sweep32");
     bind_sweep<double>(module, "Sweep64");
     bind_spectral(module);
+    bind_partials(module);
     bind_update<float>(module);
     bind_update<double>(module);
     bind_stamps<float>(module);
     bind_stamps<double>(module);
-    module.def("supported_levels", supported_levels);
-    module.def("level_name", level_name);
-    module.def("use_level", use_level, "name"_a);
-    module.def("thread_count", thread_count);
-    module.def("use_threads", use_threads, "count"_a);
+    bind_runtime(module);
 }

@@ -1,12 +1,6 @@
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include "bindings/arrays.hpp"
 #include "kernels/follower/particles.hpp"
 #include "kernels/follower/semi_markov.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
 
 namespace stemfold::follower {
 namespace {
@@ -34,7 +28,8 @@ std::vector<Bands> per_state(const Floats& table, const Times& times) {
     return rows;
 }
 
-Ear make_ear(double hop_seconds, double bin_hertz, const Floats& to_bands, const Floats& to_peaks) {
+Features make_features(double hop_seconds, double bin_hertz, const Floats& to_bands,
+                       const Floats& to_peaks) {
     require(hop_seconds > 0 && bin_hertz > 0, "the hop and the bins must be positive");
     require(has_shape(to_peaks, {kBands, kBands}), "wrong shape of table");
     return {hop_seconds, bin_hertz, BandedMatrix(banded(to_bands)), BandedMatrix(banded(to_peaks))};
@@ -49,7 +44,7 @@ ParticleFilter make_particles(const Times& times, const Chords& chords) {
     return {chain(times), chords};
 }
 
-std::vector<std::array<double, 3>> follow(Follower& follower, Ear& ear,
+std::vector<std::array<double, 3>> follow(Follower& follower, Features& features,
                                           const Contiguous<std::complex<float>>& spectra,
                                           double window_seconds) {
     require(spectra.ndim() == 3 && spectra.size() > 0 && window_seconds > 0, "no frames");
@@ -58,9 +53,9 @@ std::vector<std::array<double, 3>> follow(Follower& follower, Ear& ear,
     std::vector<std::array<double, 3>> places;
     const py::gil_scoped_release release;
     for (int frame = 0; frame < frames; ++frame, spectrum += channels * bins) {
-        ear.hear(spectrum, channels, bins, window_seconds);
-        const Place place = follower.step(ear);
-        places.push_back({place.seconds, place.tempo, ear.presence});
+        features.update(spectrum, channels, bins, window_seconds);
+        const Place place = follower.step(features);
+        places.push_back({place.seconds, place.tempo, features.presence});
     }
     return places;
 }
@@ -70,11 +65,11 @@ std::vector<std::array<double, 3>> follow(Follower& follower, Ear& ear,
 
 PYBIND11_MODULE(follower, module) {
     using namespace stemfold::follower;
-    py::class_<Ear>(module, "Ear")
-        .def(py::init(&make_ear), "hop_seconds"_a, "bin_hertz"_a, "to_bands"_a, "to_peaks"_a)
-        .def_readonly("tuning_cents", &Ear::tuning_cents);
+    py::class_<Features>(module, "Ear")
+        .def(py::init(&make_features), "hop_seconds"_a, "bin_hertz"_a, "to_bands"_a, "to_peaks"_a)
+        .def_readonly("tuning_cents", &Features::tuning_cents);
     py::class_<Follower>(module, "Kernel")
-        .def("follow", follow, "ear"_a, "spectra"_a, "window_seconds"_a);
+        .def("follow", follow, "features"_a, "spectra"_a, "window_seconds"_a);
     py::class_<Clock, Follower>(module, "Clock").def(py::init());
     py::class_<SemiMarkov, Follower>(module, "SemiMarkov")
         .def(py::init(&make_semi_markov), "times"_a, "sustain"_a, "attack"_a);

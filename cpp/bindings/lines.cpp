@@ -1,10 +1,5 @@
-#include <pybind11/pybind11.h>
-
 #include "bindings/arrays.hpp"
-#include "kernels/lines/viterbi.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
+#include "kernels/search/viterbi.hpp"
 
 namespace stemfold {
 namespace {
@@ -19,10 +14,7 @@ Contiguous<std::int64_t> bound_viterbi(Contiguous<float> scores, const Contiguou
     require(power == trellis.states, "the number of states must be a power of the choices");
     Contiguous<std::int64_t> path(scores.shape(0));
     const std::span output(path.mutable_data(), static_cast<std::size_t>(path.size()));
-    {
-        const py::gil_scoped_release release;
-        viterbi(trellis, output);
-    }
+    without_gil([&] { viterbi(trellis, output); });
     return path;
 }
 

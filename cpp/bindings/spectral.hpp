@@ -1,15 +1,8 @@
 // The spectral sweep's share of the engine's module.
 #pragma once
 
-#include <pybind11/native_enum.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <array>
-#include <optional>
-
 #include "bindings/arrays.hpp"
-#include "kernels/engine/spectral.hpp"
+#include "kernels/nmf/spectral/spectral.hpp"
 
 namespace stemfold {
 
@@ -42,12 +35,11 @@ inline std::optional<double> run_spectral(SpectralSweep& sweep, const Strided<fl
         job.strides[axis] = data.shape(axis) == 1 ? 1 : data.strides(axis) / Index(sizeof(float));
     require(job.strides[1] == 1 || job.strides[2] == 1, "wrong layout of data");
     float* const out = parts.mutable_data();
-    const pybind11::gil_scoped_release release;
+    const py::gil_scoped_release release;
     return sweep.run(job, out);
 }
 
-inline void bind_spectral(pybind11::module_& module) {
-    using namespace pybind11::literals;
+inline void bind_spectral(py::module_& module) {
     using Signals = const std::array<Index, 4>&;
     using Filters = const std::array<Index, 3>&;
     const auto create = [](Signals signals, Filters filters) {
@@ -56,13 +48,13 @@ inline void bind_spectral(pybind11::module_& module) {
     const auto relative_time = [](Signals signals, Filters filters) {
         return SpectralSweep::relative_time(convolution_shape(signals, filters));
     };
-    pybind11::native_enum<Side>(module, "Side", "enum.IntEnum")
+    py::native_enum<Side>(module, "Side", "enum.IntEnum")
         .value("none", Side::none)
         .value("signals", Side::signals)
         .value("filters", Side::filters)
         .finalize();
-    pybind11::class_<SpectralSweep>(module, "SpectralSweep")
-        .def(pybind11::init(create), "signals"_a, "filters"_a)
+    py::class_<SpectralSweep>(module, "SpectralSweep")
+        .def(py::init(create), "signals"_a, "filters"_a)
         .def_static("relative_time", relative_time, "signals"_a, "filters"_a)
         .def("run", run_spectral, "data"_a.noconvert(), "scale"_a, "floor"_a,
              "signals"_a.noconvert(), "filters"_a.noconvert(), "side"_a, "wants_cost"_a,

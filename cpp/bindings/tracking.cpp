@@ -1,10 +1,5 @@
-#include <pybind11/pybind11.h>
-
 #include "bindings/arrays.hpp"
-#include "kernels/tracking/tracker.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
+#include "kernels/unmixing/tracker.hpp"
 
 namespace stemfold::tracking {
 namespace {
@@ -31,11 +26,8 @@ Complexes step(Tracker& tracker, const Complexes& spectrum, const Floats& models
                       models.data(), notes,    centres.data(), amplitudes.data()};
     Complexes out({sources, channels, bins});
     const std::span values(out.mutable_data(), out.size());
-    {
-        const py::gil_scoped_release release;
-        std::ranges::fill(values, 0);
-        tracker.step(frame, values.data());
-    }
+    std::ranges::fill(values, 0);
+    without_gil([&] { tracker.step(frame, values.data()); });
     return out;
 }
 

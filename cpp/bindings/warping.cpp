@@ -1,10 +1,5 @@
-#include <pybind11/pybind11.h>
-
 #include "bindings/arrays.hpp"
-#include "kernels/warping/segment.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
+#include "kernels/search/segment.hpp"
 
 namespace stemfold {
 namespace {
@@ -42,11 +37,7 @@ py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
             "the limits must be in order and within the frames");
     Frames starts(states.rows);
     const std::span output(starts.mutable_data(), timing.earliest.size());
-    double earned;
-    {
-        const py::gil_scoped_release release;
-        earned = segment(frames, states, timing, output);
-    }
+    const double earned = without_gil([&] { return segment(frames, states, timing, output); });
     return py::make_tuple(starts, earned);
 }
 

@@ -91,6 +91,18 @@ def test_the_partial_sweep_matches_the_general_one(level, kind, channels, frames
             np.testing.assert_allclose(ours, expected, rtol=2e-4, atol=1e-6 * expected.max())
 
 
+@pytest.mark.parametrize("kind", ["many shifts", "with drums"])
+def test_the_partial_sweep_does_not_depend_on_the_thread_count(level, kind):
+    results = []
+    for threads in (1, 2, 5):
+        engine.use_threads(threads)
+        objective = objective_of(*problem(kind, 2, np.float32, 701))
+        costs = minimise(objective, iterations=2)
+        results.append([costs, *(parameter.value for parameter in objective.model.parameters)])
+    for result in results[1:]:
+        np.testing.assert_equal(result, results[0])
+
+
 def test_a_source_is_its_equation():
     source = problem("source-filter", 2, np.float64)[0][0]
     stamps, expected = source.stamps, np.zeros((GRID.bins + 200, 37))

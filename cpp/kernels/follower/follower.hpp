@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "kernels/follower/ear.hpp"
+#include "kernels/follower/features.hpp"
 
 namespace stemfold::follower {
 
@@ -25,14 +25,16 @@ class Follower {
  public:
     virtual ~Follower() = default;
 
-    // Where the players are, after the ear has heard one more frame.
-    virtual Place step(const Ear& ear) = 0;
+    // Where the players are, given the features of one more frame.
+    virtual Place step(const Features& features) = 0;
 };
 
 // For a score whose times are already those of the performance.
 class Clock final : public Follower {
  public:
-    Place step(const Ear& ear) override { return {ear.frames * ear.hop_seconds, 1}; }
+    Place step(const Features& features) override {
+        return {features.frames * features.hop_seconds, 1};
+    }
 };
 
 }  // namespace stemfold::follower

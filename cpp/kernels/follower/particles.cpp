@@ -29,14 +29,14 @@ ParticleFilter::ParticleFilter(Chain chain, std::vector<std::vector<float>> chor
 
       particles_(kParticles, {chain_.times[0], 1, 0}) {}
 
-Place ParticleFilter::step(const Ear& ear) {
-    const std::vector<Peak> peaks = find_peaks(ear.magnitudes, ear.bin_hertz);
-    const double presence = ear.presence * pitchedness(peaks);
-    const double rate = presence * kEvidencePerSecond * ear.hop_seconds;
+Place ParticleFilter::step(const Features& features) {
+    const std::vector<Peak> peaks = find_peaks(features.magnitudes, features.bin_hertz);
+    const double presence = features.presence * pitchedness(peaks);
+    const double rate = presence * kEvidencePerSecond * features.hop_seconds;
     std::map<int, double> likelihoods;
     std::vector<double> weights;
     for (Particle& particle : particles_) {
-        move(particle, presence, ear.hop_seconds);
+        move(particle, presence, features.hop_seconds);
         const auto [entry, is_new] = likelihoods.try_emplace(particle.state);
         if (is_new) entry->second = std::exp(rate * log_likelihood(peaks, chords_[particle.state]));
         weights.push_back(entry->second);

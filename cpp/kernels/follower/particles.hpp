@@ -13,7 +13,7 @@ class ParticleFilter final : public Follower {
     // `chords` has the MIDI pitches that sound in each state.
     ParticleFilter(Chain chain, std::vector<std::vector<float>> chords);
 
-    Place step(const Ear& ear) override;
+    Place step(const Features& features) override;
 
  private:
     struct Particle {

@@ -58,10 +58,10 @@ SemiMarkov::SemiMarkov(Chain chain, std::vector<Bands> sustain, std::vector<Band
     }
 }
 
-Place SemiMarkov::step(const Ear& ear) {
-    for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis, ear.hop_seconds);
-    offer_jumps(ear.frames);
-    offer_reckonings(ear);
+Place SemiMarkov::step(const Features& features) {
+    for (Hypothesis& hypothesis : hypotheses_) advance(hypothesis, features.hop_seconds);
+    offer_jumps(features.frames);
+    offer_reckonings(features);
     const auto staying = std::ssize(hypotheses_);
     std::ranges::sort(entered_);
     for (const int state : entered_) {
@@ -69,15 +69,15 @@ Place SemiMarkov::step(const Ear& ear) {
         const double slowness = sums.slowness / sums.weight;
         const double variance = std::max(sums.square / sums.weight - square(slowness), 0.0);
         const double written = chain_.is_open_ended(state) ? 0 : chain_.duration(state);
-        const double expected = std::max(written * std::exp(slowness), ear.hop_seconds);
+        const double expected = std::max(written * std::exp(slowness), features.hop_seconds);
         hypotheses_.push_back({state, 0, sums.weight, slowness, variance, expected});
     }
     entered_.clear();
     std::ranges::inplace_merge(hypotheses_, hypotheses_.begin() + staying, {}, &Hypothesis::state);
-    weigh(ear);
+    weigh(features);
     prune();
-    const Place place = estimate(ear.hop_seconds);
-    if (ear.frames % kReckoningStride == 0 && !chain_.is_open_ended(likeliest_.state)) {
+    const Place place = estimate(features.hop_seconds);
+    if (features.frames % kReckoningStride == 0 && !chain_.is_open_ended(likeliest_.state)) {
         reckonings_.push_front({place.seconds, -std::log(place.tempo)});
         reckonings_.resize(std::min(reckonings_.size(), kReckonings));
     }
@@ -126,11 +126,12 @@ void SemiMarkov::offer_jumps(std::int64_t frame) {
 }
 
 // Players keep time through wrong notes, so where they would be by now is a likely place.
-void SemiMarkov::offer_reckonings(const Ear& ear) {
+void SemiMarkov::offer_reckonings(const Features& features) {
     for (Reckoning& reckoning : reckonings_) {
-        reckoning.seconds += ear.presence * ear.hop_seconds * std::exp(-reckoning.slowness);
+        reckoning.seconds +=
+            features.presence * features.hop_seconds * std::exp(-reckoning.slowness);
         const auto next = std::ranges::upper_bound(chain_.times, reckoning.seconds);
-        const int state = int(next - chain_.times.begin()) - 2 + int(ear.frames % kJumpStride);
+        const int state = int(next - chain_.times.begin()) - 2 + int(features.frames % kJumpStride);
         if (state > 0 && next != chain_.times.end())
             arrive(state, kReckoned, reckoning.slowness, square(kRubato));
     }
@@ -146,24 +147,24 @@ void SemiMarkov::arrive(int state, double weight, double slowness, double varian
 }
 
 // The hypotheses are in the order of their states.
-void SemiMarkov::weigh(const Ear& ear) {
-    const double rate = ear.presence * kSustainPerSecond * ear.hop_seconds;
+void SemiMarkov::weigh(const Features& features) {
+    const double rate = features.presence * kSustainPerSecond * features.hop_seconds;
     int state = -1;
     double likelihood = 1;
     for (Hypothesis& h : hypotheses_) {
         if (is_rest_[h.state]) continue;
         if (h.state != state) {
             state = h.state;
-            const double fit = dot(ear.sustain, sustain_[state]);
+            const double fit = dot(features.sustain, sustain_[state]);
             const double gain =
                 is_pitched_[state] ? std::max(fit, kWorstSustain) - kSustainBias : 0;
             likelihood = std::exp(rate * gain);
         }
         h.weight *= likelihood;
         if (h.age == 0) {
-            const double fit = dot(ear.attack, attack_[state]);
+            const double fit = dot(features.attack, attack_[state]);
             h.weight *= std::exp(kAttack * (std::min(fit, kMostAttack) - kAttackBias) -
-                                 kEntryInSilence * (1 - ear.presence));
+                                 kEntryInSilence * (1 - features.presence));
         }
     }
 }

@@ -16,7 +16,7 @@ class SemiMarkov final : public Follower {
     // For each state, what sounds in it and what rises at its start.
     SemiMarkov(Chain chain, std::vector<Bands> sustain, std::vector<Bands> attack);
 
-    Place step(const Ear& ear) override;
+    Place step(const Features& features) override;
 
  private:
     struct Hypothesis {
@@ -38,9 +38,9 @@ class SemiMarkov final : public Follower {
 
     void advance(Hypothesis& hypothesis, double hop_seconds);
     void offer_jumps(std::int64_t frame);
-    void offer_reckonings(const Ear& ear);
+    void offer_reckonings(const Features& features);
     void arrive(int state, double weight, double slowness, double variance);
-    void weigh(const Ear& ear);
+    void weigh(const Features& features);
     void prune();
     Place estimate(double hop_seconds) const;
 

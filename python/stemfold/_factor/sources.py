@@ -19,8 +19,7 @@ from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.objective import Objective, relative_floor
 from stemfold._factor.terms import Parameter, Stamped, Stamps, Term, constant
 from stemfold._native import engine
-from stemfold._native.engine import Factor
-from stemfold._native.tensors import PartialSweep, Wanted
+from stemfold._native.engine import Factor, PartialSweep, SourceFactor
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +78,11 @@ class _PartialObjective(Objective):
 
     def __init__(self, model: Model, sources: Sequence[Source], data: Floats) -> None:
         super().__init__(model, data)
-        self._sweep = PartialSweep(self.data, self.unit, relative_floor(1), engine.level_name())
+        self._sweep = PartialSweep(self.data, self.unit, relative_floor(1))
         unfiltered = constant(np.ones(model.bins))
         self._terms = [(s.activations, s.weights, s.filter or unfiltered, s.gains) for s in sources]
-        """Each source's factors, in the order of `Wanted`."""
-        self._numerators: dict[Wanted, list[Floats]] = {}
+        """Each source's factors, in the order of `SourceFactor`."""
+        self._numerators: dict[SourceFactor, list[Floats]] = {}
         self._stamps = []
         self._masses: dict[int, tuple[int, Floats]] = {}
         self._mono_gain = np.array([self.unit], np.float32)
@@ -98,8 +97,8 @@ class _PartialObjective(Objective):
             distinct = slice(partials if overlap else None)
             self._sweep.add_source(
                 shapes,
-                kinds[distinct],
-                starts[distinct],
+                kinds[None, distinct],
+                starts[None, distinct],
                 notes=notes,
                 lags=source.weights.shape[1],
                 partials=partials,
@@ -113,14 +112,14 @@ class _PartialObjective(Objective):
         self._numerators.clear()
         if not wants_cost:
             return 0.0
-        wanted = {Factor.activations: Wanted.activations, Factor.gains: Wanted.gains}
-        cost = self._run(wanted.get(factor, Wanted.weights), wants_cost=True)
+        wanted = {Factor.activations: SourceFactor.activations, Factor.gains: SourceFactor.gains}
+        cost = self._run(wanted.get(factor, SourceFactor.weights), wants_cost=True)
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
         return max(cost, 0.0) / self.unit + sum(penalties)
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
         found: dict[Term, Floats] = {}
-        for wanted in Wanted.__members__.values():
+        for wanted in SourceFactor:
             terms = [own[wanted.value] for own in self._terms]
             if set(terms).isdisjoint(parameters):
                 continue
@@ -130,16 +129,15 @@ class _PartialObjective(Objective):
                 parts = found[term] = np.empty((2, *term.shape), np.float32)
                 parts[0] = self._numerators[wanted][n].reshape(term.shape)
                 parts[1] = self._denominators(wanted, n, *self._values(n))
-                if wanted == Wanted.gains:
+                if wanted == SourceFactor.gains:
                     parts *= self.unit
-                elif wanted == Wanted.filter:
+                elif wanted == SourceFactor.filter:
                     np.divide(parts[0], term.value, out=parts[0], where=term.value > 0)
         return [self._with_penalty(parameter, found[parameter]) for parameter in parameters]
 
-    def _run(self, wanted: Wanted, *, wants_cost: bool) -> float:
+    def _run(self, wanted: SourceFactor, *, wants_cost: bool) -> float:
         values = [self._values(n) for n in range(len(self._terms))]
-        threads = engine.thread_count()
-        self._numerators[wanted], cost = self._sweep.run(wanted, wants_cost, values, threads)
+        self._numerators[wanted], cost = self._sweep.run(wanted, wants_cost, values)
         return cost
 
     def _values(self, source: int) -> list[Floats]:
@@ -158,7 +156,7 @@ class _PartialObjective(Objective):
 
     def _denominators(
         self,
-        wanted: Wanted,
+        wanted: SourceFactor,
         source: int,
         activations: Floats,
         weights: Floats,
@@ -168,16 +166,16 @@ class _PartialObjective(Objective):
         """Σ ∂V̂/∂θ. A note that begins near the end has some of its lags cut off."""
         frames, lags = activations.shape[1], weights.shape[1]
         masses = self._filtered_masses(source)
-        if wanted == Wanted.activations:
+        if wanted == SourceFactor.activations:
             by_lag = (gains.sum() * masses @ weights[0].T).cumsum(axis=1)
             return np.repeat(by_lag[:, ::-1], [frames - lags + 1] + [1] * (lags - 1), axis=1)
 
         early = activations[:, : frames - lags].sum(axis=1, keepdims=True)
         totals = (early + activations[:, frames - lags :].cumsum(axis=1))[:, ::-1]
-        if wanted == Wanted.weights:
+        if wanted == SourceFactor.weights:
             return gains.sum() * totals.T @ masses
         amplitudes = totals @ weights[0]
-        if wanted == Wanted.gains:
+        if wanted == SourceFactor.gains:
             return (amplitudes * masses).sum()
         spectrum = np.empty((1, 1, len(filter)), np.float32)
         engine.stamp(*self._stamps[source], amplitudes.reshape(1, 1, -1), spectrum, pull_back=False)

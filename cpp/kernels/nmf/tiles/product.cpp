@@ -1,0 +1,267 @@
+#include "kernels/nmf/tiles/product.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "kernels/simd/threads.hpp"
+
+namespace stemfold {
+namespace {
+
+// The blocks of a run use a panel of the fast factor in turn, while it is in the cache.
+Index runs(Index blocks) { return std::max(std::min<Index>(blocks, 10), blocks / 4); }
+
+// Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
+Index stretches(Index height, Index panels) {
+    if (height < 4 * kTileHeight || panels > 12) return 1;
+    return panels > 4 || height < 12 * kTileHeight ? 2 : 4;
+}
+
+// A panel stays packed from tile to tile if it fits the second cache, and enough tiles will use it.
+constexpr Index kMostKeptRows = 256, kShortestKeptRun = 3;
+
+// A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.
+template <class T>
+constexpr double kLeastGramCost = sizeof(T) == 4 ? 5e-3 : 1e-4;
+
+}  // namespace
+
+template <class T>
+Product<T>::Workspace::Workspace(Index count, Index kept)
+    : rows(count),
+      gains(count),
+      slow(count),
+      fast(count),
+      thin(count),
+      parts{std::vector<T*>(count), std::vector<T*>(count)},
+      scaled(count * kTileHeight),
+      strips(kept ? kept * kTileWidth<T> : count * 256 / sizeof(T)),
+      transposed((kept + kCacheLine<T> - 1) / kCacheLine<T> * kTransposedStride<T>),
+      p(kSliceWidth + kTileHeight * kTileStride<T>),
+      q(kSliceWidth + kTileHeight * kTileStride<T>) {}
+
+template <class T>
+Product<T>::Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows)
+    : channels(channels),
+      rows(rows),
+      slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
+      fast(rows, width, kTileWidth<T>, kTileStride<T>,
+           stretches(height, 1 + (width - 1) / kTileWidth<T>)),
+      thin(rows, fast.blocks(), fast.planes()),
+      gains(channels * rows, T(1)),
+      keeps_panels_(!has_thin_rows && rows <= kMostKeptRows && slow.blocks() >= kShortestKeptRun),
+      live_rows_(slow.blocks()) {}
+
+// Everything that can throw happens here, before the threads start. Returns their number.
+template <class T>
+int Product<T>::prepare() {
+    for (auto& lists : live_rows_) lists.whole.clear(), lists.thin.clear();
+    for (Index row = 0; row < rows; ++row) {
+        const auto list = thin.is_thin(row) ? &LiveRows::thin : &LiveRows::whole;
+        for (Index block = 0; block < slow.blocks(); ++block) {
+            if (slow.live(block, row)) (live_rows_[block].*list).push_back(row);
+        }
+    }
+    has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
+    const int threads = thread_count();
+    while (int(workspaces_.size()) < threads)
+        workspaces_.emplace_back(rows, keeps_panels_ ? rows : 0);
+    return threads;
+}
+
+template <class T>
+Index Product<T>::work() const {
+    return channels * slow.blocks() * slow.extent(0) * fast.blocks() * fast.extent(0) *
+           (1 + rows / 16);
+}
+
+template <class T>
+Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
+    Tile<T> tile{};
+    const T* const own_gains = gains.data() + place.channel * rows;
+    for (const Index row : live_rows_[place.block].whole) {
+        if (!fast.live(place.panel, row)) continue;
+        workspace.rows[tile.rows] = row;
+        workspace.gains[tile.rows] = own_gains[row];
+        workspace.slow[tile.rows] = slow.values(place.block, row);
+        workspace.fast[tile.rows++] = fast.values(place.panel, row);
+    }
+    if (thin.touch(place.panel)) {
+        for (const Index row : live_rows_[place.block].thin) {
+            const int count = thin.count(place.panel, row);
+            if (count == 0) continue;
+            workspace.rows[tile.rows + tile.thin_rows] = row;
+            workspace.thin[tile.thin_rows++] = {
+                thin.slices(place.panel, row), slow.values(place.block, row),
+                slow.reach(place.block, row), count, own_gains[row]};
+        }
+    }
+    tile.height = slow.extent(place.block);
+    tile.width = fast.extent(place.panel);
+    const bool adjacent =
+        tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
+    tile.slow_is_ready = adjacent && !has_gains_;
+    tile.gains = workspace.gains.data();
+    tile.slow = workspace.slow.data();
+    tile.fast = workspace.fast.data();
+    tile.thin = workspace.thin.data();
+    tile.shapes = thin.shapes();
+    tile.scaled = workspace.scaled.data();
+    tile.strips = workspace.strips.data();
+    tile.transposed = workspace.transposed.data();
+    tile.p = workspace.p.data() + kSliceWidth;
+    tile.q = workspace.q.data() + kSliceWidth;
+    return tile;
+}
+
+// `packing` is what the tile may do if it has all the rows, and is left as the next one needs it.
+template <class T>
+double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place next,
+                              Packing& packing) {
+    const Target<T>& target = pass.target;
+    const Axis axis = pass.axis;
+    Workspace& workspace = workspaces_[thread_index()];
+    Tile<T> tile = tile_at(workspace, place);
+    tile.wants_whole = pass.wanted.whole && tile.rows > 0;
+    tile.wants_thin = pass.wanted.thin && tile.thin_rows > 0;
+    tile.wants_cost = pass.wanted.cost;
+    if (!tile.wants_whole && !tile.wants_thin && !tile.wants_cost && pass.job == Job::sweep)
+        return 0;
+
+    const auto corner = [&](const Planes<const T>& planes, Place at) {
+        return planes.at(at.channel, slow.start(at.block), fast.start(at.panel));
+    };
+    tile.data = corner(target.data, place);
+    tile.data_stride = target.data.line_stride;
+    tile.weights = corner(target.weights, place);
+    tile.weights_stride = target.weights.line_stride;
+    const bool is_last = next.block == slow.blocks() || next.panel == fast.blocks();
+    tile.next_data = is_last ? tile.data : corner(target.data, next);
+
+    const auto rows_of = [&](Part which) {
+        for (int n = 0; n < tile.rows + tile.thin_rows; ++n) {
+            const Index row = workspace.rows[n];
+            workspace.parts[which][n] = axis == Axis::slow
+                                            ? slow.part(which, place.channel, place.block, row)
+                                        : n < tile.rows ? fast.part(which, plane, place.panel, row)
+                                                        : thin.part(which, plane, place.panel, row);
+        }
+        return workspace.parts[which].data();
+    };
+    tile.axis = axis;
+    if (pass.job == Job::data_cost) return STEMFOLD_DISPATCH(data_cost<T>(tile, target.divergence));
+    if (axis != Axis::none) tile.numerators = rows_of(kNumerator);
+    if (axis != Axis::none && !target.q_is_one()) tile.denominators = rows_of(kDenominator);
+    if (packing != Packing::once) {
+        const bool is_dense = tile.rows == rows && tile.height > 2;
+        if (is_dense) tile.packing = packing;
+        packing = is_dense ? Packing::reuse : Packing::keep;
+    }
+    return STEMFOLD_DISPATCH(sweep_tile<T>(tile, target.divergence));
+}
+
+template <class T>
+double Product<T>::sweep_tiles(const Pass& pass) {
+    const int threads = prepare();
+    const bool owns_panel = pass.axis == Axis::fast;
+    Operand<T>& operand = owns_panel ? fast : slow;
+    std::vector<Part> parts;
+    if (pass.axis != Axis::none) parts.push_back(kNumerator);
+    if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
+    for (const Part which : parts) {
+        operand.allocate(which);
+        operand.planes_in_use = operand.planes();
+        if (owns_panel) thin.allocate(which);
+    }
+
+    // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
+    const Index across = owns_panel ? fast.blocks() : 1;
+    const std::vector<Index> cuts =
+        tapered_cuts(slow.blocks(), owns_panel ? fast.planes() : runs(slow.blocks()));
+    std::vector<double> costs((cuts.size() - 1) * across);
+    const auto task = [&](Index n) {
+        const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];
+        const Index left = n % across, right = owns_panel ? left + 1 : fast.blocks();
+        for (const Part which : parts) {
+            if (owns_panel) fast.clear_part(which, plane, left);
+            if (owns_panel) thin.clear_part(which, plane, left);
+            for (Index block = top; block < bottom && !owns_panel; ++block) {
+                for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
+            }
+        }
+        const bool keeps = keeps_panels_ && bottom - top >= kShortestKeptRun;
+        double cost = 0;
+        for (Index c = 0; c < channels; ++c) {
+            for (Index panel = left; panel < right; ++panel) {
+                Packing packing = keeps ? Packing::keep : Packing::once;
+                for (Index block = top; block < bottom; ++block) {
+                    const Place next =
+                        block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
+                    cost += sweep_tile(pass, plane, {c, block, panel}, next, packing);
+                }
+            }
+        }
+        costs[n] = cost;
+    };
+    parallel_for(Index(costs.size()), work(), task, threads);
+    return std::accumulate(costs.begin(), costs.end(), 0.0);
+}
+
+template <class T>
+bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
+    const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
+                       !target.weights.values && channels == 1;
+    // The data is contracted before it is scaled.
+    const bool in_range = std::abs(std::log10(target.divergence.scale)) < 9;
+    const Index side = std::min(slow.length(), fast.length());
+    return plain && axis != Axis::none && side >= kTileWidth<T> && 0 < rows &&
+           rows <= std::min<Index>(kTileWidth<T>, side / 2) && in_range &&
+           std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+}
+
+template <class T>
+double Product<T>::data_cost(const Target<T>& target) {
+    if (!data_cost_) data_cost_ = sweep_tiles({target, Job::data_cost});
+    return *data_cost_;
+}
+
+template <class T>
+double Product<T>::sweep_by_gram(const Target<T>& target, Axis axis, bool wants_cost) {
+    if (!gram_) gram_.emplace(slow, fast);
+    const double share =
+        gram_->sweep(target.data.values, target.data.line_stride, axis, target.divergence);
+    if (!wants_cost) return 0;
+    const double cost = data_cost(target) + share;
+    return cost > kLeastGramCost<T> * data_cost(target)
+               ? cost
+               : sweep_tiles({target, Job::sweep, Axis::none, {.cost = true}});
+}
+
+template <class T>
+double Product<T>::sweep(const Target<T>& target, Axis axis, Wanted wanted) {
+    if (suits_gram(target, axis)) return sweep_by_gram(target, axis, wanted.cost);
+    const double cost = sweep_tiles({target, Job::sweep, axis, wanted});
+    return wanted.cost && target.is_general() ? cost + data_cost(target) : cost;
+}
+
+template <class T>
+void Product<T>::rebuild(const Planes<T>& out) {
+    const int threads = prepare();
+    const auto task = [&](Index n) {
+        const Place place{n / fast.blocks() / slow.blocks(), n / fast.blocks() % slow.blocks(),
+                          n % fast.blocks()};
+        const Tile<T> tile = tile_at(workspaces_[thread_index()], place);
+        STEMFOLD_DISPATCH(rebuild_tile<T>(tile));
+        for (int i = 0; i < tile.height; ++i) {
+            std::copy_n(
+                tile.p + i * kTileStride<T>, tile.width,
+                out.at(place.channel, slow.start(place.block) + i, fast.start(place.panel)));
+        }
+    };
+    parallel_for(channels * slow.blocks() * fast.blocks(), work(), task, threads);
+}
+
+template class Product<float>;
+template class Product<double>;
+
+}  // namespace stemfold

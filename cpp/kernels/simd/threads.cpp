@@ -1,0 +1,109 @@
+#include "kernels/simd/threads.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <utility>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#if defined(_OPENMP) && defined(__linux__)
+#include <pthread.h>
+#endif
+#ifdef STEMFOLD_X86
+#include <xmmintrin.h>
+#endif
+
+namespace stemfold {
+namespace {
+
+#ifdef _OPENMP
+int start_threads() {
+#if defined(__linux__) && !defined(__clang__)
+    // A forked child would wait for ever on pool threads that it did not inherit. So the pool is
+    // given up before a fork, and each process starts a new one when it next needs it. LLVM's
+    // runtime sees to this itself.
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+    return omp_get_max_threads();
+}
+std::atomic<int> threads = start_threads();
+#endif
+
+thread_local bool is_timing = false;
+thread_local std::vector<LoopTimes> timed_loops;
+
+// Denormal numbers are a hundred times slower, and decaying factors make many of them.
+struct FlushDenormals {
+#if defined(STEMFOLD_X86)
+    static constexpr unsigned kFlushToZero = 1 << 15, kDenormalsAreZero = 1 << 6;
+    const unsigned saved = _mm_getcsr();
+    FlushDenormals() { _mm_setcsr(saved | kFlushToZero | kDenormalsAreZero); }
+    ~FlushDenormals() { _mm_setcsr(saved); }
+#elif defined(__aarch64__)
+    static constexpr std::uint64_t kFlushToZero = 1 << 24;
+    std::uint64_t saved;
+    FlushDenormals() {
+        asm volatile("mrs %0, fpcr" : "=r"(saved));
+        asm volatile("msr fpcr, %0" : : "r"(saved | kFlushToZero));
+    }
+    ~FlushDenormals() { asm volatile("msr fpcr, %0" : : "r"(saved)); }
+#endif
+};
+
+}  // namespace
+
+#ifdef _OPENMP
+bool has_openmp() { return true; }
+int thread_count() { return threads; }
+void use_threads(int count) { threads = std::max(count, 1); }
+int thread_index() { return omp_get_thread_num(); }
+#else
+bool has_openmp() { return false; }
+int thread_count() { return 1; }
+void use_threads(int) {}
+int thread_index() { return 0; }
+#endif
+
+std::vector<Index> tapered_cuts(Index count, Index pieces) {
+    std::vector<Index> cuts;
+    for (Index left = pieces; left >= 0; --left)
+        cuts.push_back(count - left -
+                       (count - pieces) * left * (left + 1) / (pieces * (pieces + 1)));
+    return cuts;
+}
+
+void run_tasks(Index count, Index work, void (*call)(const void*, Index), const void* task,
+               int threads) {
+    if (count < 2 || work < kWorthSharing || (threads == 1 && !is_timing)) {
+        [[maybe_unused]] const FlushDenormals flush;
+        for (Index n = 0; n < count; ++n) call(task, n);
+    } else if (is_timing) {
+        [[maybe_unused]] const FlushDenormals flush;
+        LoopTimes loop{count, 0, 0};
+        for (Index n = 0; n < count; ++n) {
+            const auto start = std::chrono::steady_clock::now();
+            call(task, n);
+            const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+            loop.total += time.count(), loop.longest = std::max(loop.longest, time.count());
+        }
+        timed_loops.push_back(loop);
+    } else {
+        [[maybe_unused]] const Index chunk = 1 + count / (64 * threads);
+#pragma omp parallel num_threads(threads)
+        {
+            [[maybe_unused]] const FlushDenormals flush;
+#pragma omp for schedule(dynamic, chunk) nowait
+            for (Index n = 0; n < count; ++n) call(task, n);
+        }
+    }
+}
+
+std::vector<LoopTimes> time_loops(bool on) {
+    is_timing = on;
+    return std::exchange(timed_loops, {});
+}
+
+}  // namespace stemfold
