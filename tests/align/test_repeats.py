@@ -90,9 +90,10 @@ def test_a_written_rest_is_not_repeated_to_fill_a_long_silence():
     assert_plays(score, score.warped(lambda times: times + 20))
 
 
-def test_other_music_is_not_cut_to_fit():
+@pytest.mark.parametrize("seed", [1, 5, 11, 20])
+def test_other_music_is_not_cut_to_fit(seed):
     with pytest.warns(StemfoldWarning, match="does not seem"):
-        found = align_score(play(compose(seed=1, beats=60), rate=8000), in_form("AB"))
+        found = align_score(play(compose(seed=seed, beats=60), rate=8000), in_form("AB"))
     assert len(onsets(found.score)) == len(onsets(in_form("AB")))
 
 

@@ -19,6 +19,8 @@ _CLEARLY_BETTER_MATCH = 0.1
 _JUMP_MARGIN = 8.0
 # A few bars of any score match a few bars of similar music, so a reading must account for more.
 _LEAST_COVER = 0.5
+# Nor may it get there by holding a few notes this many times as long as they seem to be.
+_MOST_STRETCH = 4.0
 
 
 class Reading(NamedTuple):
@@ -79,6 +81,8 @@ def _with_other_repeats(
         chain = expect(parts, tuning)
         path = refine(levels, chain, sketch(levels[0], chain))
         if _heard_seconds(chain, path) < _LEAST_COVER * _heard_seconds(states, straight):
+            continue
+        if may_jump and path.stretch > _MOST_STRETCH * max(1, straight.stretch):
             continue
         match = measure_match(frames, chain, path.played)
         if match >= (least_match_with_jumps(parts) if may_jump else least_match(parts)):
