@@ -22,7 +22,7 @@ from stemfold._arrays import Floats
 from stemfold._evaluate import NoteQuality, compare_notes, sdr
 from stemfold._io import open_audio, resample
 from stemfold._methods.default.transcribe.adaptive import Adaptive
-from stemfold._methods.note_events import pair_events, survey, transcribe_in_pieces
+from stemfold._methods.note_events import level_and_tuning, pair_events, transcribe_in_pieces
 from stemfold._methods.papers.tavares_2013 import GRID, Plain
 from stemfold._models.keys import SAMPLE_RATE, piano_keys
 from stemfold._recording import Recording
@@ -153,7 +153,7 @@ def grid_cell(pieces: list[Piece], plain: Plain) -> tuple[float, Floats]:
 def tavares_grid(pieces: list[Piece]) -> None:
     """Tables 1 to 6 of the paper."""
     for n, (audio, notes) in enumerate(pieces):
-        levelled = replace(audio, samples=audio.samples / survey(audio)[0])
+        levelled = replace(audio, samples=audio.samples / level_and_tuning(audio)[0])
         pieces[n] = Piece(resample(levelled, SAMPLE_RATE), notes)
     cells = {
         (scale, beta): grid_cell(pieces, Plain(piano_keys(), REPRESENTATIONS[scale], beta))

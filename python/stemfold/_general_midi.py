@@ -1,4 +1,4 @@
-"""Which piece of a kit a General MIDI key or a name stands for."""
+"""Which piece of a kit a General MIDI key or a name stands for, and where its sound lies."""
 
 import re
 
@@ -19,6 +19,8 @@ _KEYS = {
     "percussion": (63, 60, 61, 62, 64, 69, 70, 75, 76),
 }
 _PIECES = {key: piece for piece, keys in _KEYS.items() for key in keys}
+# Shakers and the triangle are as bright as cymbals.
+_BRIGHT_KEYS = (54, 69, 70, 80, 81)
 
 # The first match counts, so the narrower names stand before the wider ones.
 _KEYS_BY_NAME = {
@@ -50,8 +52,15 @@ def piece_of(key: float) -> str:
     return _PIECES.get(round(key), "percussion")
 
 
-def is_cymbal(key: int) -> bool:
+def is_cymbal(key: float) -> bool:
     return piece_of(key) in ("hihat", "ride", "crash")
+
+
+def register_hertz(key: float) -> float:
+    """Around which frequency a drum's stroke usually lies."""
+    if is_cymbal(key) or round(key) in _BRIGHT_KEYS:
+        return 6000
+    return {"kick": 80, "toms": 180}.get(piece_of(key), 800)
 
 
 def usual_key(piece: str) -> int:

@@ -10,9 +10,10 @@ from stemfold._evaluate import sdr
 from stemfold._jobs.separate import Request, Separation
 from stemfold._methods.papers.peng_2017 import pitch_check
 from stemfold._pitch.named import notes
-from stemfold._pitch.named.notes import estimate_tuning, find_notes
+from stemfold._pitch.named.notes import find_notes
 from stemfold._recording import Recording
 from stemfold._score import Part
+from stemfold._signal.tuning import estimate_tuning
 
 
 def separated(mixture, **options):
@@ -26,11 +27,11 @@ def assert_same_notes(found, played):
     np.testing.assert_allclose(found.onsets, played.onsets, atol=0.06)
 
 
-@pytest.mark.parametrize("piece_frames", [1800, 50])
+@pytest.mark.parametrize("seconds", [42, 1.2])
 @pytest.mark.parametrize("level", [1, 1e-5])
-def test_the_notes_of_a_duet_at_any_level_and_across_pieces(duet, monkeypatch, piece_frames, level):
+def test_the_notes_of_a_duet_at_any_level_and_across_pieces(duet, monkeypatch, seconds, level):
     score, _, mixture = duet
-    monkeypatch.setattr(notes, "PIECE_FRAMES", piece_frames)
+    monkeypatch.setattr(notes, "PIECE_SECONDS", seconds)
     found = find_notes(replace(mixture, samples=level * mixture.samples), score.part_names)
     for own, played in zip(found.parts, score.parts, strict=True):
         assert_same_notes(own, played)

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._signal.filterbank import Bands
 from stemfold._signal.stft import Grid
 
 GRID = Grid(sample_rate=12800, window=1024, hop=128)
@@ -14,18 +15,15 @@ _LOWEST_BIN = 3
 _LINEAR_BANDS = 32
 _HIGHEST_HERTZ = 6000.0
 _ENVELOPE_BANDS = 4.0
-
-
-@cache
-def band_hertz() -> Floats:
-    """The centres: one for each bin in the bass, and about a quarter tone apart above it."""
-    linear = (_LOWEST_BIN + np.arange(_LINEAR_BANDS + 1)) * GRID.bin_hertz
-    return np.r_[linear[:-1], np.geomspace(linear[-1], _HIGHEST_HERTZ, BANDS - _LINEAR_BANDS)]
+# One centre for each bin in the bass, and about a quarter tone apart above it.
+_LINEAR = (_LOWEST_BIN + np.arange(_LINEAR_BANDS + 1)) * GRID.bin_hertz
+BAND_HERTZ = np.r_[_LINEAR[:-1], np.geomspace(_LINEAR[-1], _HIGHEST_HERTZ, BANDS - _LINEAR_BANDS)]
+_BANDS = Bands(GRID, BAND_HERTZ)
 
 
 def to_bands(power: Floats) -> Floats:
     """Gather power (..., bins) into (..., bands)."""
-    return power @ _triangles()
+    return power[..., : _BANDS.weights.shape[1]] @ _BANDS.weights.T
 
 
 def peaks(spectra: Floats) -> Floats:
@@ -36,12 +34,6 @@ def peaks(spectra: Floats) -> Floats:
 def unit(rows: Floats, *, floor: Floats | float = 1e-12) -> Floats:
     """Rows scaled to length one, except that those near or below `floor` stay short."""
     return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows) + floor**2)[:, None]
-
-
-@cache
-def _triangles() -> Floats:
-    position = np.interp(GRID.frequencies, band_hertz(), np.arange(BANDS), left=-1, right=BANDS)
-    return np.maximum(0, 1 - np.abs(position[:, None] - np.arange(BANDS))).astype(np.float32)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""What alignment hears of a recording: for each frame, what sounds and what has just begun."""
+"""The features of a recording: for each frame, what sounds and what has just begun."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,10 +10,13 @@ from stemfold._align.bands import BANDS, GRID, peaks, to_bands, unit
 from stemfold._arrays import Floats
 from stemfold._progress import Progress
 from stemfold._recording import Audio
+from stemfold._signal.onsets import log_rise
+from stemfold._signal.peaks import running_max
+from stemfold._signal.pieces import cut
 from stemfold._signal.stft import analyse
-from stemfold._signal.tuning import tuning_votes
+from stemfold._signal.tuning import cents_of, peak_votes
 
-_EXCERPT_SECONDS = 3
+_PIECE_SECONDS = 3
 _BLOCK_FRAMES = 2048
 _TUNING_STRIDE = 8
 # Levels are amplitudes relative to the loud passages.
@@ -21,7 +24,7 @@ _SILENCE = 0.003
 _FLUX_FLOOR = 0.01
 # A long window hears an attack early, so the rise is measured from slightly further back.
 _FLUX_BEFORE, _FLUX_AFTER = 3, 2
-_FLUX_CONTEXT_FRAMES = 101
+_FLUX_CONTEXT_FRAMES = 50
 # Where nothing begins, mere ripples must not be scaled up into attacks.
 _FLUX_RIPPLE = 1.0
 
@@ -60,7 +63,7 @@ class Frames:
         )
 
 
-def listen(audio: Audio, progress: Progress) -> tuple[Frames, float]:
+def analyse_audio(audio: Audio, progress: Progress) -> tuple[Frames, float]:
     """The frames of a recording, and its tuning in cents, which is known only up to semitones."""
     count = int(audio.length / audio.sample_rate / GRID.hop_seconds) + 1
     spectra = np.zeros((count, BANDS), np.float32)
@@ -68,10 +71,10 @@ def listen(audio: Audio, progress: Progress) -> tuple[Frames, float]:
     for power in _power_spectra(audio):
         block = power[: count - done]
         spectra[done : done + len(block)] = np.sqrt(to_bands(block))
-        votes += tuning_votes(block[::_TUNING_STRIDE])
+        votes += peak_votes(block[::_TUNING_STRIDE], GRID)
         done += len(block)
         progress("listening", done / count)
-    return _describe(spectra), float(np.angle(votes) * 50 / np.pi)
+    return _describe(spectra), cents_of(votes)
 
 
 def _power_spectra(audio: Audio) -> Iterator[Floats]:
@@ -88,10 +91,9 @@ def _power_spectra(audio: Audio) -> Iterator[Floats]:
 
 def _resampled(audio: Audio) -> Iterator[Floats]:
     stream = soxr.ResampleStream(audio.sample_rate, GRID.sample_rate, audio.channels, quality="LQ")
-    step = _EXCERPT_SECONDS * audio.sample_rate
-    for start in range(0, audio.length, step):
-        samples = np.ascontiguousarray(audio.excerpt(start, start + step).samples.T, np.float32)
-        yield stream.resample_chunk(samples, last=start + step >= audio.length).T
+    for piece in cut(audio, _PIECE_SECONDS):
+        samples = np.ascontiguousarray(piece.sound.samples.T, np.float32)
+        yield stream.resample_chunk(samples, last=piece.stop == audio.length).T
     yield np.zeros((audio.channels, GRID.window), np.float32)
 
 
@@ -101,29 +103,12 @@ def _describe(spectra: Floats) -> Frames:
     loud = np.quantile(levels[levels > 1e-3 * levels.max()], 0.9) if levels.any() else 1.0
     spectra /= loud
     levels /= loud
-    attack = _attack(spectra)
-    for block in _blocks(len(spectra)):
-        roots = np.sqrt(spectra[block])
+    attack = log_rise(spectra.T, _FLUX_FLOOR, before=_FLUX_BEFORE, after=_FLUX_AFTER).T
+    nearby = running_max(np.sqrt(np.einsum("tb,tb->t", attack, attack)), _FLUX_CONTEXT_FRAMES)
+    attack /= (nearby + _FLUX_RIPPLE)[:, None]
+    for block in np.split(spectra, range(_BLOCK_FRAMES, len(spectra), _BLOCK_FRAMES)):
+        roots = np.sqrt(block)
         # The floor keeps the ripples of noise, whether faint or loud, from counting as pitch.
         floor = 0.2 * np.linalg.norm(roots, axis=1) + _SILENCE**0.5
-        spectra[block] = unit(peaks(roots), floor=floor)
+        block[:] = unit(peaks(roots), floor=floor)
     return Frames(spectra, attack, levels)
-
-
-def _attack(spectra: Floats) -> Floats:
-    flux = np.empty_like(spectra)
-    for block in _blocks(len(spectra)):
-        frames = np.arange(block.start, block.stop)
-        after = spectra.take(frames + _FLUX_AFTER, axis=0, mode="clip")
-        before = spectra.take(frames - _FLUX_BEFORE, axis=0, mode="clip")
-        before[frames < _FLUX_BEFORE] = 0
-        flux[block] = np.maximum(0, np.log((after + _FLUX_FLOOR) / (before + _FLUX_FLOOR)))
-    strength = np.pad(np.sqrt(np.einsum("tb,tb->t", flux, flux)), _FLUX_CONTEXT_FRAMES // 2)
-    nearby = np.lib.stride_tricks.sliding_window_view(strength, _FLUX_CONTEXT_FRAMES).max(axis=1)
-    flux /= (nearby + _FLUX_RIPPLE)[:, None]
-    return flux
-
-
-def _blocks(frames: int) -> Iterator[slice]:
-    starts = range(0, frames, _BLOCK_FRAMES)
-    return (slice(start, min(start + _BLOCK_FRAMES, frames)) for start in starts)

@@ -9,6 +9,7 @@ from stemfold._align.frames import Frames
 from stemfold._align.states import States
 from stemfold._arrays import Floats, Integers
 from stemfold._score import Part
+from stemfold._signal.peaks import running_max
 
 _MOST_RIVALS = 200
 _SAME_CHORD = 0.9
@@ -66,6 +67,5 @@ def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
 
 def _hit_ranks(frames: Frames, hits: Integers) -> Floats:
     """For each drum hit, the share of all frames that have a stronger attack close by."""
-    strength = np.pad(frames.attack.sum(axis=1), (_HIT_FRAMES, _HIT_FRAMES + 1))
-    nearby = np.lib.stride_tricks.sliding_window_view(strength, 2 * _HIT_FRAMES + 1).max(axis=1)
+    nearby = running_max(np.append(frames.attack.sum(axis=1), 0), _HIT_FRAMES)
     return 1 - np.searchsorted(np.sort(nearby), nearby[hits]) / len(nearby)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stemfold._align.frames import listen
+from stemfold._align.frames import analyse_audio
 from stemfold._align.match import least_match, measure_match
 from stemfold._align.readings import best_reading
 from stemfold._align.search import follow_part
@@ -34,7 +34,7 @@ class Alignment:
 def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
     """Find when each note is played, and warn if the score seems to be of other music."""
     parts = _parts_with_notes(score)
-    frames, cents = listen(audio, progress)
+    frames, cents = analyse_audio(audio, progress)
     if not frames.levels.any():
         return _judged(audio, Alignment(score, tuning_cents=0.0, match=0.0))
 
@@ -60,7 +60,7 @@ def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress)
 
 def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
     parts = _parts_with_notes(score)
-    frames, cents = listen(audio, progress)
+    frames, cents = analyse_audio(audio, progress)
     # A recording may be just the beginning of its score.
     heard = [part.select(part.onsets < audio.length / audio.sample_rate) for part in parts]
     chains = _chains_by_tuning([part for part in heard if len(part)] or parts, cents)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stemfold._align.bands import BANDS, GRID, band_hertz, peaks, to_bands, unit
+from stemfold._align.bands import BAND_HERTZ, BANDS, GRID, peaks, to_bands, unit
 from stemfold._arrays import Booleans, Floats, Integers
-from stemfold._score import Part, pitch_to_hertz
+from stemfold._factor.sinusoids import Partials, falling
+from stemfold._general_midi import register_hertz
+from stemfold._score import Part
+from stemfold._signal.filterbank import hills
 
 _CHORD_SECONDS = 0.035
 _SHORTEST_REST_SECONDS = 0.5
@@ -17,9 +20,7 @@ _RING_SECONDS, _RING_POWER = 0.1, 0.1
 _PARTIALS = 20
 # An attack raises the bands between its partials too, so it keeps some of its envelope.
 _ATTACK_ENVELOPE = 0.3
-_BASS_DRUMS = (35, 36)
-_TOMS = (41, 43, 45, 47, 48, 50)
-_CYMBALS = (42, 44, 46, 49, 51, 52, 53, 54, 55, 57, 59, 69, 70, 80, 81)
+_DRUM_OCTAVES = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +60,14 @@ def expect(parts: Sequence[Part], tuning_cents: float) -> States:
         struck = np.zeros((len(times), len(keys)), np.float32)
         struck[firsts, key_of_note] = 1
         if part.is_drums:
-            drum_power += struck @ np.array([_drum_power(key) for key in keys], np.float32)
+            drum_power += struck @ hills(BAND_HERTZ, [*map(register_hertz, keys)], _DRUM_OCTAVES)
             continue
-        combs = _comb_power(keys + tuning_cents / 100)
+        tones = _tone_power(keys + tuning_cents / 100)
         states, notes, weights = _sounding(part, times, firsts)
         held = np.zeros_like(struck)
         np.add.at(held, (states, key_of_note[notes]), weights)
-        held_power += held @ combs
-        struck_power += struck @ combs
+        held_power += held @ tones
+        struck_power += struck @ tones
     held_power[is_rest] = 0
     # The fourth root matches the frames' root of amplitude; the eighth, their logarithm.
     rise = struck_power**0.125
@@ -110,29 +111,7 @@ def _sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, In
     return states, notes, decay * (held + _RING_POWER * ringing) / (stop - start)
 
 
-def _comb_power(pitches: Floats) -> Floats:
+def _tone_power(pitches: Floats) -> Floats:
     """The power (pitches, bands) of plain harmonic tones."""
-    numbers = np.arange(1, _PARTIALS + 1)
-    centres = np.outer(pitch_to_hertz(pitches) / GRID.bin_hertz, numbers)[..., None]
-    bins = np.round(centres) + np.arange(-2, 3)
-    distance = bins - centres
-    lobes = np.sinc(distance) + (np.sinc(distance - 1) + np.sinc(distance + 1)) / 2
-    power = np.zeros((len(pitches), GRID.bins), np.float32)
-    # Partials beyond the top land in the last bin, which no band reads.
-    where = np.arange(len(pitches))[:, None, None], bins.clip(0, GRID.bins - 1).astype(int)
-    np.add.at(power, where, (lobes / numbers[:, None]) ** 2)
-    return to_bands(power)
-
-
-def _drum_power(key: float) -> Floats:
-    """A broad hump where a drum of this General MIDI key usually has its attack."""
-    if key in _BASS_DRUMS:
-        hertz, octaves = 70, 1.2
-    elif key in _TOMS:
-        hertz, octaves = 150, 1.2
-    elif key in _CYMBALS:
-        hertz, octaves = 6000, 1.2
-    else:
-        hertz, octaves = 800, 2.0
-    hump = np.exp(-0.5 * (np.log2(band_hertz() / hertz) / octaves) ** 2)
-    return hump / hump.sum()
+    tones = Partials.of(pitches, _PARTIALS).templates(falling(_PARTIALS), GRID, reach=3)
+    return to_bands(np.square(tones.value[:, 0]))

@@ -10,6 +10,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._errors import InputError
 from stemfold._factor import checks
 from stemfold._factor.terms import Stamps
+from stemfold._signal.filterbank import triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,10 @@ class Shifts(Stamps):
 
 @dataclass(frozen=True)
 class LogAxis:
-    """Triangular bands from `lowest_hertz` up to the last of `bins` linear bins."""
+    """Triangular bands from `lowest_hertz` up to the last of `bins` linear bins.
+
+    Unlike `Bands`, they stay evenly spaced in pitch where the bins are too coarse for them.
+    """
 
     bins: int
     bin_hertz: float
@@ -46,8 +50,8 @@ class LogAxis:
         places = self.bands_per_octave * np.log2(hertz / self.lowest_hertz)
         # In the bass, where bands are narrower than bins, a bin feeds all the bands that it spans.
         widths = np.maximum(1, self.bands_per_octave * np.log2(1 + self.bin_hertz / hertz))
-        weights = np.maximum(0, 1 - np.abs(places - np.arange(self.bands)[:, None]) / widths)
-        return (weights / weights.sum(axis=0)).astype(np.float32)
+        weights = triangles(places, np.arange(self.bands), widths)
+        return weights / weights.sum(axis=0)
 
     @cached_property
     def to_bins(self) -> Floats:

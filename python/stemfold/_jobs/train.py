@@ -15,6 +15,7 @@ from stemfold._models.instruments.learning import Measurement, learn, measure
 from stemfold._models.instruments.names import name_in_bank
 from stemfold._progress import Progress, no_progress
 from stemfold._score import Part, Score
+from stemfold._signal.pieces import cut
 
 _PIECE_SECONDS = 30
 
@@ -82,11 +83,10 @@ def _measure_folder(folder: Path, progress: Progress) -> list[Measurement]:
 def _measure_solo(path: Path, part: Part, aligned: bool, progress: Progress) -> list[Measurement]:
     audio = open_audio(path)
     alignment = (check_match if aligned else align_score)(audio, Score((part,)), progress=progress)
-    measurements, step = [], _PIECE_SECONDS * audio.sample_rate
-    for start in range(0, audio.length, step):
-        piece = audio.excerpt(start, start + step)
-        measurements += measure(piece, alignment.score.parts[0], alignment.tuning_cents)
-        progress("measuring", (start + piece.length) / audio.length)
+    measurements = []
+    for piece in cut(audio, _PIECE_SECONDS):
+        measurements += measure(piece.sound, alignment.score.parts[0], alignment.tuning_cents)
+        progress("measuring", piece.stop / audio.length)
     return measurements
 
 

@@ -5,27 +5,26 @@ A piece yields strokes and releases, not notes, so that a note may end in a late
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from stemfold._align.bands import GRID as TUNING_GRID
 from stemfold._arrays import Floats
 from stemfold._io import resample
 from stemfold._models.keys import SAMPLE_RATE
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part
-from stemfold._signal.stft import stft
-from stemfold._signal.tuning import tuning_votes
+from stemfold._signal.pieces import cut
+from stemfold._signal.stft import Grid, stft
+from stemfold._signal.tuning import cents_of, peak_votes
 
-_PIECE_SECONDS = 30.0
+_PIECE_SECONDS = 40.0
 _MARGIN_SECONDS = 1.5
 _SHORTEST_SECONDS = 0.05
 _SILENCE = 1e-3
 _MEDIAN_VELOCITY = 70
-_SURVEY_GRID = replace(TUNING_GRID, hop=TUNING_GRID.window // 2)
+_GRID = Grid(sample_rate=12800, window=1024, hop=512)
 
 
 class Events(NamedTuple):
@@ -45,7 +44,7 @@ The loudest moment of the whole recording has a root mean square of one.
 def transcribe_in_pieces(
     audio: Audio, detect: Detector, *, name: str, progress: Progress = no_progress
 ) -> Part:
-    loudest, tuning_cents = survey(audio, progress)
+    loudest, tuning_cents = level_and_tuning(audio, progress)
     strokes, releases = [np.empty((0, 3))], [np.empty((0, 2))]
     for start, stop, piece in _pieces(audio, "transcribing", progress):
         if np.abs(piece.samples).max(initial=0) <= _SILENCE * loudest:
@@ -60,17 +59,17 @@ def transcribe_in_pieces(
     return pair_events(events, name=name, seconds=audio.length / audio.sample_rate)
 
 
-def survey(audio: Audio, progress: Progress = no_progress) -> tuple[float, float]:
+def level_and_tuning(audio: Audio, progress: Progress = no_progress) -> tuple[float, float]:
     """The root mean square of the loudest moment, and the tuning in cents from A = 440 Hz."""
     loudest, votes = 0.0, 0j
     for _, _, piece in _pieces(audio, "listening", progress):
         if peak := float(np.abs(piece.samples).max(initial=0)):
             scaled = replace(piece, samples=piece.samples / peak)
-            power = stft(resample(scaled, _SURVEY_GRID.sample_rate), _SURVEY_GRID).magnitude[0] ** 2
-            energy = 2 * power.sum(axis=0).max() / np.sum(_SURVEY_GRID.taper**2)
-            loudest = max(loudest, peak * float(np.sqrt(energy / _SURVEY_GRID.window)))
-            votes += peak * tuning_votes(power.T)
-    return loudest, float(100 * np.angle(votes) / (2 * np.pi))
+            power = stft(resample(scaled, _GRID.sample_rate), _GRID).magnitude[0] ** 2
+            energy = 2 * power.sum(axis=0).max() / np.sum(_GRID.taper**2)
+            loudest = max(loudest, peak * float(np.sqrt(energy / _GRID.window)))
+            votes += peak * peak_votes(power.T, _GRID)
+    return loudest, cents_of(votes)
 
 
 def pair_events(events: Events, *, name: str, seconds: float) -> Part:
@@ -96,12 +95,10 @@ def _pieces(
     audio: Audio, stage: str, progress: Progress
 ) -> Iterator[tuple[float, float, Recording]]:
     """The start and stop of each piece in seconds, and its sound with a margin on both sides."""
-    rate, margin = audio.sample_rate, round(_MARGIN_SECONDS * audio.sample_rate)
-    count = max(1, round(audio.length / rate / _PIECE_SECONDS))
-    for start, stop in pairwise(n * audio.length // count for n in range(count + 1)):
+    rate, margin = audio.sample_rate, _MARGIN_SECONDS
+    for first, start, stop, sound in cut(audio, _PIECE_SECONDS, before=margin, after=margin):
         progress(stage, start / max(audio.length, 1))
-        first = max(0, start - margin)
-        piece = replace(_mono(audio.excerpt(first, stop + margin)), start_seconds=first / rate)
+        piece = replace(_mono(sound), start_seconds=first / rate)
         yield start / rate, stop / rate, resample(piece, SAMPLE_RATE)
     progress(stage, 1.0)
 

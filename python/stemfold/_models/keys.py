@@ -8,11 +8,10 @@ import numpy as np
 
 from stemfold._arrays import Floats, Integers
 from stemfold._errors import InputError
-from stemfold._factor.sinusoids import partial_frequencies
+from stemfold._factor.sinusoids import Partials
 from stemfold._io import read_audio
 from stemfold._io.instruments import PARTIALS, Instrument
 from stemfold._recording import Recording
-from stemfold._score import pitch_to_hertz
 from stemfold._signal.stft import Grid, stft
 
 DATA = Path(__file__).parents[1] / "_data" / "transcription"
@@ -30,10 +29,10 @@ class Keys:
     """(keys, length), at SAMPLE_RATE."""
 
     def spectra(self, grid: Grid, start_seconds: float, stop_seconds: float) -> Floats:
-        """Magnitudes (keys, frames, bins) of the frames that are centred between two times."""
+        """Magnitudes (keys, bins, frames) of the frames that are centred between two times."""
         spectrogram = stft(Recording(self.samples, SAMPLE_RATE), grid)
         chosen = (spectrogram.times >= start_seconds) & (spectrogram.times <= stop_seconds)
-        return spectrogram.magnitude.swapaxes(1, 2)[:, chosen]
+        return spectrogram.magnitude[..., chosen]
 
     def loudness(self) -> Floats:
         """Each key's amplitude at one velocity, as a smooth curve with a mean near one."""
@@ -52,9 +51,8 @@ def piano_keys() -> Keys:
 def instrument_keys(instrument: Instrument) -> Keys:
     """The notes of a model, as sums of its partials. Any above the piano's are left out."""
     pitches = instrument.pitches
-    hertz = partial_frequencies(
-        pitch_to_hertz(pitches), PARTIALS, instrument.inharmonicity_at(pitches)
-    )
+    stretches = instrument.inharmonicity_at(pitches)[:, None]
+    hertz = Partials.of(pitches, PARTIALS, inharmonicity=stretches).hertz[:, 0]
     amplitudes = instrument.partials_at(pitches) * (hertz < SAMPLE_RATE / 2)
     times = np.arange(round(KEY_SECONDS * SAMPLE_RATE)) / SAMPLE_RATE
     waves = (np.sin(2 * np.pi * np.outer(row, times), dtype=np.float32) for row in hertz)

@@ -7,13 +7,16 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, shared_gains
+from stemfold._factor.sinusoids import falling
 from stemfold._factor.terms import Parameter, Term
+from stemfold._general_midi import register_hertz
 from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.bank import has_chords, instrument_for
 from stemfold._models.memory import Memory
 from stemfold._models.partials import EITHER, FREE_PITCH, PARTIALS, SLIPS, STIFF_STRINGS, Partials
 from stemfold._models.spans import Span
 from stemfold._score import Part
+from stemfold._signal.filterbank import hills
 from stemfold._signal.stft import Spectrogram
 
 # The amplitudes wait until the activations have found each note's tuning.
@@ -77,7 +80,7 @@ class Voice:
 
     def _amplitudes(self) -> Term:
         """Each pitch's own partials, times a timbre that lets clear notes teach hidden ones."""
-        start: Floats = np.tile(1 / np.arange(1.0, PARTIALS + 1), (len(self.pitches), 1))
+        start: Floats = np.tile(falling(PARTIALS), (len(self.pitches), 1))
         if self.instrument:
             known = self.instrument.partials_at(self.pitches)[:, :PARTIALS] + 0.01 * start
             start = start ** (1 - BANK_TRUST) * known**BANK_TRUST
@@ -102,19 +105,7 @@ class Voice:
     def _strokes(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
         """A free template for each drum, starting as a dying hill around its register."""
         keys, spans = STROKE.by_pitch(part, spectrogram.times)
-        centres = np.array([_register_hertz(key) for key in self.pitches]).reshape(-1, 1, 1)
-        octaves = np.log2((spectrogram.grid.frequencies + 20) / centres)
-        hills = 1 / (1 + octaves**2) ** 2
+        spectra = hills(spectrogram.grid.frequencies + 20, [*map(register_hertz, self.pitches)])
         decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]
-        templates = self.memory.parameter("drums", decay * hills / hills.sum(-1, keepdims=True))
+        templates = self.memory.parameter("drums", decay * spectra[:, None])
         return templates.take(np.searchsorted(self.pitches, keys)), Parameter(spans)
-
-
-def _register_hertz(key: float) -> float:
-    if key in (35, 36):  # kicks
-        return 80
-    if key in (41, 43, 45, 47, 48, 50):  # toms
-        return 180
-    if key in (42, 44, 46, 49, 51, 52, 53, 54, 55, 57, 59):  # hi-hat, cymbals and tambourine
-        return 6000
-    return 500

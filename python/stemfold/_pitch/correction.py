@@ -7,9 +7,9 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Stamped, constant
+from stemfold._factor.terms import Parameter
 from stemfold._models.partials import SLIPS
 from stemfold._models.spans import Span
 from stemfold._score import Part, pitch_to_hertz
@@ -53,18 +53,16 @@ class _Reading:
             _NOTE.activations(heard, rows, len(self.pitches), self.times)
             for rows in np.searchsorted(self.pitches, heard.pitches + SLIPS[:, None])
         )
-        start = np.repeat(self.written + _START * sum(slipped), len(_CENTS), axis=0)
-        hertz = pitch_to_hertz(self.pitches[:, None] + (_CENTS + cents) / 100)
-        stamps = sinusoid_stamps(
-            partial_frequencies(hertz, _PARTIALS), spectrogram.grid, skirt=0.01, smear_cents=25
+        self.partials = partials = Partials.of(self.pitches, _PARTIALS, _CENTS + cents)
+        templates = partials.templates(
+            falling(_PARTIALS), spectrogram.grid, skirt=0.01, smear_cents=25, bins=bins
         )
-        amplitudes = constant(np.tile(1 / np.arange(1, _PARTIALS + 1), (len(start), 1, 1)))
-        templates = Stamped(amplitudes, replace(stamps, bins=bins))
+        start = partials.repeat(self.written + _START * sum(slipped))
         self.group = Group(part.name, templates, Parameter(start))
 
     def mended(self) -> Part:
         part, pitches = self.part, self.part.pitches.copy()
-        levels = self.group.activations.value.reshape(-1, len(_CENTS), len(self.times)).sum(axis=1)
+        levels = self.partials.by_pitch(self.group.activations.value).sum(axis=1)
         firsts = np.searchsorted(self.times, part.onsets + _TRIM_SECONDS)
         lasts = np.searchsorted(self.times, part.offsets - _TRIM_SECONDS)
         in_range = pitch_to_hertz(pitches) < _HIGHEST_HERTZ / 2

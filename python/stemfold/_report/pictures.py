@@ -8,6 +8,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._recording import Audio
 from stemfold._score import pitch_to_hertz
+from stemfold._signal.filterbank import triangles
 from stemfold._signal.stft import Grid, analyse
 
 LOWEST_PITCH, HIGHEST_PITCH = 24, 126
@@ -72,5 +73,4 @@ def _row_weights(grid: Grid) -> Floats:
     """Triangles (bins, rows), as wide as a row or a bin, whichever is the wider."""
     edges = pitch_to_hertz(np.linspace(LOWEST_PITCH, HIGHEST_PITCH, _ROWS + 1))
     centres, widths = np.sqrt(edges[1:] * edges[:-1]), np.maximum(np.diff(edges), grid.bin_hertz)
-    distances = np.abs(grid.frequencies[:, None] - centres) / widths
-    return np.maximum(0, 1 - distances).astype(np.float32)
+    return triangles(grid.frequencies, centres, widths[:, None]).T

@@ -1,7 +1,5 @@
 """Blind methods for a known number of pitched sources, who are met once for the whole recording."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stemfold._errors import InputError
@@ -11,6 +9,7 @@ from stemfold._pitch.blind.lines import HIGHEST_PITCH, Line, Player
 from stemfold._pitch.blind.salience import Survey
 from stemfold._recording import Audio, Recording
 from stemfold._score import pitch_to_hertz
+from stemfold._signal.pieces import excerpts
 
 # A longer recording is met through this many seconds, in excerpts from all over it.
 SAMPLE_SECONDS = 48
@@ -77,10 +76,7 @@ def _lowest_notes(audio: Audio, guide: Guide) -> list[float | None]:
 
 
 def _sample(audio: Audio) -> Recording:
-    length = SAMPLE_SECONDS * audio.sample_rate
-    if audio.length <= length:
+    if audio.length <= SAMPLE_SECONDS * audio.sample_rate:
         return audio.excerpt(0, audio.length)
-    length //= _EXCERPTS
-    starts = np.linspace(0, audio.length - length, _EXCERPTS).astype(int).tolist()
-    excerpts = [audio.excerpt(start, start + length) for start in starts]
-    return replace(excerpts[0], samples=np.hstack([excerpt.samples for excerpt in excerpts]))
+    samples = [each.samples for each in excerpts(audio, _EXCERPTS, SAMPLE_SECONDS / _EXCERPTS)]
+    return Recording(np.hstack(samples), audio.sample_rate)

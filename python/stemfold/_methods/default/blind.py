@@ -8,7 +8,7 @@ and that leaves room for a fine grid of pitches, and for each note to have parti
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
@@ -18,7 +18,6 @@ from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._methods.default.pitched_percussive import drum_sources, noise_source
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
-from stemfold._score import pitch_to_hertz
 from stemfold._signal.stft import Spectrogram
 
 PARTIALS = 30
@@ -56,18 +55,17 @@ class Lines(Ensemble):
         start = line.roll(pitches, width=0.25, margin=2)
         start *= levels / (STEPS / 2)
 
-        frequencies = partial_frequencies(pitch_to_hertz(pitches), PARTIALS)
-        stamps = sinusoid_stamps(frequencies, self.grid, reach=16, skirt=0.01, smear_cents=10)
+        partials = Partials.of(pitches, PARTIALS)
         semitones, rows = np.unique(np.rint(pitches), return_inverse=True)
-        falling = 1 / np.arange(1, PARTIALS + 1)
-        timbre = Parameter(falling[None, None] / falling.sum(), hold=HOLD_ITERATIONS)
+        plain = falling(PARTIALS)
+        timbre = Parameter(plain[None, None] / plain.sum(), hold=HOLD_ITERATIONS)
         own = Parameter(np.ones((len(semitones), 1, PARTIALS)), hold=HOLD_ITERATIONS)
         return Source(
             name,
-            stamps,
+            partials.stamps(self.grid, reach=16, skirt=0.01, smear_cents=10),
             (timbre * own).take(rows),
             Parameter(start),
             Parameter(line.gains),
             pitches=pitches,
-            frequencies=frequencies,
+            frequencies=partials.hertz[:, 0],
         )

@@ -8,8 +8,9 @@ from stemfold._arrays import Floats
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._models.instruments.players import line_up
-from stemfold._pitch.named.notes import estimate_tuning, find_notes
+from stemfold._pitch.named.notes import find_notes
 from stemfold._recording import Audio, Recording
+from stemfold._signal.tuning import estimate_tuning
 
 
 class ByNotes(Separator):

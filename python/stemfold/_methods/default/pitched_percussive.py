@@ -13,6 +13,7 @@ from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.base import Done, Guide
 from stemfold._methods.blind.base import Blind, frame_levels, source_count
 from stemfold._recording import Audio, Recording
+from stemfold._signal.filterbank import hills, triangles
 from stemfold._signal.stft import Grid, Spectrogram
 
 STROKE_SECONDS = 0.2
@@ -48,10 +49,9 @@ class PitchedPercussive(Blind):
 def _steady_source(name: str, spectrogram: Spectrogram) -> Source:
     """A free spectrum at each of a row of knots in time, with straight fades between them."""
     step, frames = max(1, round(STEADY_SECONDS / spectrogram.grid.hop_seconds)), spectrogram.frames
-    knots = np.arange(0, frames + step - 1, step)[:, None]
-    fades = np.maximum(0, 1 - np.abs(np.arange(frames) - knots) / step).astype(np.float32)
+    fades = triangles(np.arange(frames), np.arange(0, frames + step - 1, step), step)
     start = fades @ spectrogram.magnitude.sum(axis=0).T / (2 * step)
-    stamps = shift_stamps(spectrogram.grid.bins, len(knots), step=0)
+    stamps = shift_stamps(spectrogram.grid.bins, len(fades), step=0)
     return Source(name, stamps, Parameter(start[:, None]), constant(fades), _centred(spectrogram))
 
 
@@ -74,7 +74,7 @@ def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Source]
     decay = np.exp(-3 * np.arange(lags) / lags)[:, None]
     sources = []
     for name, centre in zip(owners, np.geomspace(6000, 70, len(owners)), strict=True):
-        start = decay / (1 + np.log2(axis.frequencies / centre) ** 2) ** 2
+        start = decay * hills(axis.frequencies, centre)
         activations = Parameter(0.1 * frame_levels(spectrogram)[None])
         weights = Parameter(start[None] / start.sum())
         sources.append(Source(name, axis.stamps(), weights, activations, _centred(spectrogram)))

@@ -11,10 +11,11 @@ from stemfold._methods.framewise.base import FrameSeparator
 from stemfold._methods.framewise.cues import Cues
 from stemfold._methods.papers.rodriguez_serrano_2015.online import joint_magnitude
 from stemfold._score import Score, pitch_to_hertz
+from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Grid
 
-HARMONICS = np.arange(1, 21)
+PARTIALS = 20
 BAND_HERTZ = 40.0
 CENTS = np.linspace(-50, 50, 21)
 # The method has no activations that could turn a note down, so it takes only likely ones.
@@ -37,9 +38,7 @@ class Soundprism(FrameSeparator):
             if self.parts[part].is_drums:
                 continue
             choices = pitch_to_hertz(pitch + (CENTS + tuning_cents) / 100) / grid.bin_hertz
-            heights = np.interp(np.outer(choices, HARMONICS[:10]), bins, roots, right=0)
-            spacing = choices[heights.sum(axis=1).argmax()]
-            numbers = np.rint(bins / spacing).clip(1, HARMONICS[-1])
-            inside = np.abs(bins - numbers * spacing) * grid.bin_hertz <= BAND_HERTZ / 2
-            shares[part] += inside / numbers**2
+            heights = np.interp(np.outer(choices, np.arange(1, 11)), bins, roots, right=0)
+            fundamental = choices[heights.sum(axis=1).argmax()] * grid.bin_hertz
+            shares[part] += combs(fundamental, grid, hertz=BAND_HERTZ / 2, teeth=PARTIALS)[0] ** 2
         return wiener_masks(shares, 1)[:, None] * spectrum

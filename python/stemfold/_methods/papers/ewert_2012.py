@@ -15,6 +15,7 @@ from stemfold._models.memory import Memory
 from stemfold._models.spans import Span
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, pitch_to_hertz
+from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
@@ -50,7 +51,7 @@ class Comb(Separator):
             kinds = {STROKE: flat}
         else:
             hertz = pitch_to_hertz(every_pitch + self.tuning_cents / 100)
-            kinds = {NOTE: combs(hertz, self.grid), ONSET: ONSET_LEVEL * flat}
+            kinds = {NOTE: note_combs(hertz, self.grid), ONSET: ONSET_LEVEL * flat}
         groups = []
         for span, start in kinds.items():
             pitches, activations = span.by_pitch(part, spectrogram.times)
@@ -62,10 +63,7 @@ class Comb(Separator):
         return groups
 
 
-def combs(fundamentals: Floats, grid: Grid) -> Floats:
+def note_combs(fundamentals: Floats, grid: Grid) -> Floats:
     """(notes, bins): 1/m in a band around partial m that is at least a main lobe wide."""
-    fundamentals = fundamentals[:, None]
-    partial = np.maximum(1, np.rint(grid.frequencies / fundamentals))
-    reach = np.maximum(partial * fundamentals * (2 ** (TOOTH_CENTS / 1200) - 1), 2 * grid.bin_hertz)
-    teeth = (np.abs(grid.frequencies - partial * fundamentals) <= reach) / partial
+    teeth = combs(fundamentals, grid, hertz=2 * grid.bin_hertz, cents=TOOTH_CENTS)
     return teeth / np.maximum(teeth.sum(axis=1, keepdims=True), 1)

@@ -12,9 +12,9 @@ from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._factor.log_frequency import LogAxis
 from stemfold._factor.model import Group, Model
 from stemfold._factor.shift_variant import shift_variant
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Stamped, constant
+from stemfold._factor.terms import Parameter, constant
 from stemfold._io.instruments import PARTIALS
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._models.instruments.players import LOWEST_PITCH, Player, line_up
@@ -22,6 +22,7 @@ from stemfold._models.timbre import fit_activations
 from stemfold._recording import Audio, Recording
 from stemfold._score import pitch_to_hertz
 from stemfold._signal.masks import soft_mask
+from stemfold._signal.peaks import is_peak
 from stemfold._signal.stft import Grid, stft
 
 WINDOW_SECONDS = 0.0929
@@ -65,15 +66,13 @@ class SourceTemplate(Separator):
 def learn_templates(player: Player, grid: Grid, axis: LogAxis) -> tuple[Floats, Floats]:
     """T and Ω, fitted to the spectra of the instrument's isolated notes."""
     instrument, pitches, shifts = player.instrument, player.pitches.astype(float), _shifts(player)
-    stretch = instrument.inharmonicity_at(pitches)
-    frequencies = partial_frequencies(pitch_to_hertz(pitches), PARTIALS, stretch)
-    stamps = sinusoid_stamps(frequencies, grid, skirt=0.01, smear_cents=30)
-    spectra = Stamped(constant(instrument.partials_at(pitches)[:, None]), stamps).value[:, 0]
+    partials = Partials.of(pitches, PARTIALS, 0, instrument.inharmonicity_at(pitches)[:, None])
+    spectra = partials.templates(instrument.partials_at(pitches), grid, skirt=0.01, smear_cents=30)
     # Ω goes first, and takes all that the notes have in common.
     resonances = Parameter(np.ones((len(pitches), axis.bands)), hold=2)
     excitation = Parameter(np.ones(axis.bands + shifts.max()))
     notes = Group("", shift_variant(resonances, excitation, shifts), constant(np.eye(len(pitches))))
-    fit(Model([notes]), (axis.to_bands @ spectra.T)[None], iterations=4)
+    fit(Model([notes]), (axis.to_bands @ spectra.value[:, 0].T)[None], iterations=4)
     return resonances.value, excitation.value
 
 
@@ -81,8 +80,7 @@ def fundamentals_heard(magnitude: Floats, grid: Grid, pitches: Integers) -> Bool
     """(pitches, frames): whether the spectrum has a peak within half a semitone of each pitch."""
     edges = np.rint(pitch_to_hertz(pitches[:, None] + [-0.5, 0.5]) / grid.bin_hertz).astype(int)
     low = magnitude[: edges.max() + 2]
-    peaks = low > FAINTEST_FUNDAMENTAL * magnitude.max(axis=0)
-    peaks[1:-1] &= low[1:-1] >= np.maximum(low[:-2], low[2:])
+    peaks = is_peak(low.T).T & (low > FAINTEST_FUNDAMENTAL * magnitude.max(axis=0))
     return np.array([peaks[first : last + 1].any(axis=0) for first, last in edges])
 
 

@@ -15,7 +15,7 @@ from stemfold._factor.autoencoders import NonNegative, cae
 from stemfold._factor.decompose import Factorisation, nmfd
 from stemfold._general_midi import usual_key
 from stemfold._methods.base import Done, Guide, Separator
-from stemfold._methods.papers.ewert_2012 import combs
+from stemfold._methods.papers.ewert_2012 import note_combs
 from stemfold._models.drums.kit import chosen_kit, core_kit
 from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
 from stemfold._models.drums.strokes import (
@@ -149,7 +149,7 @@ class Thesis(Separator):
         lags, flat = self.recipe.lags, np.full((1, self.grid.bins), ONSET_LEVEL / self.grid.bins)
         for pitch in np.unique(part.pitches):
             notes = part.select(part.pitches == pitch)
-            comb = combs(pitch_to_hertz(np.array([pitch + tuning_cents / 100])), self.grid)
+            comb = note_combs(pitch_to_hertz(np.array([pitch + tuning_cents / 100])), self.grid)
             template = np.repeat(comb, lags, axis=0)
             if self.recipe.onset_models and lags > 1:
                 template[:1] += flat

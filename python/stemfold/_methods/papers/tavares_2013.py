@@ -40,7 +40,7 @@ class Plain:
     def templates(self) -> Floats:
         """(keys, 1, bins). The keys keep their relative loudness, with a mean power of one."""
         spectra = self.keys.spectra(GRID, 0, _TEMPLATE_SECONDS) / self.keys.samples.std()
-        return self.representation.apply(spectra).mean(axis=1, keepdims=True)
+        return self.representation.apply(spectra).mean(axis=2)[:, None]
 
     def factorise(self, magnitudes: Floats) -> Model:
         data = self.representation.apply(magnitudes)

@@ -7,6 +7,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._io.kits import BAND_HERTZ, DEPTH_DECIBELS, MOMENT_SECONDS, WINDOW_SECONDS, Stroke
 from stemfold._recording import Recording
+from stemfold._signal.filterbank import interpolation
 from stemfold._signal.stft import Grid, stft
 
 LEAD_FRAMES = 1
@@ -20,13 +21,8 @@ def drum_grid(sample_rate: int) -> Grid:
     return Grid.from_seconds(sample_rate, WINDOW_SECONDS)
 
 
-def interpolation(points: Floats, knots: Floats) -> Floats:
-    """(knots, points): the matrix that interpolates linearly, and holds the values at the ends."""
-    return np.array([np.interp(points, knots, row) for row in np.eye(len(knots))], np.float32)
-
-
 def band_weights(grid: Grid) -> Floats:
-    """(bands, bins): triangles that add up to one in each bin."""
+    """(bands, bins): they add up to one in each bin, even above the last, so no bin is left out."""
     return interpolation(grid.frequencies, BAND_HERTZ)
 
 

@@ -12,6 +12,7 @@ from stemfold._io import open_audio, parse_pitch, resample
 from stemfold._io.audio.reading import AUDIO_SUFFIXES
 from stemfold._recording import Recording
 from stemfold._score import pitch_to_hertz
+from stemfold._signal.peaks import summits
 
 NOTE_SECONDS = 1.5
 """How much of each note is used."""
@@ -84,7 +85,7 @@ def detect_pitch(note: Recording) -> tuple[float, float]:
     products = np.fft.irfft(np.abs(np.fft.rfft(samples, 2 * len(samples))) ** 2)[lags]
     energy = np.r_[0, np.cumsum(samples**2)]
     likeness = 2 * products / (energy[-1] - energy[lags] + energy[len(samples) - lags])
-    peaks = 1 + np.flatnonzero(np.diff(np.sign(np.diff(likeness))) < 0)
+    peaks = np.flatnonzero(summits(likeness))
     peaks = peaks[np.minimum.accumulate(likeness)[peaks] < 0]
     if not len(peaks) or likeness[peaks].max() <= 0:
         return 0.0, 0.0

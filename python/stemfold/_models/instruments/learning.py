@@ -13,14 +13,14 @@ from stemfold._arrays import Floats
 from stemfold._factor.excitations import filter_bands, multi_excitation
 from stemfold._factor.model import Group, Model
 from stemfold._factor.penalties import Prior
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Stamped, constant
+from stemfold._factor.terms import Parameter, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS, Instrument
 from stemfold._models.partials import piano_inharmonicity
 from stemfold._models.spans import Span
 from stemfold._recording import Recording
-from stemfold._score import Part, pitch_to_hertz
+from stemfold._score import Part
 from stemfold._signal.stft import Grid, stft
 
 WINDOW_SECONDS = 0.1857
@@ -51,22 +51,17 @@ def measure(recording: Recording, part: Part, tuning_cents: float = 0.0) -> list
         return []
 
     cents, stiffness = (axis.ravel() for axis in np.meshgrid(CENTS + tuning_cents, STIFFNESS))
-    frequencies = partial_frequencies(
-        pitch_to_hertz(pitches[:, None] + cents / 100),
-        PARTIALS,
-        stiffness * piano_inharmonicity(pitches[:, None]),
+    partials = Partials.of(
+        pitches, PARTIALS, cents, stiffness * piano_inharmonicity(pitches[:, None])
     )
-    falling = 1 / np.arange(1, PARTIALS + 1)
-    amplitudes = Parameter(np.tile(falling, (len(pitches), 1, 1)), hold=4)
-    rows = np.repeat(np.arange(len(pitches)), len(cents))
-    stamps = sinusoid_stamps(frequencies, grid, skirt=0.005, smear_cents=10)
-    gains = Parameter(spans[rows])
+    amplitudes = Parameter(np.tile(falling(PARTIALS), (len(pitches), 1, 1)), hold=4)
+    gains = Parameter(partials.repeat(spans))
     noise = constant(1 / (1 + grid.frequencies / np.array([[[200]], [[5000]]])) ** 2)
-    notes = Group("notes", Stamped(amplitudes.take(rows), stamps), gains)
+    notes = Group("notes", partials.templates(amplitudes, grid, skirt=0.005, smear_cents=10), gains)
     model = Model([notes, Group("noise", noise, Parameter(np.full((2, len(spans.T)), 0.01)))])
     fit(model, spectrogram.magnitude, iterations=16)
 
-    audible = frequencies[:: len(cents)] < grid.sample_rate / 2
+    audible = partials.hertz[:, 0] < grid.sample_rate / 2
     heard = gains.value.reshape(len(pitches), len(STIFFNESS), -1).sum(axis=2)
     # A few partials fit any slight stretch, so stiffness must win clearly.
     heard[:, 0] *= 1.5

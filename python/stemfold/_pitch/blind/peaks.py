@@ -6,13 +6,14 @@ import numpy as np
 
 from stemfold._arrays import Floats, Integers
 from stemfold._recording import Recording
+from stemfold._signal.peaks import running_mean, summits
 from stemfold._signal.stft import Grid, stft
 
 HIGHEST_HERTZ = 4500.0
 PEAKS = 40
 # Compression lets weak partials and quiet players count.
 COMPRESSION = 0.6
-_FLOOR_BINS = 25
+_FLOOR_REACH = 12
 _PAN_WIDTH = 0.05
 _DRAWS = 300
 
@@ -39,7 +40,7 @@ class Peaks:
         # Magnitudes are added, not samples, so that channels out of phase do not cancel.
         total = np.ascontiguousarray(magnitude.sum(axis=2))
         relief = total**COMPRESSION
-        relief = np.maximum(relief - 0.8 * moving_mean(relief, _FLOOR_BINS), 0)
+        relief = np.maximum(relief - 0.8 * running_mean(relief, _FLOOR_REACH), 0)
 
         tops = summits(relief)
         bins = np.argsort(-tops, axis=1)[:, :PEAKS]
@@ -74,16 +75,3 @@ class Peaks:
 def nearness(pans: Floats, gains: Floats) -> Floats:
     """1 for pans (..., channels) that equal the gains, falling to 0."""
     return np.exp(np.square(pans - gains).sum(axis=-1) / (-4 * _PAN_WIDTH**2))
-
-
-def summits(values: Floats) -> Floats:
-    """The local maxima of each row, with zeros between them."""
-    inner = values[:, 1:-1]
-    return np.pad(inner * ((inner > values[:, :-2]) & (inner >= values[:, 2:])), [(0, 0), (1, 1)])
-
-
-def moving_mean(values: Floats, width: int) -> Floats:
-    """The mean of an odd number of neighbours along the last axis, with the ends repeated."""
-    margins = [(0, 0)] * (values.ndim - 1) + [(width // 2 + 1, width // 2)]
-    sums = np.pad(values, margins, "edge").cumsum(axis=-1, dtype=np.float64)
-    return ((sums[..., width:] - sums[..., :-width]) / width).astype(values.dtype)

@@ -7,14 +7,14 @@ import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._factor.model import Group, Model
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._pitch.blind.lines import Line, Player
 from stemfold._pitch.blind.paths import UNEXPLAINED, decode
-from stemfold._pitch.blind.peaks import Peaks, moving_mean, nearness, summits
+from stemfold._pitch.blind.peaks import Peaks, nearness
 from stemfold._recording import Recording
-from stemfold._score import pitch_to_hertz
+from stemfold._signal.peaks import running_mean, summits
 from stemfold._signal.stft import Grid
 
 WINDOW_SECONDS = 0.0929
@@ -41,17 +41,15 @@ class Survey:
         self.times = np.arange(len(self.peaks.relief)) * self.peaks.grid.hop_seconds
         ranges = np.array([player.compass for player in players])
         self.pitches = np.arange(ranges.min() * STEPS - 1, ranges.max() * STEPS + 2) / STEPS
-        self._frequencies = partial_frequencies(pitch_to_hertz(self.pitches), PARTIALS)
-        stamps = sinusoid_stamps(
-            self._frequencies, self.peaks.grid, reach=8, smear_cents=100 / STEPS
-        )
-        self._stamps = replace(stamps, bins=self.peaks.relief.shape[1])
+        partials, bins = Partials.of(self.pitches, PARTIALS), self.peaks.relief.shape[1]
+        self._frequencies = partials.hertz[:, 0]
+        self._stamps = partials.stamps(self.peaks.grid, reach=8, smear_cents=100 / STEPS, bins=bins)
         self._plain = np.tile(np.arange(1.0, PARTIALS + 1) ** -ROLLOFF, (len(self.pitches), 1))
 
         templates = self._templates(self._plain)
         activations = Parameter(np.outer(templates.sum(axis=1), np.ones(len(self.times))))
         self._fit([Group("", constant(templates[:, None]), activations)], iterations=15)
-        salience = summits(moving_mean(moving_mean(activations.value.T, 3).T, 3).T)
+        salience = summits(running_mean(running_mean(activations.value, 1).T, 1))
         self._rows = np.argsort(-salience, axis=1)[:, : len(players) + SPARE_CANDIDATES]
         self._strengths = np.take_along_axis(salience, self._rows, axis=1)
         self.candidates = np.pad(self.pitches[self._rows], [(0, 0), (0, 1)], constant_values=np.nan)

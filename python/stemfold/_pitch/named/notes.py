@@ -5,22 +5,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from stemfold._align.bands import GRID as TUNING_GRID
 from stemfold._arrays import Floats, Integers
-from stemfold._io import resample
 from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
-from stemfold._pitch.named.bands import Bands
-from stemfold._pitch.named.salience import listen
+from stemfold._pitch.named.salience import played_pitches
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
+from stemfold._signal.filterbank import Bands, band_centres
+from stemfold._signal.peaks import is_peak, running
+from stemfold._signal.pieces import cut
 from stemfold._signal.stft import Grid, stft
-from stemfold._signal.tuning import tuning_votes
+from stemfold._signal.tuning import estimate_tuning
 
 WINDOW_SECONDS = 0.0929
-PIECE_FRAMES, CONTEXT_FRAMES = 1800, 90
+LOWEST_HERTZ, HIGHEST_HERTZ, BANDS_PER_OCTAVE = 25, 7000, 36
+PIECE_SECONDS, CONTEXT_SECONDS = 42, 2.1
 SHORTEST_NOTE_FRAMES = 3
 # A pitch is played again where its level dips below this part of the peaks on both sides.
 DIP, DIP_FRAMES = 0.7, 6
@@ -43,18 +44,18 @@ def find_notes(
     if tuning_cents is None:
         tuning_cents = estimate_tuning(audio)
     grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
-    bands = Bands(grid, per_octave=36, highest_hertz=7000, exponent=0.5)
-    frames = grid.frames(audio.length)
-    edges = np.linspace(0, frames, -(-frames // PIECE_FRAMES) + 1).astype(int)
-    cells, levels = [], []
-    for start, stop in pairwise(edges.tolist()):
-        first = max(start - CONTEXT_FRAMES, 0)
-        piece = audio.excerpt(first * grid.hop, (stop + CONTEXT_FRAMES) * grid.hop)
-        spectra = bands.pool(stft(piece, grid).magnitude.mean(axis=0))
-        roll = listen(spectra, bands, players, tuning_cents)[..., start - first : stop - first]
+    lowest = np.ceil(LOWEST_HERTZ / grid.bin_hertz) * grid.bin_hertz
+    highest = min(HIGHEST_HERTZ, grid.sample_rate / 2)
+    bands = Bands(grid, band_centres(grid, lowest, highest, 2 ** (1 / BANDS_PER_OCTAVE)), 0.5)
+    cells, levels, margin = [], [], CONTEXT_SECONDS
+    for piece in cut(audio, PIECE_SECONDS, before=margin, after=margin, step=grid.hop):
+        first, start, stop = (-(-sample // grid.hop) for sample in piece[:3])
+        spectra = bands.pool(stft(piece.sound, grid).magnitude.mean(axis=0))
+        roll = played_pitches(spectra, bands, players, tuning_cents)
+        roll = roll[..., start - first : stop - first + (piece.stop == audio.length)]
         cells.append(np.argwhere(roll) + np.array([0, 0, start]))
         levels.append(roll[roll > 0])
-        progress("listening", stop / frames)
+        progress("listening", piece.stop / audio.length)
 
     notes = np.array(list(_notes(np.concatenate(cells), np.concatenate(levels)))).reshape(-1, 5)
     notes[:, 1:3] *= grid.hop_seconds
@@ -71,16 +72,6 @@ def find_notes(
     return Score(tuple(parts), audio.name)
 
 
-def estimate_tuning(audio: Audio) -> float:
-    """Cents above A = 440 Hz, from −50 to 50, judged by up to twelve seconds from all over."""
-    second = audio.sample_rate
-    starts = np.linspace(0, max(audio.length - second, 0), min(12, audio.length // second + 1))
-    excerpts = (audio.excerpt(int(start), int(start) + second) for start in starts)
-    spectra = (stft(resample(each, TUNING_GRID.sample_rate), TUNING_GRID) for each in excerpts)
-    votes = sum(tuning_votes(np.square(each.magnitude).sum(axis=0).T) for each in spectra)
-    return float(np.angle(votes) * 50 / np.pi)
-
-
 def _notes(cells: Integers, levels: Floats) -> Iterator[tuple[float, ...]]:
     """(player, first frame, end frame, pitch, level) from rows of (player, pitch, frame)."""
     order = np.lexsort(cells.T[::-1])
@@ -94,8 +85,6 @@ def _notes(cells: Integers, levels: Floats) -> Iterator[tuple[float, ...]]:
 
 
 def _dips(levels: Floats) -> Integers:
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(levels, DIP_FRAMES, mode="edge"), 2 * DIP_FRAMES + 1
-    )
+    around = running(levels, DIP_FRAMES, DIP_FRAMES)
     lower_peak = np.minimum(around[:, :DIP_FRAMES].max(axis=1), around[:, DIP_FRAMES:].max(axis=1))
-    return np.flatnonzero((around.argmin(axis=1) == DIP_FRAMES) & (levels < DIP * lower_peak))
+    return np.flatnonzero(is_peak(-levels, DIP_FRAMES) & (levels < DIP * lower_peak))

@@ -11,6 +11,7 @@ import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._native.lines import viterbi
+from stemfold._signal.peaks import running_mean
 
 REST = 0
 """Stands in a path where a pitch would."""
@@ -26,6 +27,8 @@ CHORD_COST = 4.0
 UNISON_SCORE = -0.3
 CROSSING_COST = 0.7
 SPARE_CANDIDATES = 3
+DIP_REACH = 2
+"""Means over this many frames to each side carry a note through a short dip."""
 # The search grows as a power of the players, so a larger ensemble is taken a few at a time.
 _MOST_PLAYERS = 4
 
@@ -52,7 +55,9 @@ def decode(presence: Floats, affinities: Floats, registers: Floats) -> Integers:
 def _decode_together(presence: Floats, affinities: Floats, registers: Floats) -> Integers:
     """The players come from the highest to the lowest."""
     players, frames = len(registers), np.arange(presence.shape[1])[:, None]
-    ranked = np.argsort(-nearby(presence + affinities.max(axis=0).clip(max=0)), axis=0)
+    ranked = np.argsort(
+        -running_mean(presence + affinities.max(axis=0).clip(max=0), DIP_REACH), axis=0
+    )
     pitches = np.sort(ranked[: players + SPARE_CANDIDATES].T, axis=1)
     choices = np.pad(pitches, ((0, 0), (1, 0)), constant_values=REST)
     heard = np.pad(presence[pitches, frames], ((0, 0), (1, 0)))
@@ -72,12 +77,6 @@ def _decode_together(presence: Floats, affinities: Floats, registers: Floats) ->
 
     best = viterbi(scores, _move_scores(choices))
     return choices[frames.T, states[:, best]]
-
-
-def nearby(values: Floats) -> Floats:
-    """The mean over five frames of (rows, frames), which carries a note through a short dip."""
-    padded = np.pad(values, ((0, 0), (2, 2)), mode="edge")
-    return np.mean([padded[:, n : n + values.shape[1]] for n in range(5)], axis=0)
 
 
 def _sureness(semitones_apart: float) -> float:

@@ -3,7 +3,7 @@
 Every pitch of every instrument is offered to the factorisation, and weak ones are starved as it
 goes on. The activations then say which pitches sound and, less surely, on which instrument; a
 search for the likeliest lines settles both. The clearest notes teach the templates how these
-players sound, and a second hearing gives the answer.
+players sound, and a second pass gives the answer.
 """
 
 import numpy as np
@@ -12,14 +12,14 @@ from stemfold._arrays import Booleans, Floats
 from stemfold._factor.excitations import filter_bands
 from stemfold._factor.model import Group, Model
 from stemfold._factor.penalties import Prior
-from stemfold._factor.sinusoids import partial_frequencies
+from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Stamped, Term, constant
+from stemfold._factor.terms import Parameter, Term, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS
 from stemfold._models.instruments.players import Player
-from stemfold._pitch.named.bands import Bands
-from stemfold._pitch.named.paths import REST, decode, decode_chords, nearby
-from stemfold._score import pitch_to_hertz
+from stemfold._pitch.named.paths import DIP_REACH, REST, decode, decode_chords
+from stemfold._signal.filterbank import Bands
+from stemfold._signal.peaks import running_mean
 
 PITCHES = 128
 CENTS = np.array([-33.0, 0, 33])
@@ -37,7 +37,9 @@ TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.35, 0.3
 REGISTER_SEMITONES = 10
 
 
-def listen(spectra: Floats, bands: Bands, players: list[Player], tuning_cents: float) -> Floats:
+def played_pitches(
+    spectra: Floats, bands: Bands, players: list[Player], tuning_cents: float
+) -> Floats:
     """(players, PITCHES, frames): how strongly each pitch is played, and zero where it is not."""
     level = float(spectra.mean())
     if level == 0:
@@ -64,24 +66,23 @@ def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) 
     def correction(*shape: int) -> Parameter:
         return Parameter(np.ones(shape), hold=3, penalty=Prior(np.ones(shape), INERTIA * total))
 
-    pitches, rows = player.pitches.astype(float), np.arange(len(player.pitches)).repeat(len(CENTS))
+    pitches = player.pitches.astype(float)
     trained = player.instrument.partials_at(pitches)
     heights = filter_bands(pitches, PARTIALS, FILTER_BANDS)[:, None] // FILTER_SEMITONES
     amplitudes = constant(trained[:, None] ** bands.exponent) * correction(1, 1, PARTIALS)
     amplitudes *= correction(heights.max() + 1).take(heights)
-    frequencies = partial_frequencies(
-        pitch_to_hertz(pitches[:, None] + (CENTS + tuning_cents) / 100),
-        PARTIALS,
-        player.instrument.inharmonicity_at(pitches[rows]),
-    )
-    return Stamped(amplitudes.take(rows), bands.stamps(frequencies))
+    stretches = player.instrument.inharmonicity_at(pitches)[:, None]
+    partials = Partials.of(pitches, PARTIALS, CENTS + tuning_cents, stretches)
+    return partials.templates(amplitudes, bands)
 
 
 def _noise(bands: Bands, frames: int) -> Group:
-    """A smooth hill for each octave, so that hiss, breath and rumble need no notes."""
+    """A smooth hill for each octave, so that hiss, breath and rumble need no notes.
+
+    These are Gaussian: with the long skirts of `hills`, the lines of a quartet come out worse.
+    """
     octaves = np.log2(bands.hertz) - np.arange(5, 14)[:, None, None]
-    hills = _unit(np.exp(-(octaves**2)))
-    return Group("noise", hills, Parameter(np.ones((len(octaves), frames))))
+    return Group("noise", _unit(np.exp(-(octaves**2))), Parameter(np.ones((len(octaves), frames))))
 
 
 def _unit(templates: Floats) -> Term:
@@ -99,7 +100,7 @@ def _salience(data: Floats, players: list[Player], templates: list[Term], noise:
         fit(model, data, iterations=ITERATIONS)
         for own, player, H in zip(salience, players, activations, strict=True):
             own[player.pitches] = H.value.reshape(-1, len(CENTS), frames).sum(axis=1)
-        total = nearby(salience.sum(axis=0)) + 1e-20
+        total = running_mean(salience.sum(axis=0), DIP_REACH) + 1e-20
         kept = (total / total.max(axis=0)) ** STARVING
         for player, H in zip(players, activations, strict=True):
             H.assign(H.value * kept[player.pitches.repeat(len(CENTS))])
@@ -107,7 +108,7 @@ def _salience(data: Floats, players: list[Player], templates: list[Term], noise:
 
 
 def _playing(salience: Floats, players: list[Player], faintest: float) -> Booleans:
-    strongest = nearby(salience.sum(axis=0).max(axis=0, keepdims=True))
+    strongest = running_mean(salience.sum(axis=0).max(axis=0), DIP_REACH)
     # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
     shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])

@@ -6,9 +6,11 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Group
 from stemfold._factor.terms import Parameter
 from stemfold._io.kits import BAND_HERTZ
-from stemfold._methods.default.drums.onsets import sustained
 from stemfold._models.drums.strokes import drum_grid
 from stemfold._recording import Audio
+from stemfold._signal.filterbank import hills
+from stemfold._signal.peaks import sustained
+from stemfold._signal.pieces import excerpts
 from stemfold._signal.stft import Spectrogram, stft
 
 OTHER = "other"
@@ -24,13 +26,11 @@ _EXCERPTS, _EXCERPT_SECONDS = 6, 5
 
 def is_accompanied(audio: Audio) -> bool:
     """Whether held notes have much of the energy, in more bins than a ringing drum fills."""
-    grid, length = drum_grid(audio.sample_rate), _EXCERPT_SECONDS * audio.sample_rate
+    grid = drum_grid(audio.sample_rate)
     held, total = np.zeros(grid.bins), np.full(grid.bins, 1e-30)
     notes = (grid.frequencies > NOTE_HERTZ[0]) & (grid.frequencies < NOTE_HERTZ[1])
-    count = min(_EXCERPTS, -(-audio.length // length))
-    for start in np.linspace(0, max(0, audio.length - length), count).astype(int).tolist():
-        magnitude = stft(audio.excerpt(start, start + length), grid).magnitude
-        power = np.square(magnitude, dtype=np.float64).sum(axis=0)
+    for excerpt in excerpts(audio, _EXCERPTS, _EXCERPT_SECONDS):
+        power = np.square(stft(excerpt, grid).magnitude, dtype=np.float64).sum(axis=0)
         held[notes] += sustained(power[notes], NOTE_FRAMES).sum(axis=1)
         total += power.sum(axis=1)
     is_loud = held.sum() > LEAST_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
@@ -39,10 +39,9 @@ def is_accompanied(audio: Audio) -> bool:
 
 def note_templates(bands: int, lags: int) -> Floats:
     """(registers, lags, bands): dying hills, to take the onsets that would pass for snares."""
-    octaves = np.log2((BAND_HERTZ[:bands] + 20) / np.array(REGISTER_HERTZ)[:, None, None])
     envelope = np.r_[0.1, 0.6, np.exp(-np.arange(lags - 2) / NOTE_FRAMES)]
-    templates = envelope[:, None] / (1 + 2 * octaves**2) ** 2
-    return templates / templates.sum(axis=(1, 2), keepdims=True)
+    spectra = hills(BAND_HERTZ[:bands] + 20, REGISTER_HERTZ, octaves=0.5**0.5)
+    return envelope[:, None] / envelope.sum() * spectra[:, None]
 
 
 def accompaniment(spectrogram: Spectrogram) -> list[Group]:

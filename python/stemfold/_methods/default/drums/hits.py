@@ -5,7 +5,6 @@ pieces, while its templates move from the kit's to the recording's own.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,13 +16,15 @@ from stemfold._general_midi import piece_of, usual_key
 from stemfold._io.files import PathLike
 from stemfold._io.kits import Kit, read_kit
 from stemfold._methods.default.drums.accompaniment import is_accompanied, note_templates
-from stemfold._methods.default.drums.onsets import Bands, onset_frames, sustained
+from stemfold._methods.default.drums.onsets import BandLevels, onset_frames
 from stemfold._models.drums.kit import core_kit
 from stemfold._models.drums.parts import Drum
 from stemfold._models.drums.strokes import LEAD_FRAMES, typical
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, Score
+from stemfold._signal.peaks import sustained
+from stemfold._signal.pieces import cut
 
 LAGS = 20
 ATTACK_LAGS = 5
@@ -54,11 +55,11 @@ def transcribe_drums(
     kit = core_kit() if kit is None else kit if isinstance(kit, Kit) else read_kit(kit)
     found: dict[str, list[Floats]] = {}
     has_notes = is_accompanied(audio)
-    count = -(-audio.length // (_STRETCH_SECONDS * audio.sample_rate))
-    context = _CONTEXT_SECONDS * audio.sample_rate
-    for start, stop in pairwise(n * audio.length // count for n in range(count + 1)):
-        bands = Bands.of(audio.excerpt(max(0, start - context), stop + context))
-        for piece, onsets, strengths, struck in _listen(bands, kit, has_notes):
+    for _, start, stop, sound in cut(
+        audio, _STRETCH_SECONDS, before=_CONTEXT_SECONDS, after=_CONTEXT_SECONDS
+    ):
+        bands = BandLevels.of(sound)
+        for piece, onsets, strengths, struck in _share_onsets(bands, kit, has_notes):
             own = (onsets >= start / audio.sample_rate) & (onsets < stop / audio.sample_rate)
             found.setdefault(piece, []).append(np.array([onsets, strengths])[:, struck & own])
         progress("transcribing", stop / audio.length)
@@ -71,7 +72,7 @@ def transcribe_drums(
 
 def drums_heard(recording: Recording, kit: Kit, has_notes: bool) -> list[Drum]:
     """The pieces that play, to separate them. In a kit alone, every onset goes to some piece."""
-    heard = list(_listen(Bands.of(recording), kit, has_notes))
+    heard = list(_share_onsets(BandLevels.of(recording), kit, has_notes))
     if not heard:
         return []
     pieces, onsets, strengths, struck = zip(*heard, strict=True)
@@ -99,8 +100,8 @@ def _key(piece: str, kit: Kit) -> int:
     return usual if (usual := usual_key(piece_of(keys[0]))) in keys else keys[0]
 
 
-def _listen(
-    bands: Bands, kit: Kit, has_notes: bool
+def _share_onsets(
+    bands: BandLevels, kit: Kit, has_notes: bool
 ) -> Iterator[tuple[str, Floats, Floats, Booleans]]:
     """For each piece that plays: all the onsets, its strength at each, and which are its hits."""
     onsets, pieces = onset_frames(bands.levels), list(kit.pieces)

@@ -55,8 +55,7 @@ def fit_keys(
 ) -> Activity:
     """Fit keys to a mono piece at SAMPLE_RATE that is not silent."""
     long, short = (
-        to_bands(stft(piece, grid).magnitude[0].T, grid, tuning_cents).T
-        for grid in (GRID, SHORT_GRID)
+        to_bands(stft(piece, grid).magnitude[0], grid, tuning_cents) for grid in (GRID, SHORT_GRID)
     )
     scale, spectra = long.mean(), _key_spectra(keys)
     data = representation.apply(long / scale + _FLOOR)[None]
@@ -79,7 +78,7 @@ def fit_keys(
 @lru_cache(maxsize=4)
 def _key_spectra(keys: Keys) -> Floats:
     """The mean band magnitudes (keys, bands) of each note, once its attack has passed."""
-    return to_bands(keys.spectra(GRID, 0.02, 0.2), GRID).mean(axis=1)
+    return to_bands(keys.spectra(GRID, 0.02, 0.2), GRID).mean(axis=2)
 
 
 def _multiplier(shape: tuple[int, ...], hold: int, weight: float) -> Parameter:

@@ -7,11 +7,12 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._methods.default.transcribe.activity import Activity, fit_keys
 from stemfold._methods.default.transcribe.bands import GRID
-from stemfold._methods.default.transcribe.candidates import find_candidates, running_maximum
+from stemfold._methods.default.transcribe.candidates import find_candidates
 from stemfold._methods.default.transcribe.picker import shipped_picker
 from stemfold._methods.note_events import Events
 from stemfold._models.keys import Keys
 from stemfold._recording import Recording
+from stemfold._signal.peaks import running_max
 from stemfold._signal.representations import REPRESENTATIONS, Representation
 
 # The least level of a note, against the loudest moment of the recording: 50 dB below it.
@@ -76,4 +77,4 @@ def _releases(activity: Activity, strokes: Floats) -> Floats:
 def _highest(values: Floats, first: int, last: int) -> Floats:
     """For each frame, the highest value from `first` to `last` frames later, an even span."""
     middles = np.arange(values.shape[1]) + (first + last) // 2
-    return running_maximum(values, (last - first) // 2).take(middles, axis=1, mode="clip")
+    return running_max(values, (last - first) // 2).take(middles, axis=1, mode="clip")

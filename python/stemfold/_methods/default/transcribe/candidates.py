@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats, Integers
 from stemfold._methods.default.transcribe.activity import Activity
 from stemfold._methods.default.transcribe.bands import GRID, SHORT_GRID, nearest_bands
 from stemfold._score import pitch_to_hertz
+from stemfold._signal.onsets import log_rise
+from stemfold._signal.peaks import is_peak, running_max
 
 _LEAST_RISE = 0.015
 _CONTEXT_FRAMES = 75
@@ -34,15 +35,9 @@ class Candidates:
     """(candidates, features), which do not depend on the recording's gain."""
 
 
-def running_maximum(values: Floats, reach: int) -> Floats:
-    """The highest value within `reach` steps along the last axis."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "edge")
-    return sliding_window_view(padded, 2 * reach + 1, axis=-1).max(axis=-1)
-
-
 def surrounding_level(levels: Floats) -> Floats:
     """For each frame, how loud the loudest key is in the seconds around it."""
-    loudest = running_maximum(levels.max(axis=0), _CONTEXT_FRAMES)
+    loudest = running_max(levels.max(axis=0), _CONTEXT_FRAMES)
     return np.maximum(loudest, 0.02 * loudest.max())
 
 
@@ -51,7 +46,7 @@ def find_candidates(activity: Activity) -> Candidates:
     levels, context = activity.levels, surrounding_level(activity.levels)
     padded = np.pad(levels, ((0, 0), (2, 2)))
     rise = padded[:, 4:] - padded[:, :-4]
-    keys, frames = np.nonzero((rise == running_maximum(rise, 2)) & (rise > _LEAST_RISE * context))
+    keys, frames = np.nonzero(is_peak(rise, 2) & (rise > _LEAST_RISE * context))
     peaks = _around(levels, keys[:, None], frames, range(6)).max(axis=1, initial=0)
 
     def relative(values: Floats) -> Floats:
@@ -90,9 +85,7 @@ def _around(values: Floats, rows: Integers, frames: Integers, lags: ArrayLike) -
 
 
 def _growth(spectra: Floats, lag: int) -> Floats:
-    logarithms = np.log(spectra / spectra.mean() + 0.01)
-    padded = np.pad(logarithms, ((0, 0), (lag, 0)), constant_values=np.log(0.01))
-    return np.clip(logarithms - padded[:, :-lag], 0, 2)
+    return log_rise(spectra / spectra.mean(), 0.01, before=lag).clip(max=2)
 
 
 def _flux(activity: Activity) -> Floats:

@@ -14,18 +14,18 @@ from stemfold._arrays import Floats
 from stemfold._factor.log_frequency import LogAxis, shift_stamps
 from stemfold._factor.objective import Objective
 from stemfold._factor.penalties import Prior
-from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
+from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
-from stemfold._factor.terms import Parameter, Stamped, Stamps, constant
+from stemfold._factor.terms import Parameter, Stamps, constant
 from stemfold._methods.base import Done
 from stemfold._methods.blind.base import frame_levels
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._methods.default.pitched_percussive import drum_sources
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
-from stemfold._score import pitch_to_hertz
 from stemfold._signal.stft import Spectrogram
+from stemfold._signal.tuning import cents_of, pitch_votes
 
 PARTIALS = 12
 SHORT_ITERATIONS = 4
@@ -77,7 +77,7 @@ class Shifted(Ensemble):
         """The player's notes, a semitone apart at its own tuning, and their activations."""
         heard = line.pitches[np.isfinite(line.pitches)]
         lowest = round(line.player.lowest_note or line.lowest_note or 60)
-        tuning = np.angle(np.exp(2j * np.pi * heard).sum()) / (2 * np.pi)
+        tuning = cents_of(pitch_votes(heard)) / 100
         highest = round(np.quantile(heard, 0.99)) if len(heard) else lowest
         pitches = np.arange(lowest, max(lowest, highest) + 2) + tuning
         return pitches, Parameter(levels * (line.roll(pitches, width=0.4, margin=1) + _OFF_LINE))
@@ -96,15 +96,15 @@ class Sinusoidal(Shifted):
 
     def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         pitches, activations = self.start(line, levels)
-        frequencies = partial_frequencies(pitch_to_hertz(pitches), PARTIALS, inharmonicity)
+        partials = Partials.of(pitches, PARTIALS, inharmonicity=inharmonicity)
         return Source(
             name,
-            sinusoid_stamps(frequencies, self.grid),
+            partials.stamps(self.grid),
             Parameter(self.partials()),
             activations,
             Parameter(line.gains),
             pitches=pitches,
-            frequencies=frequencies,
+            frequencies=partials.hertz[:, 0],
         )
 
 
@@ -134,9 +134,8 @@ class Mapped(Shifted):
     def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         """The template starts as a harmonic tone at the lowest note."""
         pitches, activations = self.start(line, levels)
-        frequencies = partial_frequencies(pitch_to_hertz(pitches[0]), PARTIALS)
-        tone = Stamped(constant(self.partials()), sinusoid_stamps(frequencies, self.grid)).value
-        template = tone[..., : self.axis.bins] @ self.axis.to_bands.T
+        tone = Partials.of(pitches[0], PARTIALS).templates(constant(self.partials()), self.grid)
+        template = tone.value[..., : self.axis.bins] @ self.axis.to_bands.T
         template += 0.02 * template.mean(axis=-1, keepdims=True) + 1e-9
         stamps, gains = self.on_bins(len(pitches)), Parameter(line.gains)
         return Source(name, stamps, Parameter(template), activations, gains, pitches=pitches)
