@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,6 +90,8 @@ class Part:
     is_drums: bool = False
     shortcuts: tuple[tuple[float, float], ...] = ()
     """From when to when a player would skip to leave out a repeat that the file marks."""
+    instrument: str | None = None
+    """The family of `_instruments` that its name, or its name in the file, stands for."""
     ornaments: Ornaments = field(default_factory=Ornaments)
     origins: tuple[Origin, ...] = ()
     """Empty for MIDI and note tables, and several for parts that were joined."""
@@ -203,19 +205,76 @@ class Score:
         parts = tuple(part.spliced(passages) for part in self.parts)
         return replace(self, parts=parts, bars=tuple(bars))
 
+    def movement_passage(self, number: int) -> Passage:
+        """Where the movement of this number lies."""
+        bars = [bar for bar in self.bars if bar.movement == number]
+        if bars:
+            return Passage(bars[0].start, bars[-1].stop)
+        if number == 1 and not self.bars:
+            return Passage(0.0)
+        listed = "; ".join(f"{n} ({title})" if title else str(n) for n, title in self.movements)
+        raise InputError(
+            f"--movement {number}: {self.name} has "
+            + (f"the movements {listed}." if len(self.movements) > 1 else "only one movement.")
+        )
+
+    def excerpt(self, passage: Passage) -> "Score":
+        """One passage, moved to begin at 0, with the repeats that lie within it still optional."""
+        start, stop = passage
+        cut = self.spliced([passage])
+        parts = (
+            replace(new, shortcuts=tuple(s for s in old.shortcuts if start <= s[0] <= s[1] <= stop))
+            for old, new in zip(self.parts, cut.parts, strict=True)
+        )
+        return replace(cut, parts=tuple(parts)).warped(lambda times: times - start)
+
     def transposed(self, semitones: float) -> "Score":
         """The score so many semitones higher. Drums stay as they are."""
         return replace(self, parts=tuple(part.transposed(semitones) for part in self.parts))
 
     def renamed(self, names: Sequence[str]) -> "Score":
-        """The score with new names for its parts, in order."""
+        """The score with new names for its parts, in order. Parts given one name are joined."""
         if len(names) != len(self.parts):
             raise InputError(
                 f"{self.name} has {len(self.parts)} part{'s' * (len(self.parts) != 1)}, but "
                 f"--parts names {len(names)} ({', '.join(names)}).\n"
                 f"Its parts are: {', '.join(self.part_names)}."
+                + " --split-voices divides staves that hold several."
+                * (len(names) > len(self.parts))
             )
-        if len(set(names)) != len(names) or not all(name.strip() for name in names):
-            raise InputError(f"--parts needs a different name for each part: {', '.join(names)}.")
-        parts = (replace(part, name=name) for part, name in zip(self.parts, names, strict=True))
-        return replace(self, parts=tuple(parts))
+        if not all(name.strip() for name in names):
+            raise InputError(f"--parts needs a name for each part: {', '.join(names)}.")
+        groups: dict[str, list[Part]] = {}
+        for part, name in zip(self.parts, names, strict=True):
+            groups.setdefault(name, []).append(part)
+        return replace(self, parts=tuple(map(_joined, groups, groups.values())))
+
+
+def _joined(name: str, parts: Sequence[Part]) -> Part:
+    if len(parts) == 1:
+        return replace(parts[0], name=name)
+    if len({part.is_drums for part in parts}) > 1:
+        raise InputError(
+            f"--parts cannot join drums and pitched notes as {name!r} "
+            f"({', '.join(part.name for part in parts)}). Give the drums a name of their own."
+        )
+
+    def gathered(items: Sequence[object], *names: str) -> dict[str, Any]:
+        return {key: np.concatenate([getattr(item, key) for item in items]) for key in names}
+
+    firsts = np.cumsum([0, *map(len, parts)])
+    tables = [part.ornaments for part in parts]
+    ornaments = Ornaments(
+        **gathered(tables, "starts", "stops", "pitches", "kinds"),
+        notes=np.concatenate(
+            [one.notes + first for one, first in zip(tables, firsts, strict=False)]
+        ),
+    )
+    whole = replace(
+        max(parts, key=len),
+        name=name,
+        ornaments=ornaments,
+        origins=tuple(dict.fromkeys(origin for part in parts for origin in part.origins)),
+        **gathered(parts, "onsets", "offsets", "pitches", "velocities"),
+    )
+    return whole.select(np.argsort(whole.onsets, kind="stable"))

@@ -8,7 +8,6 @@ from stemfold._align import align_score
 from stemfold._align.route import SHORTCUT_COST, STEP_COSTS, Moves
 from stemfold._errors import StemfoldWarning
 from stemfold._io import read_score
-from stemfold._io.scores.repeats import Signs, optional_runs, playing_order
 from stemfold._score import Part, Passage, Score
 from tests.align.test_offline import compose, onsets, play, rubato
 
@@ -95,27 +94,6 @@ def test_other_music_is_not_cut_to_fit(seed):
     with pytest.warns(StemfoldWarning, match="does not seem"):
         found = align_score(play(compose(seed=seed, beats=60), rate=8000), in_form("AB"))
     assert len(onsets(found.score)) == len(onsets(in_form("AB")))
-
-
-def marked(*marks, **signs):
-    return Signs(marks=frozenset(marks), **signs)
-
-
-@pytest.mark.parametrize(
-    ("signs", "shortest"),
-    [
-        ([Signs(), Signs()], "01"),
-        ([Signs(), Signs(opens=True, times=3), Signs()], "012"),
-        ([Signs(), Signs(times=2, endings={1}), Signs(endings={2}), Signs()], "023"),
-        ([marked("fine", times=2), marked("dacapo", opens=True, times=2)], "01"),
-        ([Signs(), marked("segno", "tocoda"), marked("dalsegno"), marked("coda")], "0123"),
-    ],
-)
-def test_leaving_out_every_optional_run_plays_each_measure_once(signs, shortest):
-    order = list(playing_order(signs))
-    runs = optional_runs(signs, order)
-    kept = (m for at, m in enumerate(order) if not any(a <= at < b for a, b in runs))
-    assert "".join(map(str, kept)) == shortest
 
 
 def test_a_pianist_who_takes_no_repeats(data):

@@ -4,7 +4,7 @@ import mido
 import numpy as np
 import pytest
 
-from stemfold._errors import InputError
+from stemfold._errors import InputError, StemfoldWarning
 from stemfold._io import read_score, write_score
 from stemfold._score import Part, Score
 
@@ -74,11 +74,81 @@ def test_running_status_across_sysex_and_meta_events(read):
         *((name, "latin-1") for name in ("Flöte", "Flûte à bec", "Violão", "Bläser", "Célesta")),
         *((name, "shift_jis") for name in ("ピアノ", "尺八", "琴", "ﾋﾟｱﾉ")),
         ("Скрипка", "utf-8"),
+        *((name, "cp1251") for name in ("Скрипка 1", "ФЛЕЙТА", "Мелодия")),
+        *((name, "gbk") for name in ("小提琴", "钢琴", "主旋律")),
+        *((name, "cp949") for name in ("바이올린", "첼로")),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_track_names(read, name, encoding):
     track = named(name.encode(encoding)) + NOTE
     assert read(track, track).part_names == (name, f"{name} 2")
+
+
+def test_an_ambiguous_code_page_gets_a_warning(read):
+    with pytest.warns(StemfoldWarning, match="does not say how its text is encoded.*--parts"):
+        read(named("가락".encode("cp949")) + NOTE, NOTE)
+
+
+def test_one_missing_note_off_spoils_only_its_own_note(read):
+    score = read("00 903c40 8148 3c40 64 3c00 64 3c40 64 3c00")
+    assert notes(score.parts[0]) == [[0, 1, 60], [1, 1.5, 60], [2, 2.5, 60]]
+
+
+def test_values_above_127_are_clipped(read):
+    with pytest.warns(StemfoldWarning, match="2 values above"):
+        (part,) = read("00 b007c8 00 903cc8 64 3c00").parts
+    assert (notes(part), part.velocities.tolist()) == ([[0, 0.5, 60]], [127])
+
+
+GS_RESET = "00 f00a 4110421240007f0041f7"
+
+
+@pytest.mark.parametrize(
+    ("setup", "channel", "is_drums"),
+    [
+        ("00 ba0078", 11, True),
+        ("00 ba007f", 11, True),
+        ("00 f00a 41104212401a15020ff7", 11, True),
+        ("00 f00a 411042124011150119f7", 1, True),
+        ("00 f008 43104c080a0702f7", 11, True),
+        ("00 b90000", 10, True),
+        ("00 b90079", 10, False),
+        ("00 f00a 41104212401015001bf7", 10, False),
+        (GS_RESET + "00 ba007f", 11, False),
+    ],
+)
+def test_drum_channels(read, setup, channel, is_drums):
+    track = f"00 9{channel - 1:x}2440 64 2400"
+    assert read(setup, track).parts[0].is_drums == is_drums
+
+
+def test_keyswitches_are_left_out_but_low_music_is_not(read):
+    def played(*keys):
+        return "".join(f"00 90{key:02x}40 64 {key:02x}00" for key in keys)
+
+    with pytest.warns(StemfoldWarning, match="keyswitches"):
+        score = read(played(24, 67, 69, 25, 55), name="violin")
+    assert score.parts[0].pitches.tolist() == [67, 69, 55]
+    for keys in ((36, 43, 48, 52, 55, 60, 64, 67, 72), (36, 38, 40)):
+        assert len(read(played(*keys), name="violin").parts[0]) == len(keys)
+
+
+def test_bars_with_a_pickup_a_marker_and_a_new_metre(read):
+    conductor = "00 ff5804 01021808 64 ff5804 03021808 822c ff0601 41 00 ff5804 06031808"
+    bars = read(conductor, "00 903c40 8458 3c00").bars
+    summary = [(bar.number, str(bar.metre), list(bar.counts), bar.beats, bar.mark) for bar in bars]
+    assert summary == [
+        (0, "3/4", [3], (0,), ""),
+        (1, "3/4", [1, 2, 3], (0.5, 1, 1.5), ""),
+        (2, "6/8", [1, 2], (2, 2.75), "A"),
+    ]
+
+
+def test_a_title_in_a_marker_starts_a_movement(read):
+    conductor = f"8310 ff060a {b'II. Adagio'.hex()}"
+    score = read(conductor, NOTE + "822c 903e40 64 3e00", movement=2)
+    assert (notes(score.parts[0]), score.movements[1].title) == ([[0, 0.5, 62]], "II. Adagio")
 
 
 @pytest.mark.parametrize("name", ["kick", "Hi-Hat", "take5_ride", "Bass Drum", "Floor Tom", "hh"])

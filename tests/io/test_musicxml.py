@@ -4,9 +4,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from stemfold._errors import InputError, MissingExtraError
-from stemfold._io import limits, quarter_seconds, read_score
-from stemfold._io.scores.repeats import Signs, playing_order
+from stemfold._errors import InputError
+from stemfold._io import limits, musicxml_text, quarter_seconds, read_score
 
 BACK = '<barline><repeat direction="backward"/></barline>'
 
@@ -50,6 +49,54 @@ def test_sounding_pitch(path):
     assert notes(path) == [[0.5, 1, 46.3]]
 
 
+@pytest.mark.parametrize(
+    ("software", "clef", "pitch"),
+    [("Sibelius 7", -1, 60), ("Sibelius 7", 0, 48), ("Other", -1, 48)],
+)
+def test_sibelius_writes_a_tenors_octave_twice(path, software, clef, pitch):
+    staff = (
+        f"<attributes><clef><clef-octave-change>{clef}</clef-octave-change></clef>"
+        "<transpose><octave-change>-1</octave-change></transpose></attributes>"
+    )
+    made = f"<identification><software>{software}</software></identification><part-list>"
+    path.write_text(document(staff + note()).replace("<part-list>", made))
+    assert notes(path) == [[0, 0.5, pitch]]
+
+
+ON_SECOND_STAFF = "<backup><duration>1</duration></backup>" + note(extra="<staff>2</staff>")
+UNPITCHED = "<note><unpitched/><duration>1</duration></note>"
+
+
+@pytest.mark.parametrize(
+    ("attributes", "content", "expected"),
+    [
+        ("<transpose><double/></transpose>", "", [[0, 0.5, 48], [0, 0.5, 60]]),
+        ('<transpose><double above="yes"/></transpose>', "", [[0, 0.5, 60], [0, 0.5, 72]]),
+        ('<clef number="2"><sign>TAB</sign></clef>', ON_SECOND_STAFF, [[0, 0.5, 60]]),
+        ("<clef><sign>TAB</sign></clef>", "", [[0, 0.5, 60]]),
+        ("", UNPITCHED + note("E", extra="<chord/>"), [[0, 0.5, 60], [0.5, 1, 64]]),
+    ],
+    ids=["double", "double above", "tablature", "tablature alone", "unpitched in a chord"],
+)
+def test_which_notes_sound(path, attributes, content, expected):
+    path.write_text(document(f"<attributes>{attributes}</attributes>{note()}{content}"))
+    assert notes(path) == expected
+
+
+@pytest.mark.parametrize("clef", ["G", "percussion"])
+def test_channel_10_is_drums_only_on_a_drum_staff(path, clef):
+    header = "<midi-instrument><midi-channel>10</midi-channel></midi-instrument>"
+    staff = f"<attributes><clef><sign>{clef}</sign></clef></attributes>"
+    path.write_text(document(staff + note(), header=header))
+    assert read_score(path).parts[0].is_drums == (clef == "percussion")
+
+
+def test_a_measure_repeat_sign_plays_the_measure_before(path):
+    sign = '<measure-style><measure-repeat type="start">1</measure-repeat></measure-style>'
+    path.write_text(document(note(), f"<attributes>{sign}</attributes>"))
+    assert notes(path) == [[0, 0.5, 60], [0.5, 1, 60]]
+
+
 def test_a_repeat_returns_to_its_own_tempo(path):
     mark = (
         "<direction><direction-type><metronome><beat-unit>half</beat-unit>"
@@ -75,33 +122,9 @@ def test_timewise_zipped_and_utf16(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("score.xml", text.encode("utf-16"))
     assert notes(path) == [[0, 0.5, 60], [0.5, 1, 60]]
-
-
-def marked(*marks, **signs):
-    return Signs(marks=frozenset(marks), **signs)
-
-
-def ending(number, times=0):
-    return Signs(endings=frozenset([number]), times=times)
-
-
-@pytest.mark.parametrize(
-    ("signs", "order"),
-    [
-        ([Signs(), Signs(opens=True), Signs(times=3), Signs()], "01212123"),
-        ([Signs(times=2), Signs(times=2)], "0011"),
-        ([Signs(), Signs(opens=True)], "01"),
-        ([Signs(), ending(1, 2), ending(2), Signs(times=2)], "010233"),
-        ([Signs(), ending(1, 2), Signs(), Signs(times=2)], "0102323"),
-        ([marked("fine"), marked("dacapo")], "010"),
-        (
-            [Signs(), marked("segno"), marked("tocoda"), marked("dalsegno"), marked("coda")],
-            "0123124",
-        ),
-    ],
-)
-def test_playing_order(signs, order):
-    assert "".join(map(str, playing_order(signs))) == order
+    path.write_text(partwise := musicxml_text(path))
+    assert partwise.startswith("<score-partwise>")
+    assert notes(path) == [[0, 0.5, 60], [0.5, 1, 60]]
 
 
 @pytest.mark.parametrize(
@@ -132,11 +155,10 @@ def test_unpacked_size_is_limited(path, monkeypatch):
         read_score(path)
 
 
-def test_the_missing_extra_is_named(path, monkeypatch):
+def test_music21_is_not_needed(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "music21", None)
     path.write_text(document(note()))
-    with pytest.raises(MissingExtraError, match=r"stemfold\[musicxml\]"):
-        read_score(path)
+    assert notes(path) == [[0, 0.5, 60]]
 
 
 @pytest.mark.parametrize("name", ["complex", "dacapo", "volta_numbers"])

@@ -17,6 +17,7 @@ from stemfold._errors import InputError, StemfoldError, StemfoldWarning
 _COMMANDS = (
     "separate",
     "align",
+    "inspect",
     "transcribe",
     "live",
     "batch",

@@ -4,13 +4,14 @@ from stemfold._io.audio.reading import AudioFile, as_audio, open_audio, read_aud
 from stemfold._io.audio.writing import AudioFormat, AudioWriter, write_audio
 from stemfold._io.files import atomic_file, atomic_folder, check_output
 from stemfold._io.names import safe_names
+from stemfold._io.part_names import find_parts, split_names
 from stemfold._io.scores.formats import (
-    SCORE_SUFFIXES,
     check_score_output,
     quarter_seconds,
     read_score,
     write_score,
 )
+from stemfold._io.scores.kinds import SCORE_SUFFIXES, musicxml_text
 from stemfold._io.scores.note_table import parse_pitch
 from stemfold._io.tables import read_table
 
@@ -24,6 +25,8 @@ __all__ = [
     "atomic_folder",
     "check_output",
     "check_score_output",
+    "find_parts",
+    "musicxml_text",
     "open_audio",
     "parse_pitch",
     "quarter_seconds",
@@ -32,6 +35,7 @@ __all__ = [
     "read_table",
     "resample",
     "safe_names",
+    "split_names",
     "write_audio",
     "write_score",
 ]

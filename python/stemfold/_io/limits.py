@@ -1,4 +1,4 @@
-"""How large an input may be. Each limit is far above real use; docs/formats.md lists them."""
+"""How large an input may be. Each limit is far above real use; the docs list them."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,13 @@ CHANNELS = Limit(64, "channels")
 NOTES = Limit(1_000_000, "notes")
 PARTS = Limit(1_000, "parts")
 MEASURES = Limit(100_000, "measures, repeats included")
+PART_MEASURES = Limit(2_000_000, "measures in all parts together")
+BEATS = Limit(1_000_000, "beats")
+JUMPS = Limit(100, "da capos, dal segnos and codas in one movement")
 MIDI_BYTES = Limit(16_000_000, "bytes in a MIDI file")
+MIDI_EVENTS = Limit(5_000_000, "MIDI events")
 TEXT_BYTES = Limit(256_000_000, "bytes of unpacked text")
+CONVERTED_BYTES = Limit(16_000_000, "bytes of kern, ABC or MEI")
+MEASURE_BYTES = Limit(16_000_000, "bytes of XML in one measure or header")
 XML_DEPTH = Limit(100, "levels of XML nesting")
 XML_ELEMENTS = Limit(5_000_000, "XML elements")

@@ -25,6 +25,12 @@ def printable(name: str) -> str:
     return " ".join(_CONTROLS.sub(" ", name).split())
 
 
+def listed(names: Iterable[str]) -> str:
+    """The names in quotes, as a sentence lists them."""
+    *others, last = map(repr, names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def spelling_key(name: str) -> str:
     """What stays the same when a name is typed again, in other case or with other accent codes."""
     return unicodedata.normalize("NFKC", printable(name).upper().casefold()).rstrip(". ")

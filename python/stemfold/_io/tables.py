@@ -37,9 +37,10 @@ def read_table(
     Column names are given as by `column_name`, and then looked up in `aliases`.
     """
     path = Path(path)
-    text = decode_file(read_bytes(path, limits.TEXT_BYTES))
-    if text.startswith(("PK\x03\x04", "ÐÏ\x11à")):
+    data = read_bytes(path, limits.TEXT_BYTES)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive. Save the table as CSV.")
+    text = decode_file(data, path)
 
     def columns_of(cells: list[str]) -> list[str]:
         return [(aliases or {}).get(name, name) for name in map(column_name, cells)]

@@ -2,7 +2,12 @@
 
 import codecs
 import re
+import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
+
+from stemfold._errors import warn
+from stemfold._instruments import family_of_name
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,13 +17,29 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-# Accented Latin text can pass for Shift-JIS, but only as lone kanji between ASCII letters.
-_JAPANESE = re.compile("[\u3041-\u30ff]|[\u4e00-\u9fff]{2}|[\uff66-\uff9f]{3}")
-_LONE_KANJI = re.compile("(?<![A-Za-z])[\u4e00-\u9fff](?![A-Za-z])")
+_SAMPLE_BYTES, _MOST_WORDS = 1_000_000, 200
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,40}[\x80-\xff][\x40-\x7e\x80-\xff]{0,80}")
+_SIGNS = rb"\xa1[\xa1-\xfe]|\xa2[\xa1-\xfe]|\xa3[\xa1-\xfe]"
+# The bytes of everyday words in each code page. Nearly any bytes are valid in all of them.
+_EVERYDAY = {
+    # Accented letters stand among plain ones, but for a few short words.
+    "cp1252": rb"(?!.*[\x80-\xff]{3})(?=.*[A-Za-z]|.$)[^\x81\x83\x86-\x89\x8d\x8f\x90\x9d]+",
+    "cp932": rb"([\x00-\x7f]|[\x81-\x83\x88-\x9f][\x40-\xfc])+|[\x00-\x7f\xa6-\xdf]*[\xde\xdf].*",
+    "cp1251": rb"[\xa8\xaa\xaf\xb2\xb9\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]*|[\xa8\xc0-\xdf]+",
+    "cp949": rb"([\x00-\x7f]|[\xb0-\xc8][\xa1-\xfe]|%b)+" % _SIGNS,
+    "gbk": rb"([\x00-\x7f]|[\xb0-\xd7][\xa1-\xfe]|%b)+" % _SIGNS,
+}
+_CODE_PAGES = {
+    "cp1252": "Western European",
+    "cp932": "Japanese",
+    "cp1251": "Cyrillic",
+    "cp949": "Korean",
+    "gbk": "Chinese",
+}
 
 
-def decode_file(data: bytes) -> str:
-    """Decode by the byte-order mark, by the zeros of UTF-16, or else as `decode_bytes` does."""
+def decode_file(data: bytes, source: object = None) -> str:
+    """Decode by the byte-order mark, by the zeros of UTF-16, or else by `guess_encoding`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
@@ -26,23 +47,78 @@ def decode_file(data: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 4:
             return data.decode(encoding, errors="replace")
-    text = data.decode(errors="surrogateescape")
-    strays = len(_STRAY_BYTE.findall(text))
-    if not strays or strays < len(text) - len(text.encode("ascii", "ignore")) - strays:
-        # UTF-8, perhaps with a few characters added by an editor that took it for Latin-1
-        return _STRAY_BYTE.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text)
-    return decode_bytes(data)
-
-
-def decode_bytes(data: bytes) -> str:
-    """Decode UTF-8, Shift-JIS or Western European text, whichever fits."""
     with suppress(UnicodeDecodeError):
         return data.decode()
-    with suppress(UnicodeDecodeError):
-        text = data.decode("cp932")
-        # Bytes 0x81 to 0x9F start the common kanji, and are rare in Western text.
-        if _JAPANESE.search(text) or (_LONE_KANJI.search(text) and re.search(b"[\x81-\x9f]", data)):
-            return text
-    with suppress(UnicodeDecodeError):
-        return data.decode("cp1252")
-    return data.decode("latin-1")
+    sample = b"\n".join(_foreign_words(data)).decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(sample))
+    if strays < len(sample) - len(sample.encode("ascii", "ignore")) - strays:
+        # UTF-8, with a few characters added by an editor that took it for Latin-1
+        text = data.decode(errors="surrogateescape")
+        return text.translate({0xDC00 + byte: byte for byte in range(128, 256)})
+    return decode_as(data, guess_encoding([data], source))
+
+
+def decode_as(data: bytes, encoding: str) -> str:
+    """Decode UTF-8 if it is that, and otherwise the encoding that was guessed."""
+    for name in ("utf-8", encoding):
+        with suppress(UnicodeDecodeError):
+            return data.decode(name)
+    return data.decode("latin-1") if encoding == "cp1252" else data.decode(encoding, "replace")
+
+
+def guess_encoding(texts: Iterable[bytes], source: object = None) -> str:
+    """The code page of a file's texts. If a `source` is named, a doubtful guess gets a warning."""
+    words = [word for text in texts if not _decodes(text, "utf-8") for word in _foreign_words(text)]
+    if not words:
+        return "utf-8"
+    sample = b" ".join(words := list(dict.fromkeys(words))[:_MOST_WORDS])
+    valid = [name for name in _CODE_PAGES if _decodes(sample, name)]
+    named = [name for name in valid if any(_is_instrument(word, name) for word in words)]
+    everyday = [
+        name
+        for name in valid
+        if sum(bool(re.fullmatch(_EVERYDAY[name], word)) for word in words) > 0.7 * len(words)
+    ]
+    choices = named or everyday
+    if len(choices) == 1 or choices[:1] == ["cp1252"]:
+        return choices[0]
+    encoding = _likeliest(sample, choices or valid)
+    if source is not None:
+        example = " ".join(decode_as(words[0], encoding).split())
+        warn(
+            f"{source} does not say how its text is encoded. It was read as "
+            f"{_CODE_PAGES[encoding]} ({encoding}), which gives {example!r}. If that is wrong, "
+            "name the parts with --parts, or save the file as UTF-8."
+        )
+    return encoding
+
+
+def _foreign_words(data: bytes) -> list[bytes]:
+    """The words that have bytes beyond ASCII, from where the first of them stands."""
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(0, first.start() - 40) if first else len(data)
+    return _FOREIGN_WORD.findall(data, start, start + _SAMPLE_BYTES)
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_instrument(word: bytes, encoding: str) -> bool:
+    """Whether the word names an instrument by its letters beyond ASCII."""
+    text = word.decode(encoding, "replace")
+    if encoding != "cp1252":
+        text = re.sub("[\x00-\x7f]", " ", unicodedata.normalize("NFKC", text))
+    return family_of_name(text) not in (None, family_of_name(word.decode("ascii", "replace")))
+
+
+def _likeliest(sample: bytes, encodings: list[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=encodings).best() if len(encodings) > 1 else None
+    known = [name for name in encodings if best and name in best.could_be_from_charset]
+    return [*known, *encodings, "cp1252"][0]

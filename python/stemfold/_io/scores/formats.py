@@ -1,6 +1,7 @@
 """Reading and writing scores, whatever their format."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,23 +9,22 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
-from stemfold._errors import InputError
+from stemfold._errors import InputError, warn
+from stemfold._instruments import families_in_score
 from stemfold._io import limits
-from stemfold._io.files import PathLike, atomic_file, check_input, check_output
-from stemfold._io.names import distinct, is_drum_name, printable
-from stemfold._io.scores.midi import read_midi
-from stemfold._io.scores.midi_events import is_midi
+from stemfold._io.files import PathLike, atomic_file, check_output
+from stemfold._io.names import distinct, is_drum_name, printable, spelling_key
+from stemfold._io.scores.hints import joining_hint, splitting_hint
+from stemfold._io.scores.keyswitches import find_keyswitches
+from stemfold._io.scores.kinds import kind_of, musicxml_bytes
 from stemfold._io.scores.midi_writing import write_midi
-from stemfold._io.scores.musicxml import read_musicxml
 from stemfold._io.scores.note_table import read_note_table, write_note_table
-from stemfold._io.text import decode_file
+from stemfold._io.scores.voices import shared_parts, split_voices
+from stemfold._io.scores.written import ScoreFile
 from stemfold._score import Part, Score
 
-_MIDI_SUFFIXES = (".mid", ".midi", ".rmi", ".kar", ".smf")
-_XML_SUFFIXES = (".musicxml", ".mxl", ".xml")
-_TABLE_SUFFIXES = (".csv", ".tsv")
-SCORE_SUFFIXES = (*_MIDI_SUFFIXES, *_XML_SUFFIXES, *_TABLE_SUFFIXES)
 _WRITERS = {".csv": write_note_table, ".mid": write_midi, ".midi": write_midi}
+_MOST_SEMITONES = 48
 
 
 class NoNotesError(InputError):
@@ -32,20 +32,47 @@ class NoNotesError(InputError):
 
 
 def read_score(
-    paths: PathLike | Sequence[PathLike], *, part_names: Sequence[str] | None = None
+    paths: PathLike | Sequence[PathLike],
+    *,
+    part_names: Sequence[str] | None = None,
+    movement: int | None = None,
+    split_voices: bool = False,
+    transpose: float | None = None,
 ) -> Score:
-    """Read MIDI, MusicXML or note tables as one score; `part_names` renames its parts in order."""
+    """Read one or several files as one score.
+
+    Args:
+        paths: The bars and movements are those of the first file that has any.
+        part_names: New names for the parts, in order, after any splitting. A repeated name joins.
+        movement: Only this one, counted from 1, and moved to begin at 0 seconds.
+        split_voices: Give each singer or player of a shared staff a part.
+        transpose: Semitones to add to every pitch.
+    """
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not files:
         raise InputError("No score was given. Name a MIDI file, a MusicXML file or a note table.")
-    parts = [part for path in files for part in _read_parts(path)]
-    name = " + ".join(path.name for path in files)
-    limits.PARTS.check(len(parts), name)
-    limits.NOTES.check(sum(map(len, parts)), name)
-    score = Score(tuple(parts), name).renamed(distinct(part.name for part in parts))
+    if transpose is not None and not abs(transpose) <= _MOST_SEMITONES:
+        raise InputError(f"--transpose {transpose}: give at most {_MOST_SEMITONES} semitones.")
+    name, scores = " + ".join(path.name for path in files), list[Score]()
+    for path in files:
+        scores.append(_read_file(path, movement, split=split_voices))
+        limits.PARTS.check(sum(len(score.parts) for score in scores), name)
+        limits.NOTES.check(sum(len(part) for score in scores for part in score.parts), name)
+    parts = tuple(part for score in scores for part in score.parts)
+    score = replace(
+        next((score for score in scores if score.bars), scores[0]),
+        parts=parts,
+        name=name,
+        hints=() if part_names or scores[1:] else scores[0].hints,
+        ignored=tuple(text for score in scores for text in score.ignored),
+    ).renamed(distinct(part.name for part in parts))
     if part_names is not None:
-        score = score.renamed(part_names)
-    return replace(score, parts=tuple(map(_mark_drums, score.parts)))
+        first = {spelling_key(name): name for name in reversed(part_names)}
+        score = score.renamed([first[spelling_key(name)] for name in part_names])
+    score = replace(score, parts=tuple(map(_mark_drums, _with_instruments(score.parts))))
+    if any(kind_of(path) != "table" for path in files):
+        score = _without_keyswitches(score)
+    return score.transposed(transpose or 0)
 
 
 def quarter_seconds(path: PathLike, quarters: ArrayLike) -> Floats:
@@ -53,7 +80,9 @@ def quarter_seconds(path: PathLike, quarters: ArrayLike) -> Floats:
 
     Positions count from 0 at the start of the first measure, and run on through repeats.
     """
-    _, seconds = read_musicxml(Path(path))
+    from stemfold._io.scores.musicxml import read_musicxml
+
+    _, seconds = read_musicxml(musicxml_bytes(Path(path), kind_of(Path(path))), Path(path))
     return seconds(quarters)
 
 
@@ -71,51 +100,92 @@ def write_score(path: PathLike, score: Score, *, overwrite: bool = False) -> Non
         _WRITERS[Path(path).suffix.lower()](draft, score)
 
 
-def _read_parts(path: Path) -> list[Part]:
-    kind = _kind(path)
-    if kind == "midi":
-        parts = read_midi(path)
-    elif kind == "xml":
-        parts, _ = read_musicxml(path)
-    else:
-        parts = read_note_table(path)
-    parts = [part for part in parts if len(part)]
-    if not parts:
+def _read_file(path: Path, movement: int | None, *, split: bool) -> Score:
+    kind = kind_of(path)
+    file = _parse(path, kind)
+    places = [place for place, part in enumerate(file.parts) if len(part)]
+    if not places:
         raise NoNotesError(f"{path} has no notes. Give a score with at least one.")
-    for part in parts:
-        limits.SECONDS.check(float(part.offsets.max()), path)
-    names = [printable(part.name) for part in parts]
-    if len(parts) == 1 and not (kind == "table" and names[0]):
-        parts, names = [_mark_drums(parts[0])], [printable(path.stem)]
+    written = [replace(part, name=printable(part.name)) for part in file.parts if len(part)]
+    written = list(map(_mark_drums, _with_instruments(written)))
+    limits.SECONDS.check(max(float(part.offsets.max()) for part in written), path)
+
+    parts = _named(written, path, kind)
+    voicings = [file.voicings.get(place) for place in places]
+    hints = [joining_hint(parts, file.players)]
+    if split:
+        pairs = zip(parts, split_voices(written, voicings), strict=True)
+        parts, hints = (
+            [one for part, lines in pairs for one in (lines if lines[1:] else [part])],
+            [],
+        )
+        if len(parts) == len(written):
+            warn(f"--split-voices found no staff in {path.name} that several players share.")
+    elif kind != "table":
+        hints.append(splitting_hint([parts[place] for place in shared_parts(written, voicings)]))
+    score = Score(
+        tuple(parts),
+        path.name,
+        file.bars,
+        file.movements,
+        file.title,
+        hints=tuple(filter(None, hints)),
+        ignored=_counted(file.ignored),
+    )
+    return score if movement is None else score.excerpt(score.movement_passage(movement))
+
+
+def _parse(path: Path, kind: str) -> ScoreFile:
+    """Only the reader that is needed is imported, to keep the start short."""
+    if kind == "table":
+        return ScoreFile(read_note_table(path))
+    if kind == "MIDI":
+        from stemfold._io.scores.midi import read_midi
+
+        return read_midi(path)
+    from stemfold._io.scores.musicxml import read_musicxml
+
+    return read_musicxml(musicxml_bytes(path, kind), path)[0]
+
+
+def _named(parts: Sequence[Part], path: Path, kind: str) -> list[Part]:
+    """A file's only part takes the file's name, unless a table names it."""
+    if len(parts) == 1 and not (kind == "table" and parts[0].name):
+        return [_mark_drums(replace(parts[0], name=printable(path.stem) or "part 1"))]
     return [
-        _mark_drums(replace(part, name=name or ("drums" if part.is_drums else f"part {number}")))
-        for number, (part, name) in enumerate(zip(parts, names, strict=True), 1)
+        replace(part, name=part.name or ("drums" if part.is_drums else f"part {number}"))
+        for number, part in enumerate(parts, 1)
     ]
 
 
-def _kind(path: Path) -> str:
-    """The format by the first bytes, or failing that by the suffix."""
-    check_input(path)
-    with path.open("rb") as file:
-        head = file.read(512)
-    suffix = path.suffix.lower()
-    if is_midi(head):
-        return "midi"
-    if decode_file(head).lstrip().startswith(("<?xml", "<!DOCTYPE", "<score-")):
-        return "xml"
-    if suffix in _MIDI_SUFFIXES:
-        return "midi"
-    if suffix in _XML_SUFFIXES:
-        return "xml"
-    if suffix in (*_TABLE_SUFFIXES, ".txt") or not (
-        "\0" in decode_file(head) or head.startswith(b"%PDF")
-    ):
-        return "table"
-    raise InputError(
-        f"{path} is not a score that stemfold reads. Export it as MIDI or MusicXML, or give a "
-        "note table (CSV)."
-    )
+def _with_instruments(parts: Sequence[Part]) -> list[Part]:
+    """A name that says no instrument leaves the one that an earlier name said."""
+    named = families_in_score([part.name for part in parts], [part.program for part in parts])
+    return [
+        replace(part, instrument=name or part.instrument)
+        for part, name in zip(parts, named, strict=True)
+    ]
 
 
 def _mark_drums(part: Part) -> Part:
     return replace(part, is_drums=part.is_drums or is_drum_name(part.name, part.pitches))
+
+
+def _without_keyswitches(score: Score) -> Score:
+    parts, count = [], 0
+    for part in score.parts:
+        if (switches := find_keyswitches(part)).any():
+            keys = ", ".join(f"{key:g}" for key in sorted(set(part.pitches[switches]))[:8])
+            warn(
+                f"{score.name}: {part.name} has notes far below the instrument's range (MIDI "
+                f"{keys}). They were left out as a sampler's keyswitches. If they do sound, give "
+                "the part the right instrument's name with --parts."
+            )
+            part, count = part.select(~switches), count + int(switches.sum())
+        parts.append(part)
+    ignored = score.ignored + _counted(Counter(keyswitches=count))
+    return replace(score, parts=tuple(parts), ignored=ignored)
+
+
+def _counted(things: Counter[str]) -> tuple[str, ...]:
+    return tuple(f"{name}: {count:,}" for name, count in (+things).most_common())

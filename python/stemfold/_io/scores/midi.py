@@ -1,21 +1,27 @@
 """Parts from a MIDI file: one for each channel of each track that has notes."""
 
+import itertools
 from collections import Counter, defaultdict, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from stemfold._bars import warp_bars
 from stemfold._io import limits
 from stemfold._io.files import read_bytes
 from stemfold._io.names import printable
-from stemfold._io.scores.midi_events import META, Event, parse_midi
+from stemfold._io.scores.midi_bars import midi_bars
+from stemfold._io.scores.midi_drums import DrumChannels
+from stemfold._io.scores.midi_events import META, SYSTEM_EXCLUSIVE, Event, parse_midi
 from stemfold._io.scores.tempo import DEFAULT_QUARTER_SECONDS, TempoMap
-from stemfold._io.text import decode_bytes
+from stemfold._io.scores.written import ScoreFile
+from stemfold._io.text import decode_as, guess_encoding
 from stemfold._score import Part
 
-DRUM_CHANNEL = 9
-_NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+_NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM, _PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 _SUSTAIN, _ALL_SOUND_OFF, _RESET_CONTROLS, _ALL_NOTES_OFF = 64, 120, 121, 123
-_TRACK_NAME, _INSTRUMENT_NAME, _PORT, _TEMPO = 0x03, 0x04, 0x21, 0x51
+_TRACK_NAME, _INSTRUMENT_NAME, _MARKER = 0x03, 0x04, 0x06
+_PORT, _TEMPO, _TIME_SIGNATURE = 0x21, 0x51, 0x58
 
 
 @dataclass
@@ -27,10 +33,18 @@ class _Player:
     ringing: dict[int, list[list[int]]] = field(default_factory=lambda: defaultdict(list))
     pedal: bool = False
     program: int | None = None
+    hits: int = 0
+    """How many of its notes were struck while the channel held a drum kit."""
+    spare: Counter[int] = field(default_factory=Counter)
+    """For each key, how many more presses than releases the track has."""
 
     def press(self, tick: int, key: int, velocity: int) -> None:
         for note in self.ringing.pop(key, ()):
             note[1] = tick
+        if self.held[key] and self.spare[key] > 0:
+            # One of this key's notes has no release, and this is where it shows.
+            self.spare[key] -= 1
+            self.held[key].popleft()[1] = tick
         self.notes.append([tick, -1, key, velocity])
         self.held[key].append(self.notes[-1])
 
@@ -53,33 +67,47 @@ class _Player:
                 for note in self.ringing.popitem()[1]:
                     note[1] = tick
 
-    def finish(self, tick: int) -> None:
-        """End what is still sounding. A key that misses a release ends when it is struck again."""
-        stuck = {key for key, notes in self.held.items() if notes}
-        self.control(tick, _ALL_SOUND_OFF, 0)
-        next_onsets = dict.fromkeys(stuck, tick)
-        for note in reversed(self.notes):
-            onset, offset, key, _ = note
-            if key in stuck:
-                note[1], next_onsets[key] = min(offset, next_onsets[key]), onset
 
-
-def read_midi(path: Path) -> list[Part]:
+def read_midi(path: Path) -> ScoreFile:
     midi = parse_midi(read_bytes(path, limits.MIDI_BYTES), path)
     tracks = _in_sequence(midi.tracks) if midi.type == 2 else midi.tracks
-    players = _play(tracks, path)
+    ignored = Counter[str]()
+    players = _play(tracks, path, ignored)
     seconds = _tempo_map(tracks, midi.division)
     channels_in_track = Counter(track for track, _ in players)
-    parts = []
-    for (track, channel), player in sorted(players.items()):
-        name, is_drums = _track_name(tracks[track]), channel == DRUM_CHANNEL
+    texts = {track: _name_texts(tracks[track]) for track in channels_in_track}
+    names_matter = len(tracks) > 1 and len(players) > 1
+    encoding = guess_encoding(itertools.chain(*texts.values()), path if names_matter else None)
+
+    def first_text(texts: Sequence[bytes]) -> str:
+        return next(filter(None, (printable(decode_as(text, encoding)) for text in texts)), "")
+
+    parts, shared = [], defaultdict(list)
+    for place, ((track, channel), player) in enumerate(sorted(players.items())):
+        name, is_drums = first_text(texts[track]), 2 * player.hits > len(player.notes)
+        if len(tracks) > 1 and name and not is_drums:
+            shared[name, track if channels_in_track[track] > 1 else -1 - channel].append(place)
         if channels_in_track[track] > 1:
             # The name of a file's only track is the title of the piece.
             label = "drums" if is_drums else f"channel {channel + 1}"
             name = f"{name} {label}".strip() if len(tracks) > 1 else label
         part = Part.from_notes(name, player.notes, program=player.program, is_drums=is_drums)
         parts.append(part.warped(seconds))
-    return parts
+
+    markers = {tick: first_text([text]) for track in tracks for tick, text in _meta(track, _MARKER)}
+    signatures = {tick: data for track in tracks for tick, data in _meta(track, _TIME_SIGNATURE)}
+    notes = [note for player in players.values() for note in player.notes]
+    tempos = {tick for track in tracks for tick, _ in _meta(track, _TEMPO)}
+    bars, movements = midi_bars(midi.division, signatures, markers, tempos, notes)
+    has_title = bool(tracks) and (0 not in texts or len(tracks) == 1)
+    return ScoreFile(
+        parts,
+        warp_bars(bars, seconds),
+        movements,
+        title=first_text(_name_texts(tracks[0])) if has_title else "",
+        ignored=ignored,
+        players=[places for places in shared.values() if len(places) > 1],
+    )
 
 
 def _in_sequence(tracks: list[list[Event]]) -> list[list[Event]]:
@@ -91,7 +119,9 @@ def _in_sequence(tracks: list[list[Event]]) -> list[list[Event]]:
     return shifted
 
 
-def _play(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Player]:
+def _play(
+    tracks: list[list[Event]], path: Path, ignored: Counter[str]
+) -> dict[tuple[int, int], _Player]:
     """The players by track and channel, once every message has reached them."""
     players = _players(tracks, path)
     ports = [next(iter(_meta(track, _PORT)), (0, b"\0"))[1] for track in tracks]
@@ -99,20 +129,26 @@ def _play(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Playe
     for (track, channel), player in players.items():
         on_channel[ports[track], channel].append(player)
 
+    kits = defaultdict[bytes, DrumChannels](DrumChannels)
     messages = [(event, index) for index, track in enumerate(tracks) for event in track]
     messages.sort(key=lambda message: message[0].tick)
     for (tick, status, data), track in messages:
         kind, channel = status & 0xF0, status & 0x0F
-        own = players.get((track, channel))
+        own, drums = players.get((track, channel)), kits[ports[track]]
+        if kind in (_CONTROL, _PROGRAM, SYSTEM_EXCLUSIVE):
+            drums.receive(status, data)
         if own and kind == _NOTE_ON and data[1]:
             own.press(tick, data[0], data[1])
+            own.hits += channel in drums
+        elif kind == _PITCH_BEND:
+            ignored["pitch bends"] += data != b"\x00\x40"
         elif own and kind in (_NOTE_ON, _NOTE_OFF):
             own.release(tick, data[0])
         elif kind == _PROGRAM:
             for player in [own] if own else on_channel[ports[track], channel]:
                 if player.program is None or not player.notes:
                     player.program = data[0]
-        elif kind == _CONTROL and channel != DRUM_CHANNEL:
+        elif kind == _CONTROL and channel not in drums:
             # The pedal may be on the other hand's track, or on one of its own. But parts with
             # different programs share a channel only for want of more.
             for player in on_channel[ports[track], channel]:
@@ -121,7 +157,7 @@ def _play(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Playe
                     player.control(tick, data[0], data[1])
 
     for player in players.values():
-        player.finish(messages[-1][0].tick)
+        player.control(messages[-1][0].tick, _ALL_SOUND_OFF, 0)
     return players
 
 
@@ -134,16 +170,22 @@ def _players(tracks: list[list[Event]], path: Path) -> dict[tuple[int, int], _Pl
     )
     limits.NOTES.check(notes.total(), path)
     limits.PARTS.check(len(notes), path)
-    return {place: _Player() for place in notes}
+    players = {place: _Player() for place in notes}
+    for index, track in enumerate(tracks):
+        for _, status, data in track:
+            if status < _NOTE_ON + 16 and (player := players.get((index, status & 0x0F))):
+                is_press = status >= _NOTE_ON and data[1]
+                player.spare[data[0]] = max(0, player.spare[data[0]] + (1 if is_press else -1))
+    return players
 
 
 def _meta(track: list[Event], kind: int) -> list[tuple[int, bytes]]:
     return [(tick, data[1:]) for tick, status, data in track if status == META and data[0] == kind]
 
 
-def _track_name(track: list[Event]) -> str:
-    texts = _meta(track, _TRACK_NAME) + _meta(track, _INSTRUMENT_NAME)
-    return next(filter(None, (printable(decode_bytes(text)) for _, text in texts)), "")
+def _name_texts(track: list[Event]) -> list[bytes]:
+    texts = _meta(track, _TRACK_NAME)[:2] + _meta(track, _INSTRUMENT_NAME)[:2]
+    return [text[:1000] for _, text in texts]
 
 
 def _tempo_map(tracks: list[list[Event]], division: int) -> TempoMap:

@@ -4,14 +4,16 @@ mido rejects files that players take: wrapped in RIFF, with unknown chunks, with
 across a system-exclusive message, or with a meta event that is out of range.
 """
 
+import itertools
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stemfold._errors import InputError
+from stemfold._errors import InputError, warn
+from stemfold._io import limits
 
-META = 0xFF
+META, SYSTEM_EXCLUSIVE = 0xFF, 0xF0
 END_OF_TRACK = 0x2F
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 
@@ -20,7 +22,7 @@ class Event(NamedTuple):
     tick: int
     status: int
     data: bytes
-    """A channel message's data bytes, or a meta event's type followed by its content."""
+    """A message's data bytes, or a meta event's type followed by its content."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,27 @@ def parse_midi(data: bytes, name: object) -> MidiFile:
     start = data.find(b"MThd")  # RIFF and MacBinary wrappers come before it.
     if start < 0:
         raise InputError(f"{name} is not a MIDI file: it has no MThd header. Export it again.")
+    tracks: list[list[Event]] = []
+    clipped: list[int] = []
+    room = limits.MIDI_EVENTS.most
     try:
         size, file_type, count, division = struct.unpack_from(">IHHH", data, start + 4)
-        tracks = [list(_events(chunk)) for chunk in _track_chunks(data, start + 8 + size, count)]
+        for chunk in _track_chunks(data, start + 8 + size, count):
+            tracks.append(list(itertools.islice(_events(chunk, clipped), room + 1)))
+            if (room := room - len(tracks[-1])) < 0:
+                break
         if not division & (0xFF if division & 0x8000 else 0x7FFF):
             raise ValueError("its header gives no ticks to a beat")
     except (IndexError, struct.error) as error:
         raise InputError(f"{name} is cut short. Copy or export the MIDI file again.") from error
     except ValueError as error:
         raise InputError(f"{name} is damaged: {error}. Export the MIDI file again.") from error
+    limits.MIDI_EVENTS.check(sum(map(len, tracks)), name)
+    if clipped:
+        warn(
+            f"{name} has {len(clipped)} value{'s' * (len(clipped) > 1)} above MIDI's limit of 127, "
+            "taken as 127. If notes seem wrong, the file may be damaged."
+        )
     return MidiFile(file_type, division, tracks)
 
 
@@ -65,7 +79,8 @@ def _track_chunks(data: bytes, position: int, count: int) -> Iterator[bytes]:
         raise ValueError(f"it has only {found} of its {count} tracks")
 
 
-def _events(track: bytes) -> Iterator[Event]:
+def _events(track: bytes, clipped: list[int]) -> Iterator[Event]:
+    """Values above 127 are clipped, as players do, and their ticks are added to `clipped`."""
     position = tick = running = 0
     while position < len(track):
         delta, position = _variable_length(track, position)
@@ -77,9 +92,13 @@ def _events(track: bytes) -> Iterator[Event]:
             raise ValueError("a message has no status byte")
         if status < 0xF0:
             running, size = status, 1 if 0xC0 <= status < 0xE0 else 2
+            content = track[position : position + size]
             if (track[position] | track[position + size - 1]) & 0x80:
-                raise ValueError("a message has a value above 127")
-            yield Event(tick, status, track[position : position + size])
+                content = bytes(min(byte, 127) for byte in content)
+                clipped.append(tick)
+            # A key or a controller that does not exist cannot be guessed.
+            if size == 1 or track[position] < 0x80:
+                yield Event(tick, status, content)
         elif status == META:
             if (kind := track[position]) == END_OF_TRACK:
                 break
@@ -87,6 +106,7 @@ def _events(track: bytes) -> Iterator[Event]:
             yield Event(tick, META, bytes([kind]) + track[position : position + size])
         elif status in (0xF0, 0xF7):
             size, position = _variable_length(track, position)
+            yield Event(tick, SYSTEM_EXCLUSIVE, track[position : position + size])
         else:
             size = _SYSTEM_DATA_BYTES.get(status, 0)
         position += size

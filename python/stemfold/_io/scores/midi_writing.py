@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stemfold._io.scores.midi import DRUM_CHANNEL
+from stemfold._io.scores.midi_drums import DRUM_CHANNEL
 from stemfold._score import Part, Score
 
 _TICKS_PER_QUARTER = 960

@@ -1,99 +1,203 @@
-"""Parts from MusicXML: the measures as written, laid end to end in the order they are played."""
+"""A MusicXML score as it is played: every movement, with its repeats and jumps unfolded."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from stemfold._errors import InputError
+from stemfold._bars import Bar, Movement, warp_bars
+from stemfold._errors import InputError, warn
 from stemfold._io import limits
-from stemfold._io.scores.notation import WrittenPart, read_notation
-from stemfold._io.scores.repeats import optional_runs, playing_order, read_signs
+from stemfold._io.names import is_drum_name, printable
+from stemfold._io.scores.bars import WrittenBar, bar_ranges, metres_of, written_bars
+from stemfold._io.scores.jumps import pair_jumps
+from stemfold._io.scores.movements import find_movements, title_of
+from stemfold._io.scores.notation import PartReader
+from stemfold._io.scores.ornaments import add_ornaments
+from stemfold._io.scores.performance import perform
+from stemfold._io.scores.signs import Signs, read_signs
 from stemfold._io.scores.tempo import DEFAULT_QUARTER_SECONDS, TempoMap
-from stemfold._io.scores.xml_files import read_xml
-from stemfold._score import Part
+from stemfold._io.scores.unfolding import Unfolding, optional_runs
+from stemfold._io.scores.written import ScoreFile, Voicing
+from stemfold._io.scores.xml_files import score_elements
+from stemfold._score import Origin, Part
 
-_TIE_GAP_QUARTERS = 1e-3
+# Tuplets that the file's divisions cannot express make a full measure a little short or long.
+_ROUNDING_QUARTERS = 0.05
 
 
-def read_musicxml(path: Path) -> tuple[list[Part], TempoMap]:
-    """The parts, and the seconds of each position in quarter notes from the start, as played."""
-    root = _partwise(read_xml(path), path)
-    limits.PARTS.check(len(root.findall("part")), path)
-    signs = read_signs([part.findall("measure") for part in root.iterfind("part")])
-    order = list(itertools.islice(playing_order(signs), limits.MEASURES.most + 1))
-    limits.MEASURES.check(max(len(order), len(signs)), path)
-    notes = np.zeros(len(signs), int)
-    for part in root.iterfind("part"):
-        for index, measure in enumerate(part.iterfind("measure")):
-            notes[index] += len(measure.findall("note")) - len(measure.findall("note/rest"))
-    limits.NOTES.check(max(notes.sum(), notes[order].sum()), path)
+@dataclass
+class _Document:
+    readers: dict[str, PartReader] = field(default_factory=dict)
+    signs: list[Signs] = field(default_factory=list)
+    title: str = ""
+    ignored: Counter[str] = field(default_factory=Counter)
+
+
+def read_musicxml(data: bytes, path: Path) -> tuple[ScoreFile, TempoMap]:
+    """The score, and the seconds of each position in quarter notes from the start, as played."""
+    document = _read_document(data, path)
+    signs, readers = document.signs, list(document.readers.values())
+    if not signs:
+        return ScoreFile([]), TempoMap({0: DEFAULT_QUARTER_SECONDS})
+    for reader in readers:
+        add_ornaments(reader.measures)
+    spans = find_movements(signs)
+    written = written_bars(signs, _lengths(readers, signs), spans)
+    order, optional = _playing_order(signs, spans, written, path)
+    starts = list(itertools.accumulate((written[index].quarters for index in order), initial=0.0))
+    _check_notes(readers, order, path)
     with np.errstate(over="ignore", invalid="ignore"):  # The limit on duration refuses those.
-        return perform(read_notation(root, path), order, optional_runs(signs, order))
+        seconds = _tempo_map(signs, order, starts)
+        limits.SECONDS.check(float(seconds(starts[-1])), path)
+    limits.BEATS.check(sum(written[index].beats for index in order), path)
+    bars = [
+        written[index].played(index, start) for index, start in zip(order, starts, strict=False)
+    ]
+
+    shortcuts = tuple((starts[first], starts[stop]) for first, stop in optional)
+    parts: list[Part] = []
+    voicings = {}
+    for place, reader in enumerate(readers):
+        part, voicing = _part(reader, bars, document.ignored)
+        origin = Origin(path, place, tuple(np.unique(voicing.staves).tolist()))
+        part = replace(part, shortcuts=shortcuts, origins=(origin,)).warped(seconds)
+        if reader.clefs == {"TAB"} and parts and _is_copy(part, parts[-1]):
+            document.ignored["notes in tablature or an ossia"] += len(part)
+        else:
+            voicings[len(parts)] = voicing
+            parts.append(part)
+    movements = tuple(Movement(n, title_of(signs[span.start])) for n, span in enumerate(spans, 1))
+    played = warp_bars(bars, seconds)
+    return ScoreFile(parts, played, movements, document.title, voicings, document.ignored), seconds
 
 
-def perform(
-    written: Sequence[WrittenPart], order: Sequence[int], optional: Sequence[tuple[int, int]]
-) -> tuple[list[Part], TempoMap]:
-    """Play the measures with these indices one after another, noting the runs that may be cut."""
-    count = max((len(part.measures) for part in written), default=0)
-    columns = [[p.measures[i] for p in written if i < len(p.measures)] for i in range(count)]
-    # A part that rests may claim a whole measure where the others play a pickup.
-    lengths = [max((bool(m.notes), m.quarters) for m in column)[1] for column in columns]
-    starts = np.cumsum([0.0, *(lengths[index] for index in order)]).tolist()
+def _read_document(data: bytes, path: Path) -> _Document:
+    document, headers = _Document(), dict[str | None, Element]()
+    is_sibelius, notes, measures = False, 0, 0
+    for key, element in score_elements(data, path):
+        if key is None:
+            headers |= {header.get("id"): header for header in element.iter("score-part")}
+            limits.PARTS.check(len(headers), path)
+            is_sibelius |= any("Sibelius" in (one.text or "") for one in element.iter("software"))
+            for title in (*element.iter("work-title"), *element.iter("movement-title")):
+                document.title = document.title or printable((title.text or "")[:200])
+            continue
+        if key not in document.readers:
+            header = headers.get(key, Element("score-part"))
+            document.readers[key] = PartReader(header, document.ignored, is_sibelius=is_sibelius)
+            limits.PARTS.check(len(document.readers), path)
+        reader = document.readers[key]
+        try:
+            read_signs(document.signs, len(reader.measures), element, reader.read(element))
+        except (ValueError, OverflowError) as error:
+            number = printable(element.get("number", "?"))[:20]
+            raise InputError(
+                f"{path} is not valid MusicXML (bar {number}: {str(error)[:200]}). "
+                "Export it again, or as MIDI."
+            ) from error
+        notes, measures = notes + len(reader.measures[-1].notes), measures + 1
+        limits.NOTES.check(notes, path)
+        limits.MEASURES.check(len(reader.measures), path)
+        limits.PART_MEASURES.check(measures, path)
+    del document.signs[-1:]
+    return document
 
-    # A jump lands in the tempo that is written for the place where it lands.
+
+def _lengths(readers: Sequence[PartReader], signs: Sequence[Signs]) -> list[float]:
+    """A measure is as long as its content, so pickups are short."""
+    contents = [(False, 0.0)] * len(signs)
+    for reader in readers:
+        for index, measure in enumerate(reader.measures):
+            # A part that rests may claim a whole measure where the others play a pickup.
+            contents[index] = max(contents[index], (bool(measure.notes), measure.quarters))
+    return [
+        quarters if quarters and abs(quarters - full) > _ROUNDING_QUARTERS else full
+        for (_, quarters), full in zip(
+            contents, (m.quarters for m in metres_of(signs)), strict=True
+        )
+    ]
+
+
+def _playing_order(
+    signs: Sequence[Signs], movements: Sequence[range], written: Sequence[WrittenBar], path: Path
+) -> tuple[list[int], list[tuple[int, int]]]:
+    """The indices of the measures as played, and the runs of them that may be left out."""
+    order: list[int] = []
+    optional: list[tuple[int, int]] = []
+    for number, span in enumerate(movements, 1):
+        own, bars = signs[span.start : span.stop], written[span.start : span.stop]
+        jumps = pair_jumps(own)
+        limits.JUMPS.check(len(jumps.back) + len(jumps.to_coda), path)
+        steps = list(itertools.islice(Unfolding(own, jumps), limits.MEASURES.most + 1))
+        optional += [(len(order) + a, len(order) + b) for a, b in optional_runs(steps)]
+        order += [span.start + step.measure for step in steps]
+        limits.MEASURES.check(len(order), path)
+
+        place = f"{path.name}, movement {number}" if len(movements) > 1 else path.name
+        if unplayed := sorted(set(range(len(own))) - {step.measure for step in steps}):
+            warn(
+                f"{place}: the repeat signs and jumps never lead to bar{'s' * (len(unplayed) > 1)} "
+                f"{bar_ranges(bars[index].number for index in unplayed)}, so that music is left "
+                "out. If it is played, correct the signs; `stemfold inspect` shows the order."
+            )
+        if jumps.lost:
+            warn(
+                f"{place}: the dal segno in bar {bars[jumps.lost[0]].number} has no segno, so it "
+                "goes to the beginning. If that is wrong, add the sign."
+            )
+    return order, optional
+
+
+def _tempo_map(signs: Sequence[Signs], order: Sequence[int], starts: Sequence[float]) -> TempoMap:
+    """A jump lands in the tempo that is written for the place where it lands."""
     pace, paces_in_measure = DEFAULT_QUARTER_SECONDS, []
-    for column in columns:
-        marks = {0.0: pace} | {at: new for measure in column for at, new in measure.paces.items()}
+    for here in signs:
+        marks = {0.0: pace} | here.paces
         paces_in_measure.append(marks)
         pace = marks[max(marks)]
     paces = {0.0: DEFAULT_QUARTER_SECONDS}
     for index, start in zip(order, starts, strict=False):
         paces |= {start + at: pace for at, pace in paces_in_measure[index].items()}
-
-    seconds = TempoMap(paces)
-    skips = tuple((starts[first], starts[stop]) for first, stop in optional)
-    parts = [replace(_play(part, order, starts), shortcuts=skips) for part in written]
-    return [part.warped(seconds) for part in parts], seconds
+    return TempoMap(paces)
 
 
-def _play(part: WrittenPart, order: Sequence[int], starts: Sequence[float]) -> Part:
-    """The part in quarter notes, with tied notes joined."""
-    notes: list[list[float]] = []
-    open_ties: dict[float, list[list[float]]] = {}
-    for index, start in zip(order, starts, strict=False):
-        for written in part.measures[index].notes if index < len(part.measures) else ():
-            onset = max(0.0, start + written.onset)
-            offset = onset + written.quarters
-            # A tie that no note takes up ends with its own note.
-            ties = [n for n in open_ties.get(written.pitch, ()) if n[1] > onset - _TIE_GAP_QUARTERS]
-            note = next((n for n in ties if n[1] < onset + _TIE_GAP_QUARTERS), None)
-            if note:
-                ties.remove(note)
-                note[1] = offset
-            else:
-                notes.append(note := [onset, offset, written.pitch])
-            open_ties[written.pitch] = [*ties, note] if written.is_tied else ties
-    return Part.from_notes(part.name, notes, program=part.program, is_drums=part.is_drums)
+def _check_notes(readers: Sequence[PartReader], order: Sequence[int], path: Path) -> None:
+    """Refuse what repeats would multiply beyond the limits, before they do."""
+    playings = Counter(order)
+    limits.PART_MEASURES.check(len(order) * len(readers), path)
+    notes = ornaments = 0
+    for reader in readers:
+        for index, measure in enumerate(reader.measures):
+            notes += playings[index] * len(measure.notes)
+            ornaments += playings[index] * sum(len(note.ornaments) for note in measure.notes)
+        limits.NOTES.check(max(notes, ornaments), path)
 
 
-def _partwise(root: Element, path: Path) -> Element:
-    """MusicXML has measures within parts, or, rarely, parts within measures."""
-    if root.tag == "score-timewise":
-        parts: dict[str, Element] = {}
-        for measure in root.findall("measure"):
-            root.remove(measure)
-            for content in measure.iterfind("part"):
-                if (key := content.get("id", "")) not in parts:
-                    parts[key] = SubElement(root, "part", id=key)
-                SubElement(parts[key], "measure", measure.attrib).extend(content)
-    elif root.tag != "score-partwise":
-        raise InputError(
-            f"{path} is not a MusicXML score: its root is <{root.tag[:40]}>. "
-            "Export MusicXML or MIDI from the notation program."
-        )
-    return root
+def _part(reader: PartReader, bars: Sequence[Bar], ignored: Counter[str]) -> tuple[Part, Voicing]:
+    header = reader.header
+    instrument = header.findtext(".//instrument-name", "")
+    name = header.findtext("part-name") or instrument
+    number = header.findtext(".//midi-program", "").strip()[:9]
+    program = int(number) - 1 if number.isdecimal() and 1 <= int(number) <= 128 else None
+    is_drums = reader.unpitched > reader.pitched
+    if header.findtext(".//midi-channel", "").strip() == "10":
+        # Programs that run out of channels put any instrument there.
+        is_drums |= "percussion" in reader.clefs or is_drum_name(instrument, ())
+        is_drums |= header.find(".//midi-unpitched") is not None
+    if reader.unpitched and not is_drums:
+        ignored["unpitched notes in a pitched part"] += reader.unpitched
+        for measure in reader.measures:
+            measure.notes = [note for note in measure.notes if note.is_pitched]
+    part, voicing = perform(name, reader.measures, bars)
+    return replace(part, program=program, is_drums=is_drums), voicing
+
+
+def _is_copy(part: Part, other: Part) -> bool:
+    if not np.array_equal(part.onsets, other.onsets):
+        return False
+    return not ((part.pitches - other.pitches) % 12).any()

@@ -1,185 +1,243 @@
-"""What each measure of a MusicXML score holds, read by music21.
-
-music21 is given only what sounds: it is then several times faster, cannot trip over layout, and
-keeps a piano's staves in one part.
-"""
+"""The notes in the measures of one MusicXML part, at sounding pitch."""
 
 import re
-import warnings
-from collections import defaultdict
-from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
-from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element, SubElement
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element
 
-from stemfold._errors import InputError, import_extra
-from stemfold._io.scores.percussion import drum_key
+from stemfold._io.scores.ornaments import STEP_SEMITONES, place_grace_notes
+from stemfold._io.scores.percussion import Kit
+from stemfold._io.scores.written import C_MAJOR, Measure, WrittenNote
 
-_GRACE_QUARTERS = 0.125
-_METRE = ("beats", "beat-type")
-_STEPS = "CCDDEFFGGAAB"
-_SOUNDING = {
-    "measure": {"attributes", "note", "backup", "direction", "sound"},
-    "attributes": {"divisions", "time"},
-    "note": {"grace", "chord", "pitch", "rest", "duration", "tie", "voice", "accidental"},
-    "direction": {"direction-type"},
-    "direction-type": {"metronome"},
-    "backup": {"duration"},
+_STEPS = {letter: step for step, letter in enumerate("CDEFGAB")}
+_SHARPS = (3, 0, 4, 1, 5, 2, 6)
+_ORNAMENT_TAGS = ("ornaments", "glissando", "slide")
+_IGNORED_TAGS = {"articulations": "articulations", "fermata": "fermatas", "arpeggiate": "arpeggios"}
+_IGNORED_DIRECTIONS = {"dynamics": "dynamics", "pedal": "pedal marks"}
+# Who plays a single line on a staff that two players share.
+_PLAYER_WORDS = {
+    0: re.compile(r"(1|I)[.°º]?o?( ?solo)?|solo", re.IGNORECASE),
+    1: re.compile(r"(2|II)[.°º]?o?( ?solo)?", re.IGNORECASE),
+    None: re.compile(r"(a|à|zu) ?(2|due)\.?|tutti|unis.*", re.IGNORECASE),
 }
 
 
-class WrittenNote(NamedTuple):
-    onset: float
-    """In quarter notes from the start of the measure; a grace note may come before it."""
-    quarters: float
-    pitch: float
-    is_tied: bool
+@dataclass
+class _Staff:
+    """What the latest <attributes> said of one staff."""
+
+    key: tuple[float, ...] = C_MAJOR
+    semitones: float = 0.0
+    octaves: int = 0
+    doubling: int = 0
+    """Semitones from each note to a second one that sounds with it."""
+    clef: str = "G"
+    clef_octaves: int = 0
+    kind: str = "regular"
 
 
-@dataclass(frozen=True)
-class Measure:
-    quarters: float
-    notes: list[WrittenNote]
-    paces: dict[float, float]
-    """The seconds that a quarter note lasts from each tempo mark on."""
+class PartReader:
+    """Reads a part's measures in their order. A bad value raises `ValueError`."""
 
+    def __init__(self, header: Element, ignored: Counter[str], *, is_sibelius: bool) -> None:
+        self.header, self.measures = header, list[Measure]()
+        self.pitched = self.unpitched = 0
+        self._ignored, self._is_sibelius, self._kit = ignored, is_sibelius, Kit(header)
+        self._divisions = 1.0
+        self._default = _Staff()
+        self._staves: dict[int, _Staff] = defaultdict(lambda: replace(self._default))
+        self._player: int | None = None
+        self._repeated_measures = 0
 
-@dataclass(frozen=True)
-class WrittenPart:
-    name: str
-    program: int | None
-    is_drums: bool
-    measures: list[Measure]
+    @property
+    def clefs(self) -> set[str]:
+        return {staff.clef for staff in self._staves.values()}
 
+    def read(self, measure: Element) -> dict[Element, float]:
+        """Add a measure, and return where its directions stand, in quarter notes."""
+        notes: list[WrittenNote] = []
+        directions: dict[Element, float] = {}
+        voices: dict[int, set[str]] = defaultdict(set)
+        graces: list[list[WrittenNote]] = []
+        now = onset = end = 0.0
+        for element in measure:
+            if element.tag == "note":
+                duration, is_chord = self._quarters(element), element.find("chord") is not None
+                is_grace = element.find("grace") is not None
+                if not is_chord:
+                    onset, now = now, now if is_grace else now + duration
+                    end = max(end, now)
+                sounding = self._notes(element, onset, duration, voices)
+                if is_grace and is_chord and graces:
+                    graces[-1] += sounding
+                elif is_grace:
+                    graces.append(sounding)
+                else:
+                    if graces:
+                        notes += place_grace_notes(graces, duration if sounding else 0.0)
+                        graces = []
+                    notes += sounding if duration else ()
+            elif element.tag in ("backup", "forward"):
+                notes += place_grace_notes(graces, 0.0)
+                step, graces = self._quarters(element), []
+                now = now + step if element.tag == "forward" else max(0.0, now - step)
+                end = max(end, now)
+            elif element.tag == "attributes":
+                self._set_attributes(element)
+            elif element.tag in ("direction", "sound"):
+                directions[element] = now
+                self._read_direction(element)
+            elif element.tag == "harmony":
+                self._ignored["chord symbols"] += 1
+        notes += place_grace_notes(graces, 0.0)
+        self.measures.append(self._finished(end, notes, voices))
+        return directions
 
-def read_notation(root: Element, path: Path) -> list[WrittenPart]:
-    """The parts of a partwise score, at sounding pitch. The tree is used up."""
-    music21 = import_extra("music21", extra="musicxml", purpose=f"Reading {path}")
-    headers = {header.get("id"): header for header in root.iter("score-part")}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return [
-                _read_part(part, headers.get(part.get("id"), Element("score-part")), music21)
-                for part in root.iterfind("part")
-            ]
-    except Exception as error:  # music21 meets bad values with exceptions of every kind.
-        raise InputError(
-            f"{path} is not valid MusicXML ({str(error)[:200]}). Export it again, or as MIDI."
-        ) from error
+    def _quarters(self, element: Element) -> float:
+        duration = float(element.findtext("duration") or 0) / self._divisions
+        if not 0 <= duration < float("inf"):
+            raise ValueError(f"a duration is {duration}")
+        return duration
 
-
-def _read_part(part: Element, header: Element, music21: ModuleType) -> WrittenPart:
-    name = header.findtext("part-name") or header.findtext(".//instrument-name") or ""
-    is_drums = len(part.findall(".//unpitched")) > len(part.findall(".//pitch"))
-    is_drums |= header.findtext(".//midi-channel") == "10"
-    number = header.findtext(".//midi-program", "").strip()
-    program = int(number) - 1 if number.isdecimal() and 1 <= int(number) <= 128 else None
-    _write_sounding_pitches(part, header, is_drums)
-    for measure in part.iterfind("measure"):
-        _strip(measure)
-    if part.find("measure") is None:
-        return WrittenPart(name, program, is_drums, [])
-    parser = music21.musicxml.xmlToM21.PartParser(part, Element("score-part"))
-    parser.parseMeasures()
-    measures = [_read_measure(measure) for measure in parser.stream.getElementsByClass("Measure")]
-    return WrittenPart(name, program, is_drums, measures)
-
-
-def _write_sounding_pitches(part: Element, header: Element, is_drums: bool) -> None:
-    """Transpose, give drums their General MIDI keys, and leave silent notes without a pitch."""
-    semitones: dict[str | None, float] = {None: 0.0}  # by staff
-    for element in part.iterfind("measure/*"):
-        for transpose in element.iterfind("transpose"):
-            if (staff := transpose.get("number")) is None:
-                semitones.clear()
-            octaves = float(transpose.findtext("octave-change") or 0)
-            semitones[staff] = float(transpose.findtext("chromatic") or 0) + 12 * octaves
-        if element.tag == "forward":  # As a rest, it counts towards the measure's length.
-            element.tag = "note"
-        if element.tag != "note":
-            continue
-        pitch: float | None = None
+    def _notes(
+        self, element: Element, onset: float, quarters: float, voices: dict[int, set[str]]
+    ) -> list[WrittenNote]:
+        """What one <note> sounds: nothing, one pitch, or two if the part is doubled."""
+        number, voice = int(element.findtext("staff") or 1), element.findtext("voice") or "1"
+        staff = self._staves[number]
+        if element.find("cue") is not None:
+            self._ignored["cue notes"] += element.find("rest") is None
+            return []
         if (written := element.find("pitch")) is not None:
-            staff = element.findtext("staff", "1")
-            pitch = _pitch(written) + semitones.get(staff, semitones.get(None, 0.0))
-        elif is_drums and element.find("unpitched") is not None:
-            pitch = drum_key(element, header)
-        element[:] = [item for item in element if item.tag not in ("pitch", "accidental", "rest")]
-        if pitch is not None and 0 <= pitch <= 127 and element.find("cue") is None:
-            element.append(_pitch_element(pitch))
-            # Only beside a printed accidental does music21 accept any microtone.
-            SubElement(element, "accidental").text = "natural"
-        elif element.find("chord") is not None or element.find("grace") is not None:
-            element.tag = "silent"
+            step, octave = _step(written.findtext("step")), int(written.findtext("octave", ""))
+            alteration = float(written.findtext("alter") or 0)
+            pitch = 12 * (octave + 1) + STEP_SEMITONES[step] + alteration + self._shift(staff)
+            note = WrittenNote(onset, quarters, pitch, 7 * octave + step, alteration, number, voice)
+            note.key = staff.key
+            self.pitched += 1
+        elif element.find("unpitched") is not None:
+            note = WrittenNote(onset, quarters, self._kit.key(element), staff=number, voice=voice)
+            note.is_pitched = False
+            self.unpitched += 1
         else:
-            SubElement(element, "rest")
+            if element.get("print-object") != "no":
+                voices[number].add(voice)
+            return []
+        if not 0 <= note.pitch <= 127:
+            self._ignored["notes beyond MIDI's range"] += 1
+            return []
+        voices[number].add(voice)
+        if self._player is not None:
+            note.player, note.players = self._player, 2
+        for tie in element.findall("tie"):
+            note.is_tied |= tie.get("type") == "start"
+        for notations in element.findall("notations"):
+            self._read_notations(notations, note)
+        if staff.doubling and 0 <= note.pitch + staff.doubling <= 127:
+            return [note, replace(note, pitch=note.pitch + staff.doubling)]
+        return [note]
+
+    def _shift(self, staff: _Staff) -> float:
+        # Sibelius writes a tenor's sounding pitches, and the clef's octave as a transposition too.
+        is_in_clef = self._is_sibelius and staff.octaves == staff.clef_octaves
+        return staff.semitones + (0 if is_in_clef else 12 * staff.octaves)
+
+    def _read_notations(self, notations: Element, note: WrittenNote) -> None:
+        for sign in notations:
+            if sign.tag == "tied":
+                note.is_tied |= sign.get("type") in ("start", "continue")
+            elif sign.tag in _ORNAMENT_TAGS and note.is_pitched:
+                note.signs += (sign,)
+            elif sign.tag in _IGNORED_TAGS:
+                self._ignored[_IGNORED_TAGS[sign.tag]] += 1
+
+    def _read_direction(self, direction: Element) -> None:
+        for kind in direction.findall("direction-type"):
+            for sign in kind:
+                if sign.tag in _IGNORED_DIRECTIONS:
+                    self._ignored[_IGNORED_DIRECTIONS[sign.tag]] += 1
+                elif sign.tag == "words":
+                    for player, pattern in _PLAYER_WORDS.items():
+                        if pattern.fullmatch((sign.text or "").strip()):
+                            self._player = player
+
+    def _set_attributes(self, attributes: Element) -> None:
+        for element in attributes:
+            number = element.get("number")
+            if element.tag == "divisions":
+                self._divisions = float(element.text or 1)
+                if not self._divisions > 0:
+                    raise ValueError(f"<divisions> is {element.text}")
+            elif element.tag == "clef":
+                staff = self._staves[int(number or 1)]
+                staff.clef = element.findtext("sign", "G").strip()
+                staff.clef_octaves = int(element.findtext("clef-octave-change") or 0)
+            elif element.tag == "staff-details" and (kind := element.findtext("staff-type")):
+                self._staves[int(number or 1)].kind = kind.strip()
+            elif element.tag == "key":
+                for staff in self._addressed(number):
+                    staff.key = _key(element)
+            elif element.tag == "transpose":
+                for staff in self._addressed(number):
+                    _transpose(staff, element)
+            elif (sign := element.find("measure-repeat")) is not None:
+                self._repeated_measures = int(sign.text or 1) * (sign.get("type") == "start")
+
+    def _addressed(self, number: str | None) -> list[_Staff]:
+        return [self._staves[int(number)]] if number else [self._default, *self._staves.values()]
+
+    def _finished(
+        self, quarters: float, notes: list[WrittenNote], voices: dict[int, set[str]]
+    ) -> Measure:
+        if not notes and 0 < self._repeated_measures <= len(self.measures):
+            return self.measures[-self._repeated_measures]
+        if len(self._staves) > 1:
+            notes = self._without_copies(notes)
+        if any(len(names) > 1 for names in voices.values()):
+            self._player = None
+            ranks = {staff: sorted(names, key=_voice_order) for staff, names in voices.items()}
+            for note in notes:
+                if len(names := ranks[note.staff]) > 1:
+                    note.player, note.players = names.index(note.voice), len(names)
+        elif self._player is not None and len({note.onset for note in notes}) < len(notes):
+            self._player = None  # Chords: both play again.
+            for note in notes:
+                note.player = note.players = 0
+        notes.sort(key=lambda note: note.onset)
+        return Measure(quarters, notes)
+
+    def _without_copies(self, notes: list[WrittenNote]) -> list[WrittenNote]:
+        """Tablature repeats the staff above it, and an ossia is not played as well."""
+        staves = {note.staff: self._staves[note.staff] for note in notes}
+        main = {n for n, staff in staves.items() if staff.kind not in ("alternate", "ossia", "cue")}
+        kept = {number for number in main if staves[number].clef != "TAB"} or main or set(staves)
+        played = [note for note in notes if note.staff in kept]
+        self._ignored["notes in tablature or an ossia"] += len(notes) - len(played)
+        return played
 
 
-def _pitch(pitch: Element) -> float:
-    step = _STEPS.index(pitch.findtext("step", "?").strip().upper())
-    return 12 * (int(pitch.findtext("octave", "")) + 1) + step + float(pitch.findtext("alter") or 0)
+def _step(letter: str | None) -> int:
+    step = _STEPS.get(letter or "")
+    if step is None and (step := _STEPS.get((letter or "").strip().upper())) is None:
+        raise ValueError(f"{letter!r} is not a note's name")
+    return step
 
 
-def _pitch_element(pitch: float) -> Element:
-    element, step = Element("pitch"), _STEPS[int(pitch) % 12]
-    SubElement(element, "step").text = step
-    SubElement(element, "alter").text = str(pitch % 12 - _STEPS.index(step))
-    SubElement(element, "octave").text = str(int(pitch) // 12 - 1)
-    return element
+def _voice_order(name: str) -> tuple[int, str]:
+    return len(name), name
 
 
-def _strip(element: Element) -> None:
-    if element.tag == "direction" and element.find("sound[@tempo]") is not None:
-        # The tempo for playback is in quarter notes, whatever the printed mark says.
-        sound = element.findall("sound[@tempo]")[0]
-        element.tag, element.attrib, element[:] = sound.tag, sound.attrib, []
-    if element.tag == "sound" and (tempo := element.get("tempo")):
-        element.clear()
-        element.tag = "direction"
-        metronome = SubElement(SubElement(element, "direction-type"), "metronome")
-        SubElement(metronome, "beat-unit").text = "quarter"
-        SubElement(metronome, "per-minute").text = tempo
-    if element.tag == "metronome":
-        for per_minute in element.iterfind("per-minute"):  # "c. 108", "92-96"
-            number = re.search(r"\d+(\.\d+)?", (per_minute.text or "").replace(",", "."))
-            per_minute.text = number[0] if number else None
-    if element.tag == "attributes":
-        for time in element.findall("time"):
-            # It matters only to empty measures, and music21 builds an object for every beat.
-            if not all(re.fullmatch(r"[1-9]\d?", time.findtext(tag, "")) for tag in _METRE):
-                element.remove(time)
-            time[:] = [child for tag in _METRE for child in time.findall(tag)[:1]]
-    if element.tag in _SOUNDING:
-        element[:] = [child for child in element if child.tag in _SOUNDING[element.tag]]
-        for child in element:
-            _strip(child)
+def _key(key: Element) -> tuple[float, ...]:
+    alterations, fifths = list(C_MAJOR), int(key.findtext("fifths") or 0)
+    for step in (_SHARPS if fifths > 0 else _SHARPS[::-1])[: abs(fifths)]:
+        alterations[step] = 1.0 if fifths > 0 else -1.0
+    for name, alter in zip(key.findall("key-step"), key.findall("key-alter"), strict=False):
+        alterations[_step(name.text)] = float(alter.text or 0)
+    return tuple(alterations)
 
 
-def _read_measure(measure: Any) -> Measure:
-    notes = []
-    for voice in (measure, *measure.voices):
-        graces = defaultdict(list)
-        for chord in voice.notes:
-            if chord.duration.isGrace:
-                graces[float(chord.offset)].append(chord)
-            elif chord.quarterLength > 0:
-                notes += _written(chord, float(chord.offset), float(chord.quarterLength))
-        for beat, chords in graces.items():
-            for steps, chord in enumerate(reversed(chords), 1):
-                notes += _written(chord, beat - steps * _GRACE_QUARTERS, _GRACE_QUARTERS)
-    paces = {
-        float(mark.offset): 60 / (mark.number * float(mark.referent.quarterLength))
-        for mark in measure.getElementsByClass("MetronomeMark")
-        if mark.number and mark.number > 0
-    }
-    return Measure(float(measure.highestTime), sorted(notes), paces)
-
-
-def _written(chord: Any, onset: float, quarters: float) -> list[WrittenNote]:
-    return [
-        WrittenNote(
-            onset, quarters, note.pitch.ps, note.tie is not None and note.tie.type != "stop"
-        )
-        for note in (chord.notes if chord.isChord else [chord])
-    ]
+def _transpose(staff: _Staff, transpose: Element) -> None:
+    staff.semitones = float(transpose.findtext("chromatic") or 0)
+    staff.octaves = int(transpose.findtext("octave-change") or 0)
+    double = transpose.find("double")
+    staff.doubling = 0 if double is None else 12 if double.get("above") == "yes" else -12

@@ -1,164 +1,162 @@
-"""The order in which the measures of a MusicXML score are played."""
+"""The repeat signs and numbered endings of one movement, paired up and completed."""
 
-import itertools
-import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from xml.etree.ElementTree import Element
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-_JUMP_WORDS = {
-    "dacapo": r"(d\.? ?c\.?|da capo)( al .*| senza .*)?",
-    "dalsegno": r"(d\.? ?s\.?|dal segno)( al .*| senza .*)?",
-    "tocoda": r"to coda.*",
-    "fine": r"fine\.?",
-    "coda": r"coda",
-}
+from stemfold._io.scores.signs import Signs
 
 
 @dataclass
-class Signs:
-    """What one measure says about where to go."""
+class Bracket:
+    """A first, second or later ending."""
 
-    opens: bool = False
-    """A repeated section starts here."""
-    times: int = 0
-    """How often the section that ends here is played; 0 where there is no repeat sign."""
-    endings: frozenset[int] = frozenset()
-    """The passes on which the measure is played, if it is under a first or later ending."""
-    marks: frozenset[str] = frozenset()
-    """Any of segno, coda, dacapo, dalsegno, tocoda and fine."""
+    start: int
+    stop: int
+    passes: frozenset[int]
 
 
-def read_signs(parts: Sequence[Sequence[Element]]) -> list[Signs]:
-    """The signs of each measure, from whichever parts have them."""
-    signs = [Signs() for _ in range(max(map(len, parts), default=0))]
-    for measures in parts:
-        endings: frozenset[int] = frozenset()
-        for index, measure in enumerate(measures):
-            here = signs[index]
-            here.marks |= _marks(measure)
-            for ending in measure.iterfind("barline/ending[@type='start']"):
-                endings = _passes(ending.get("number") or ending.text or "")
-            here.endings = here.endings or endings
-            if any(end.get("type") != "start" for end in measure.iterfind("barline/ending")):
-                endings = frozenset()
-            for barline in measure.iterfind("barline[repeat]"):
-                repeat = next(barline.iter("repeat"))
-                if repeat.get("direction") == "backward":
-                    closing = index - (barline.get("location") == "left" and index > 0)
-                    times = repeat.get("times", "")
-                    signs[closing].times = max(1, int(times[:9])) if times.isdecimal() else 2
-                elif (opening := index + (barline.get("location") == "right")) < len(signs):
-                    signs[opening].opens = True
-    return signs
+@dataclass(eq=False)
+class Endings:
+    """The brackets that are alternatives to one another."""
+
+    brackets: list[Bracket]
+    last_pass: int = 2
+    has_repeats: bool = False
+    """False where only a da capo or dal segno leads back to them."""
+
+    def entry(self, this_pass: int) -> int:
+        """The measure at which a pass goes on."""
+        exact = [one for one in self.brackets if this_pass in one.passes]
+        later = [one for one in self.brackets if min(one.passes) > this_pass]
+        return (exact + later)[0].start if exact or later else self.brackets[-1].stop
 
 
-def _passes(text: str) -> frozenset[int]:
-    spans = re.findall(r"(\d{1,3})(?:\.? ?[-–] ?(\d{1,3}))?", text)
-    return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
+@dataclass
+class Repeat:
+    """A sign that leads back to `start`: so many `times` in all, or as its `endings` ask."""
+
+    start: int
+    times: int = 2
+    endings: Endings | None = None
 
 
-def _marks(measure: Element) -> set[str]:
-    marks = {
-        mark
-        for sound in measure.iter("sound")
-        for mark in ("segno", *_JUMP_WORDS)
-        if sound.get(mark, "no") != "no"
-    }
-    marks |= {sign for sign in ("segno", "coda") if measure.find(f".//{sign}") is not None}
-    for words in measure.iter("words"):
-        text = (words.text or "").strip().lower()
-        marks |= {mark for mark, pattern in _JUMP_WORDS.items() if re.fullmatch(pattern, text)}
-    return marks
+@dataclass
+class Repeats:
+    by_last_measure: dict[int, Repeat] = field(default_factory=dict)
+    endings_by_first_measure: dict[int, Endings] = field(default_factory=dict)
+    exits: dict[int, int] = field(default_factory=dict)
+    """From the last measure of each bracket to the measure after all its fellows."""
 
 
-def playing_order(signs: Sequence[Signs]) -> Iterator[int]:
-    """The indices of the measures as played: every repeat is taken, after a da capo too."""
-    jumps_taken: set[int] = set()
-    returns: Counter[int] = Counter()
-    last_passes = _last_passes(signs)
-    index = section = 0
-    this_pass, came_back = 1, False
+def pair_repeats(signs: Sequence[Signs]) -> Repeats:
+    """A repeat with no opening sign starts after the repeat before it, or with the movement."""
+    result, groups = Repeats(), _group(signs, _brackets(signs))
+    jumps = [index for index, here in enumerate(signs) if here.jump]
+    opened: list[int] = []
+    index = default = 0
     while index < len(signs):
-        here = signs[index]
-        if here.endings and this_pass not in here.endings:
-            index, came_back = index + 1, False
+        here, brackets = signs[index], groups.get(index, [])
+        if len(brackets) == 1 and not _leads_back(signs, brackets[0]):
+            # A last ending alone is simply played, and its number tells how often the section is.
+            if (repeat := result.by_last_measure.get(index - 1)) and not signs[index - 1].times:
+                repeat.times = max(repeat.times, min(brackets[0].passes))
+        elif brackets:
+            endings = result.endings_by_first_measure[index] = Endings(brackets)
+            start = opened.pop() if opened else default
+            may_imply = not jumps or jumps[-1] < index
+            _close_endings(signs, endings, start, result, may_imply=may_imply)
+            last = brackets[-1]
+            is_closed = last.stop - 1 in result.by_last_measure
+            index, default = last.stop if is_closed else last.start, last.stop
+            groups.pop(brackets[0].start)
             continue
-        after_endings = index and signs[index - 1].endings and not here.endings
-        if (here.opens or after_endings) and not came_back:
-            section, this_pass = index, 1
-        yield index
-
-        if here.endings:
-            came_back = here.times > 0 and this_pass < max(last_passes[index], 2)
-        else:
-            came_back = returns[index] < here.times - 1
-        # A Fine or a To Coda in a repeated section counts on the section's last pass.
-        leaving = bool(jumps_taken) and not came_back and _is_last_pass(signs, index, returns)
-        if came_back:
-            returns[index] += 1
-            index, this_pass = section, this_pass + 1
-        elif leaving and "fine" in here.marks:
-            return
-        elif leaving and "tocoda" in here.marks:
-            after_jump = max(index, *jumps_taken) + 1
-            index = section = _find(signs, "coda", range(after_jump, len(signs)), after_jump)
-            this_pass = 1
-        elif here.marks & {"dacapo", "dalsegno"} and index not in jumps_taken:
-            jumps_taken.add(index)
-            returns.clear()
-            segno = _find(signs, "segno", range(index, -1, -1), 0)
-            index = section = segno if "dalsegno" in here.marks else 0
-            this_pass = 1
-        else:
-            index += 1
-            if here.times and not here.endings:
-                section, this_pass = index, 1
-
-
-def optional_runs(signs: Sequence[Signs], order: Sequence[int]) -> list[tuple[int, int]]:
-    """The stretches of a playing order that a player may leave out, as their starts and stops.
-
-    They are each pass that ends at a repeat sign, its first ending included, and all that a da
-    capo or dal segno brings back.
-    """
-    runs, latest, turns = [], {}, Counter[int]()
-    jumps: list[int] = []  # Those after which the music has not yet passed the place of the jump.
-    for place, (measure, following) in enumerate(itertools.pairwise(order)):
-        latest[measure] = place
-        if following <= measure:
-            turns[measure] += 1
-            here = signs[measure]
-            if here.marks & {"dacapo", "dalsegno"} and turns[measure] == max(here.times, 1):
-                jumps.append(place)
-            else:
-                runs.append((latest.get(following, 0), place + 1))
-        while jumps and following > order[jumps[-1]]:
-            runs.append((jumps.pop() + 1, place + 1))
-    return runs + [(jump + 1, len(order)) for jump in jumps]
-
-
-def _last_passes(signs: Sequence[Signs]) -> list[int]:
-    """For each measure, the highest number among the endings that it belongs with."""
-    result = []
-    for _, run in itertools.groupby(signs, key=lambda measure: bool(measure.endings)):
-        highest = [max(measure.endings, default=0) for measure in run]
-        result += [max(highest)] * len(highest)
+        if here.opens:
+            opened.append(index)
+        if here.closes:
+            start = opened.pop() if opened else min(default, index)
+            result.by_last_measure[index], default = Repeat(start, here.times or 2), index + 1
+        index += 1
     return result
 
 
-def _is_last_pass(signs: Sequence[Signs], index: int, returns: Counter[int]) -> bool:
-    """False only where a plain repeat sign ahead has yet to send the player back over `index`."""
-    if not signs[index].marks or signs[index].times:
-        return True
-    for ahead in range(index + 1, len(signs)):
-        if signs[ahead].opens or signs[ahead].endings:
-            break
-        if signs[ahead].times:
-            return returns[ahead] >= signs[ahead].times - 1
-    return True
+def _close_endings(
+    signs: Sequence[Signs], endings: Endings, start: int, result: Repeats, *, may_imply: bool
+) -> None:
+    """Each bracket but the last leads back, even if its repeat sign was left out."""
+    *earlier, last = endings.brackets
+    has_signs = any(signs[one.stop - 1].closes for one in endings.brackets)
+    for bracket in endings.brackets:
+        end, result.exits[bracket.stop - 1] = signs[bracket.stop - 1], last.stop
+        if bracket is last:
+            own_start = any(here.opens for here in signs[last.start : last.stop])
+            leads_back = end.closes and not own_start
+        else:
+            leads_back = end.closes or (not end.jump and (has_signs or may_imply))
+        if leads_back:
+            result.by_last_measure[bracket.stop - 1] = Repeat(start, endings=endings)
+            endings.has_repeats = True
+        endings.last_pass = max(endings.last_pass, *bracket.passes, end.times * (not earlier))
+    if not earlier and last.stop < len(signs):  # What follows a lone bracket is the last ending.
+        endings.last_pass = max(endings.last_pass, max(last.passes) + 1)
+    if not earlier and signs[last.stop - 1].times > 2:
+        last.passes |= frozenset(range(1, min(signs[last.stop - 1].times, 100)))
 
 
-def _find(signs: Sequence[Signs], mark: str, places: range, default: int) -> int:
-    return next((index for index in places if mark in signs[index].marks), default)
+def _leads_back(signs: Sequence[Signs], bracket: Bracket) -> bool:
+    end = signs[bracket.stop - 1]
+    if any(here.opens for here in signs[bracket.start : bracket.stop]):
+        return False
+    return end.closes or (end.jump is not None and bracket.passes == {1})
+
+
+def _brackets(signs: Sequence[Signs]) -> list[Bracket]:
+    """As drawn. One that lacks its start or its stop covers one measure."""
+    brackets: list[Bracket] = []
+    is_open = False
+    for index, here in enumerate(signs):
+        if here.ending is not None:
+            brackets.append(Bracket(index, index + 1, here.ending))
+            is_open = True
+        elif here.ending_stops and here.closes and not is_open:
+            brackets.append(Bracket(index, index + 1, frozenset()))
+        if is_open and here.ending_stops:
+            brackets[-1].stop = index + 1
+        is_open &= not (here.ending_stops or here.closes)
+    return brackets
+
+
+def _group(signs: Sequence[Signs], brackets: list[Bracket]) -> dict[int, list[Bracket]]:
+    """Neighbouring brackets, by their first measure. Each is drawn out to its repeat sign."""
+    groups: list[list[Bracket]] = []
+    for bracket, following in zip(brackets, [*brackets[1:], None], strict=False):
+        group = groups[-1] if groups and groups[-1][-1].stop == bracket.start else []
+        taken = frozenset[int]().union(*(one.passes for one in group))
+        is_split = (
+            bool(group)
+            and not signs[bracket.start - 1].closes
+            and bracket.passes == group[-1].passes
+        )
+        if is_split:  # One ending, drawn as two brackets.
+            group[-1].stop, bracket = bracket.stop, group[-1]
+        else:
+            if not bracket.passes or bracket.passes <= taken:
+                bracket.passes = frozenset([max(taken, default=0) + 1])
+            groups += [] if group else [group]
+            group.append(bracket)
+        _draw_out(signs, bracket, following)
+    return {group[0].start: group for group in groups}
+
+
+def _draw_out(signs: Sequence[Signs], bracket: Bracket, following: Bracket | None) -> None:
+    if signs[bracket.stop - 1].closes or signs[bracket.stop - 1].jump:
+        return
+    stop = following.start if following else len(signs)
+    is_next = following is not None and min(following.passes, default=0) > min(bracket.passes)
+    for index in range(bracket.stop, stop):
+        here = signs[index]
+        if here.opens:
+            return
+        if here.closes or here.jump:
+            if (is_next and index + 1 == stop) or (1 in bracket.passes and here.closes):
+                bracket.stop = index + 1
+            return

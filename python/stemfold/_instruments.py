@@ -1,0 +1,224 @@
+"""Which instrument a part's name or General MIDI program stands for, and what it can play."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+
+class Family(NamedTuple):
+    """An instrument together with its near relatives."""
+
+    lowest: int
+    """The lowest MIDI pitch that any of them plays."""
+    programs: Sequence[int]
+    """The usual one comes first."""
+    spellings: str
+    """English, Italian, German, French and Spanish, singular and plural, and abbreviations."""
+    in_other_scripts: str = ""
+    """Russian, Chinese, Japanese and Korean. These count within a longer word too."""
+    plays_chords: bool = False
+
+
+# The first that matches wins, so "bass clarinet" is a clarinet and "alto sax" no singer.
+FAMILIES = {
+    "oboe": Family(
+        45,
+        (68, 69),
+        "oboe oboi oboen hoboe hoboen ob hob hautbois htb hb english-horn cor-anglais "
+        "cors-anglais corno-inglese corni-inglesi corno-ingles englischhorn englisch-horn "
+        "englisches-horn eng-hn c-ingl heckelphon heckelphone",
+        "гобо английский-рожок 双簧管 雙簧管 英国管 オーボエ 오보에",
+    ),
+    "clarinet": Family(
+        22,
+        (71,),
+        "clarinet clarinetto clarinetti clarinette clarinetten klarinette klarinetten clarinete "
+        "clarone cl clar clt kl klar bcl basset-horn bassetthorn bassetthorner corno-di-bassetto "
+        "corni-di-bassetto cor-de-basset cors-de-basset chalumeau",
+        "кларнет 单簧管 單簧管 黑管 クラリネット 클라리넷",
+    ),
+    "saxophone": Family(
+        32,
+        (65, 64, 66, 67),
+        "saxophone saxophon saxphone sax saxes saxo sassofono sassofoni saxofon saxofone saxofono "
+        "asax tsax sx",
+        "саксофон 萨克斯 薩克斯 サックス サクソフォン 색소폰",
+    ),
+    "bassoon": Family(
+        21,
+        (70,),
+        "bassoon fagott fagotte fagotto fagotti fagot fagote basson bsn bn fg fag cbsn cfg "
+        "kfg dulcian dulzian",
+        "фагот 巴松 大管 低音管 ファゴット バスーン 바순",
+    ),
+    "flute": Family(
+        41,
+        (72, 73, 74),
+        "flute flauto flauti flauta flautino flote floete floten floeten fl flt piccolo picc "
+        "ottavino ottavini recorder traverso traversa traversiere flageolet",
+        "флейт пикколо 长笛 長笛 短笛 竖笛 笛子 フルート ピッコロ リコーダー 플루트 플룻 피콜로",
+    ),
+    "trombone": Family(
+        24,
+        (57,),
+        "trombone tromboni trombon posaune posaunen tbn trb trbn pos sackbut",
+        "тромбон 长号 長號 トロンボーン 트롬본",
+    ),
+    "trumpet": Family(
+        40,
+        (56, 59),
+        "trumpet tromba trombe trompete trompeten trompette trompeta clarino clarini tpt trp tr "
+        "cornet cornetto cornetti cornetta kornett flugelhorn flugelhorner fluegelhorn flicorno "
+        "flicorni bugle",
+        "труба трубы корнет 小号 小號 トランペット 트럼펫",
+    ),
+    "horn": Family(
+        29,
+        (60,),
+        "horn horner hoerner corno corni cor trompa waldhorn waldhorner hn hr hrn",
+        "валторн 圆号 圓號 法国号 ホルン 호른",
+    ),
+    "tuba": Family(
+        21,
+        (58,),
+        "tuba tuben tba euphonium eufonio sousaphone ophicleide oficleide cimbasso",
+        "туба 大号 大號 チューバ 튜바",
+    ),
+    "cello": Family(
+        33,
+        (42,),
+        "cello celli violoncello violoncelli violoncelle violoncell violonchelo vc vlc vcl vcelle "
+        "viola-da-gamba viole-de-gambe gamba gambe",
+        "виолончел 大提琴 チェロ 첼로",
+    ),
+    "viola": Family(
+        48,
+        (41,),
+        "viola viole violen violetta bratsche bratschen vla vle va br",
+        "中提琴 ビオラ ヴィオラ 비올라",
+    ),
+    "violin": Family(
+        55,
+        (40, 110),
+        "violin violine violinen violino violini violon geige geigen fiddle vln vn vl vno vni",
+        "скрипк 小提琴 バイオリン ヴァイオリン 바이올린",
+    ),
+    "bass": Family(
+        23,
+        (43, *range(32, 38)),
+        "contrabass contrabasso contrabassi contrabbasso contrabbassi contrebasse contrabajo "
+        "kontrabass kontrabasse kontrabaesse violone double-bass doublebass string-bass "
+        "bass-guitar bassgitarre guitare-basse cb kb db",
+        "контрабас бас-гитар 低音提琴 贝斯 貝斯 コントラバス ベース 콘트라베이스 더블베이스",
+    ),
+    "piano": Family(
+        21,
+        range(4),
+        "piano pianoforte pianoforti fortepiano klavier klaviere clavier flugel pno pf pfte klav",
+        "фортепиано пианино рояль 钢琴 鋼琴 ピアノ 피아노",
+        plays_chords=True,
+    ),
+    "harpsichord": Family(
+        29,
+        (6, 7),
+        "harpsichord cembalo clavicembalo clavecin clavecimbel spinet spinett virginal clavichord",
+        "клавесин 羽管键琴 チェンバロ 하프시코드",
+        plays_chords=True,
+    ),
+    "organ": Family(
+        12,
+        (19, 16, 17, 18, 20, 21, 23),
+        "organ organo orgel orgue org harmonium accordion akkordeon accordeon fisarmonica "
+        "bandoneon keyboard synth synthesizer",
+        "орган аккордеон баян 风琴 風琴 オルガン 오르간",
+        plays_chords=True,
+    ),
+    "harp": Family(
+        23,
+        (46,),
+        "harp arpa arpe harfe harfen harpe hp",
+        "арф 竖琴 豎琴 ハープ 하프",
+        plays_chords=True,
+    ),
+    "guitar": Family(
+        28,
+        range(24, 29),
+        "guitar gitarre gitarren guitare chitarra chitarre guitarra gtr git guit lute liuto laute "
+        "luth",
+        "гитар 吉他 ギター 기타",
+        plays_chords=True,
+    ),
+    "timpani": Family(
+        33, (47,), "timpani timpano timp pauke pauken timbale", "литавр 定音鼓 ティンパニ 팀파니"
+    ),
+    "voice": Family(
+        34,
+        (52, 53, 54),
+        "voice vocal vox voce voci voix voz gesang singstimme singer choir chorus chor coro "
+        "choeur chant canto cantus soprano soprani sopran sop dessus mezzo mezzosoprano "
+        "mezzosopran alto alti alt altus contralto contralti countertenor haute-contre tenor "
+        "tenore tenori baritone baritono bariton baryton bassus",
+        "голос вокал хор сопрано тенор баритон 人声 合唱 女高音 女低音 女中音 男高音 男低音 男中音 "
+        "ボーカル ソプラノ アルト テノール 보컬 소프라노 알토 테너",
+    ),
+}
+_PLAIN_BASS = "bass basso bassi basse baesse bajo бас"
+# German and Italian join these to an instrument's name: Bassklarinette, controfagotto.
+_PREFIXES = "kontra|contra|contro|contre|bass|alt|tenor|sopran|bariton|quer|block|travers|solo"
+
+
+def family_of_name(label: str) -> str | None:
+    """What a label such as "Vln. 1", "Clarinetti in Si♭" or "2 Flöten" names, if anything."""
+    words = _words(label)
+    found = (name for name, pattern in _patterns().items() if pattern.search(words))
+    return next(found, "bass" if _is_plain_bass(words) else None)
+
+
+def family_of_program(program: int | None) -> str | None:
+    return next((name for name, family in FAMILIES.items() if program in family.programs), None)
+
+
+def families_in_score(labels: Sequence[str], programs: Sequence[int | None]) -> list[str | None]:
+    """By name, in the light of the others: an alto is a viola in France, and a bass may sing."""
+    words = list(map(_words, labels))
+    families = list(map(family_of_name, labels))
+    altos = [bool(re.search(r"\baltos?\b|альт", text)) for text in words]
+    singers = sum(name == "voice" and not alto for name, alto in zip(families, altos, strict=True))
+    for place, program in enumerate(programs):
+        played = family_of_program(program)
+        if altos[place] and families[place] in ("voice", None):
+            is_bowed = played == "viola" or (
+                "violin" in families and not singers and played != "voice"
+            )
+            families[place] = "viola" if is_bowed else "voice"
+        elif families[place] == "bass" and not _patterns()["bass"].search(words[place]):
+            follows_singer = place > 0 and families[place - 1] == "voice"
+            follows_singer &= singers > 1 or "tenor" in words[place - 1]
+            if played == "voice" or (follows_singer and played != "bass"):
+                families[place] = "voice"
+    return families
+
+
+def _is_plain_bass(words: str) -> bool:
+    return bool(re.search(rf"\b({_PLAIN_BASS.replace(' ', '|')})s?\b", words))
+
+
+def _words(label: str) -> str:
+    """In lower case, with no accents or numbers, and joined by hyphens."""
+    letters = unicodedata.normalize("NFKD", label[:200].replace("œ", "oe"))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return "-".join(re.findall(r"[^\W\d_]+", plain.casefold()))
+
+
+@cache
+def _patterns() -> dict[str, re.Pattern[str]]:
+    def pattern(family: Family) -> str:
+        spellings = family.spellings.split()
+        long = "|".join(word for word in spellings if len(word) > 3)
+        short = "|".join(word for word in spellings if len(word) <= 3)
+        others = "|".join(map(_words, family.in_other_scripts.split()))
+        return rf"\b(({_PREFIXES})*({long})|{short or long})s?\b|{others}"
+
+    return {name: re.compile(pattern(family)) for name, family in FAMILIES.items()}

@@ -1,0 +1,97 @@
+"""Which format a score file has, and its MusicXML if it is notation."""
+
+import re
+from functools import lru_cache
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from stemfold._errors import InputError
+from stemfold._io.files import PathLike, check_input
+from stemfold._io.scores.midi_events import is_midi
+from stemfold._io.scores.xml_files import read_xml, score_elements
+from stemfold._io.text import decode_file
+
+# Where a recording has several scores of its name, the earlier suffix counts.
+_SUFFIXES = {
+    "MIDI": (".mid", ".midi", ".rmi", ".kar", ".smf"),
+    "MusicXML": (".musicxml", ".mxl", ".xml"),
+    "table": (".csv", ".tsv"),
+    "kern": (".krn", ".kern"),
+    "ABC": (".abc",),
+    "MEI": (".mei",),
+    "MuseScore": (".mscz", ".mscx"),
+}
+SCORE_SUFFIXES = tuple(suffix for suffixes in _SUFFIXES.values() for suffix in suffixes)
+_BEGINNINGS = {
+    "MEI": r"\A\s*(?=<)(?s:.*)<mei[\s>]",
+    "MuseScore": r"\A\s*(?=<)(?s:.*)<museScore[\s>]",
+    "MusicXML": r"\A\s*<(\?xml|!DOCTYPE|score-)",
+    "kern": r"^(\*\*\w+\t+)*\*\*kern\b",
+    "ABC": r"\A%abc|^X: ?\d+\s(?s:.*)^K:",
+}
+_OTHER_PROGRAMS = {
+    "Sibelius": (".sib",),
+    "Finale": (".mus", ".musx"),
+    "Dorico": (".dorico",),
+    "Guitar Pro": (".gp", ".gp3", ".gp4", ".gp5", ".gpx"),
+    "capella": (".cap", ".capx"),
+    "LilyPond": (".ly",),
+}
+
+
+def kind_of(path: Path) -> str:
+    """The format by the first bytes, or failing that by the suffix."""
+    check_input(path)
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if is_midi(head):
+        return "MIDI"
+    text, suffix = decode_file(head), path.suffix.lower()
+    for kind, pattern in _BEGINNINGS.items():
+        if re.search(pattern, text, re.MULTILINE):
+            return kind
+    for kind, suffixes in _SUFFIXES.items():
+        if suffix in suffixes:
+            return kind
+    for program, suffixes in _OTHER_PROGRAMS.items():
+        if suffix in suffixes:
+            raise InputError(f"{path} is a {program} file. Export it as MusicXML or MIDI.")
+    if suffix == ".txt" or not ("\0" in text[:512] or head.startswith(b"%PDF")):
+        return "table"
+    raise InputError(
+        f"{path} is not a score that stemfold reads. Export it as MIDI or MusicXML, or give a "
+        "note table (CSV)."
+    )
+
+
+def musicxml_bytes(path: Path, kind: str) -> bytes:
+    """A file of any kind but MIDI and tables, as MusicXML in UTF-8."""
+    if kind == "MusicXML":
+        return read_xml(path)
+    status = path.stat()
+    return _converted(path, kind, (path.resolve(), status.st_mtime_ns, status.st_size))
+
+
+def musicxml_text(path: PathLike) -> str | None:
+    """The partwise MusicXML that a score's bars and origins refer to; None for MIDI and tables."""
+    path = Path(path)
+    if (kind := kind_of(path)) in ("MIDI", "table"):
+        return None
+    data = musicxml_bytes(path, kind)
+    if b"<score-timewise" not in data:
+        # Whatever the declaration says, this is text now.
+        return re.sub(r"\A<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', data.decode())
+    root, parts = Element("score-partwise"), dict[str, Element]()
+    for key, element in score_elements(data, path):
+        if key is not None and key not in parts:
+            parts[key] = SubElement(root, "part", id=key)
+        (root if key is None else parts[key]).append(element)
+    return tostring(root, encoding="unicode")
+
+
+@lru_cache(maxsize=1)
+def _converted(path: Path, kind: str, identity: object) -> bytes:
+    """Converting takes seconds, and a page asks for the text again after the notes were read."""
+    from stemfold._io.scores.converters import convert
+
+    return convert(path, kind)

@@ -1,0 +1,81 @@
+"""What the words above a staff say about the form of a piece."""
+
+import re
+
+_DANCE = r"m[ei]nuett?o?|minu[eé]|scherzo|scherzando|gavott?[ea]|bourr?[eé]e|passepied|rigaudon"
+_PIECE = rf"{_DANCE}|marcia|marche?|marsch|polonaise|polacca|rondeau|rondo|aria|tema|thema|coro"
+_TEMPO = (
+    r"allegr\w+|andant\w+|adagi\w+|prest\w+|largo|larghetto|lento|grave|vivace|moderato|maestoso"
+    r"|langsam|lebhaft|schnell|mässig|mäßig|lent|vif|modéré"
+)
+_SECTION = (
+    r"trio|alternativo|minore|maggiore|coda|double|couplet|musette|var(iation|iazione|iatio)?s?"
+    rf"|({_DANCE}) (ii|2)"
+)
+# The name of what is to be played again may stand before "da capo", or after it.
+_NAME = rf"(?:(?:il|la|le|the) )?(?:{_PIECE}|{_TEMPO}|men|min|m)\.?(?: (?:i|1|1mo|primo)\.?)?"
+_BEFORE = rf"(?:.*[.,;:] )?(?:{_NAME} ?)?"
+_LINK = (
+    r"al+a?|à la|a la|senza|con|ed?|et|and|poi|ma|sin\w*|fino?|fine|bis|ohne|mit|with\w*|no|sans"
+)
+_AFTER = rf"\.?(?: ?[,;(].*| ?(?:{_LINK}|dal|il|del\w*|{_NAME})\b.*)?"
+_DA_CAPO = re.compile(rf"{_BEFORE}(?:d\.? ?c|da ?capo){_AFTER}")
+_DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?s(?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}")
+_NO_REPEATS = re.compile(r"\b(senza|ohne|sans|no|without) (le |la )?(rep|rip|rit|wied)")
+_TO_CODA = re.compile(r"(to|al|alla|zur|à la|a la) (the )?(coda\b|𝄌).{0,4}")
+_NUMBER = r"(?:[ivx]{1,5}|\d{1,2})"
+_NUMBERED_TITLE = re.compile(
+    rf"[ivx]{{1,5}}\.?|{_NUMBER}[.):]? +(?:{_PIECE}|{_TEMPO}|satz|finale)\b.*|[ivx]{{1,5}}\. .*"
+    rf"|(?:movement|mouvement|movimento|mvt|mov|satz|no|nr)\.? ?{_NUMBER}\b.*"
+)
+_TITLE = re.compile(
+    rf"({_PIECE}|finale|intermezzo|romanz[ae]|romance|sarabande|allemande|courante|gigue)\b.*"
+)
+_HEADING = re.compile(rf"(\w+ ){{0,2}}({_TEMPO})\b.*")
+_SECTION_TITLE = re.compile(rf"({_SECTION})\b.*")
+
+
+def plain(text: str) -> str:
+    """Words on one line in lower case, as the other functions take them."""
+    return " ".join(text[:200].casefold().split())
+
+
+def jump_in(words: str) -> str | None:
+    """Which of dacapo, dalsegno, tocoda, coda and fine the words ask for, if any."""
+    if _DAL_SEGNO.fullmatch(words):
+        return "dalsegno"
+    if _DA_CAPO.fullmatch(words):
+        return "dalsegno" if "dal segno" in words else "dacapo"
+    if _TO_CODA.fullmatch(words):
+        return "tocoda"
+    if re.fullmatch(r"(𝄌 ?)?coda( [i12]+)?\.?", words):
+        return "coda"
+    return "fine" if re.fullmatch(r"\(?(il )?fine?\.?\)?", words) else None
+
+
+def forbids_repeats(words: str) -> bool:
+    return bool(_NO_REPEATS.search(words))
+
+
+def is_numbered_title(words: str) -> bool:
+    """Such as "II." or "3. Satz". A bare numeral may also name a player or a string."""
+    return bool(_NUMBERED_TITLE.fullmatch(words))
+
+
+def is_title(words: str) -> bool:
+    """Such as "Menuetto" or "Finale"."""
+    return bool(_TITLE.fullmatch(words)) and not is_section_title(words) and not jump_in(words)
+
+
+def is_tempo_heading(words: str) -> bool:
+    return bool(_HEADING.fullmatch(words)) and not jump_in(words)
+
+
+def is_section_title(words: str) -> bool:
+    """Such as "Trio" or "Var. 2": what heads a part of a movement."""
+    return bool(_SECTION_TITLE.fullmatch(words))
+
+
+def is_trio(words: str) -> bool:
+    """Whether the words head the middle section, before which a da capo ends."""
+    return is_section_title(words) and not words.startswith(("coda", "var", "double", "couplet"))

@@ -1,0 +1,75 @@
+import shutil
+import sys
+import zipfile
+
+import pytest
+
+from stemfold._errors import InputError, MissingExtraError
+from stemfold._io import musicxml_text, read_score
+
+KERN = "**kern\n*M2/4\n=\n4c\n4e\n=\n2g\n==\n*-\n"
+ABC = "X:1\nT:Reel\nM:2/4\nL:1/4\nK:C\nCE|G2|]\n"
+MEI = """<mei xmlns="http://www.music-encoding.org/ns/mei" meiversion="4.0.0"><meiHead/>
+<music><body><mdiv><score><scoreDef meter.count="2" meter.unit="4">
+<staffGrp><staffDef n="1" lines="5"/>
+</staffGrp></scoreDef><section><measure n="1"><staff n="1"><layer><note dur="4" oct="4" pname="c"/>
+<note dur="4" oct="4" pname="e"/></layer></staff></measure><measure n="2"><staff n="1"><layer>
+<note dur="2" oct="4" pname="g"/></layer></staff></measure></section></score></mdiv></body></music>
+</mei>"""
+CHORD = "<Chord><durationType>%s</durationType><Note><pitch>%d</pitch></Note></Chord>"
+MUSESCORE = f"""<?xml version="1.0"?><museScore version="3.01"><Score><Division>480</Division>
+<Part><Staff id="1"/></Part><Staff id="1"><Measure><voice><TimeSig><sigN>2</sigN><sigD>4</sigD>
+</TimeSig>{CHORD % ("quarter", 60)}{CHORD % ("quarter", 64)}</voice></Measure>
+<Measure><voice>{CHORD % ("half", 67)}</voice></Measure></Staff></Score></museScore>"""
+
+
+def check(path):
+    score = read_score(path)
+    (part,) = score.parts
+    assert (part.onsets.tolist(), part.pitches.tolist()) == ([0, 0.5, 1], [60, 64, 67])
+    assert [(bar.number, bar.movement) for bar in score.bars] == [(1, 1), (2, 1)]
+    assert musicxml_text(path).count("</measure>") == 2
+
+
+@pytest.mark.parametrize("text", [KERN, ABC, MEI], ids=["kern", "ABC", "MEI"])
+def test_formats_are_known_by_their_content(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    check(tmp_path / "a.txt")
+
+
+def test_the_tunes_of_a_book_are_movements(tmp_path):
+    (tmp_path / "a.abc").write_text(f"{ABC}\nX:2\nT:Jig\nM:6/8\nL:1/8\nK:D\nF3A3|d6|]\n")
+    score = read_score(tmp_path / "a.abc", movement=2)
+    assert [title for _, title in score.movements] == ["No. 1 Reel", "No. 2 Jig"]
+    assert score.parts[0].pitches.tolist() == [66, 69, 74]
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "music21", None)
+    (tmp_path / "a.krn").write_text(KERN)
+    with pytest.raises(MissingExtraError, match=r"as kern needs .*stemfold\[musicxml\]"):
+        read_score(tmp_path / "a.krn")
+
+
+@pytest.mark.skipif(not shutil.which("musescore3"), reason="MuseScore is not installed")
+def test_musescore_converts_its_own_files(tmp_path):
+    with zipfile.ZipFile(tmp_path / "-a.mscz", "w") as archive:
+        archive.writestr("a.mscx", MUSESCORE)
+    check(tmp_path / "-a.mscz")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.mscx", MUSESCORE, "was not found. Export MusicXML"),
+        ("a.sib", "SIBELIUS", "Sibelius file. Export it"),
+        ("a.mei", "<mei><music>", "cannot be read as MEI"),
+        ("a.mei", f'<!DOCTYPE mei [<!ENTITY a "b">]>{MEI}', "entities"),
+    ],
+    ids=range(4),
+)
+def test_unusable_files(tmp_path, monkeypatch, name, text, cause):
+    monkeypatch.setenv("STEMFOLD_MUSESCORE", str(tmp_path / "missing"))
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_score(tmp_path / name)
