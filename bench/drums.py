@@ -141,7 +141,7 @@ def four_cases(takes: list[Take]) -> None:
                 results = []
                 for take in takes:
                     guide = Guide(take.score if has_score else None, instruments=templates)
-                    separator = suarez_2020.Thesis(take.mixture, guide, recipe)
+                    separator = suarez_2020.Suarez(take.mixture, guide, recipe)
                     results.append(ratios(take, stems(take.mixture, separator)))
                 yield float(np.mean(results))
 
@@ -161,12 +161,12 @@ def piano() -> None:
     for lags in (1, suarez_2020.LAGS):
         for onset_models in (False, True):
             recipe = suarez_2020.Recipe(lags, onset_models=onset_models)
-            alone = suarez_2020.Thesis(solo, Guide(trio.with_parts(["piano"]).score), recipe)
+            alone = suarez_2020.Suarez(solo, Guide(trio.with_parts(["piano"]).score), recipe)
             spectrogram = stft(solo, alone.grid)
             V = spectrogram.magnitude.mean(axis=0)
             model = alone.factorise(spectrogram, lambda _: None).reconstruct()
             cost = beta_divergence(V, model + 1e-3 * V.mean()) / V.sum()
-            estimates = stems(mixture, suarez_2020.Thesis(mixture, Guide(trio.score), recipe))
+            estimates = stems(mixture, suarez_2020.Suarez(mixture, Guide(trio.score), recipe))
             quality = sdr(trio.references[..., :length], estimates)[row]
             name = f"{'NMFD' if lags > 1 else 'NMF'}{', onset models' * onset_models}"
             rows.append([name, cost, quality])

@@ -37,7 +37,7 @@ def starts() -> list[tuple[Model, Floats]]:
     """Each chorale's model before its fit, and its data."""
     return [
         (
-            Model(g for hearing in with_score.View(guide, s.grid).hear(s) for g in hearing.groups),
+            Model(g for part in with_score.OneWindow(guide, s.grid).groups(s) for g in part.groups),
             s.magnitude,
         )
         for guide, s in aligned()

@@ -21,9 +21,9 @@ from scripts.soundfont import render
 from stemfold._arrays import Floats
 from stemfold._evaluate import NoteQuality, compare_notes, sdr
 from stemfold._io import open_audio, resample
-from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.note_events import level_and_tuning, pair_events, transcribe_in_pieces
-from stemfold._methods.papers.tavares_2013 import GRID, Plain
+from stemfold._methods.papers.tavares_2013 import GRID, Tavares
 from stemfold._models.keys import SAMPLE_RATE, piano_keys
 from stemfold._recording import Recording
 from stemfold._score import Part, Score, pitch_to_hertz
@@ -87,10 +87,10 @@ def compare_methods(pieces: list[Piece]) -> None:
     rows, spent = [], 0.0
     for audio, true in pieces:
         start = time.process_time()
-        found = transcribe_in_pieces(audio, Adaptive(piano_keys()), name="piano")
+        found = transcribe_in_pieces(audio, AdaptiveTemplates(piano_keys()), name="piano")
         spent += time.process_time() - start
         best = quality(true, found)
-        plain = quality(true, transcribe_in_pieces(audio, Plain(piano_keys()), name="piano"))
+        plain = quality(true, transcribe_in_pieces(audio, Tavares(piano_keys()), name="piano"))
         scores = best.precision, best.recall, best.f_measure, best.f_measure_with_offsets
         extras = lenient_f_measure(true, found), velocity_correlation(true, found)
         rows.append([*scores, *extras, plain.f_measure])
@@ -132,7 +132,7 @@ def spectral_distortion(true: Floats, modelled: Floats) -> list[float]:
     return [float(np.mean(10 * np.log10(ratio))) for ratio in ratios]
 
 
-def grid_cell(pieces: list[Piece], plain: Plain) -> tuple[float, Floats]:
+def grid_cell(pieces: list[Piece], plain: Tavares) -> tuple[float, Floats]:
     """The best threshold for all pieces, and for each (F, F with offsets, *DISTORTIONS)."""
     scores, distortions = [], []
     for audio, true in pieces:
@@ -156,7 +156,7 @@ def tavares_grid(pieces: list[Piece]) -> None:
         levelled = replace(audio, samples=audio.samples / level_and_tuning(audio)[0])
         pieces[n] = Piece(resample(levelled, SAMPLE_RATE), notes)
     cells = {
-        (scale, beta): grid_cell(pieces, Plain(piano_keys(), REPRESENTATIONS[scale], beta))
+        (scale, beta): grid_cell(pieces, Tavares(piano_keys(), REPRESENTATIONS[scale], beta))
         for scale, beta in product(SCALES, BETAS)
     }
     print_table(

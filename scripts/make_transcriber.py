@@ -18,7 +18,7 @@ from scripts.random_music import compose
 from scripts.random_pianos import isolated_notes, perform, synthetic_notes
 from stemfold._arrays import Floats
 from stemfold._io import write_audio
-from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.default.transcribe.bands import GRID
 from stemfold._methods.default.transcribe.candidates import find_candidates
 from stemfold._methods.default.transcribe.picker import PICKER_FILE
@@ -61,7 +61,7 @@ def examples(seed: int, program: int | None, keys: Keys) -> Examples:
     part = part.select(part.onsets < seconds * random.choice([1, 0.5, 0], p=[0.87, 0.1, 0.03]))
     notes = synthetic_notes(random) if program is None else isolated_notes(program)
     sound = perform(random, part, notes, seconds=seconds)
-    found = find_candidates(Adaptive(keys).factorise(Recording(sound[None], SAMPLE_RATE)))
+    found = find_candidates(AdaptiveTemplates(keys).factorise(Recording(sound[None], SAMPLE_RATE)))
     delays = np.full(len(found.keys), np.nan)
     for onset, pitch in zip(part.onsets, part.pitches, strict=True):
         offsets = onset - found.frames * GRID.hop_seconds

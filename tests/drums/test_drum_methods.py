@@ -116,7 +116,7 @@ def test_onset_models_explain_the_thump_of_a_note(lags):
     guide = Guide(Score((Part.from_notes("piano", [(0.3, 1, 69)]),)))
     errors = []
     for onset_models in (False, True):
-        method = suarez_2020.Thesis(
+        method = suarez_2020.Suarez(
             piano, guide, suarez_2020.Recipe(lags, onset_models=onset_models)
         )
         spectrogram = stft(piano, method.grid)

@@ -9,8 +9,8 @@ import stemfold
 from stemfold._errors import InputError, StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._general_midi import named_key
-from stemfold._io.kits import BAND_HERTZ, read_kit
-from stemfold._models.drums.kit import is_kit_file, train_kit
+from stemfold._io.kits import BAND_HERTZ, is_kit_file, read_kit
+from stemfold._models.drums.kit import train_kit
 from stemfold._models.drums.parts import examples
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "kit-1.json"

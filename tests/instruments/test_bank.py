@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from stemfold import InputError
+from stemfold._factor.excitations import multi_excitation
+from stemfold._factor.terms import constant
 from stemfold._io.instruments import read_instrument, write_instrument
 from stemfold._models.instruments.bank import NAMES, find_instrument, instrument_for
 from stemfold._models.instruments.names import name_in_bank
 from stemfold._models.instruments.players import line_up
-from stemfold._models.timbre import Timbre
 from stemfold._score import Part
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "instrument-1.json"
@@ -18,7 +19,8 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "instrument-1.json"
 @pytest.mark.parametrize("name", NAMES)
 def test_each_model_resembles_the_partials_that_were_measured(name):
     instrument = find_instrument(name)
-    modelled = Timbre(instrument).amplitudes(instrument.pitches).value[:, 0]
+    factors = map(constant, (instrument.filter, instrument.excitations, instrument.weights))
+    modelled = multi_excitation(instrument.pitches, *factors).value[:, 0]
     assert instrument.name == name
     assert np.minimum(modelled, instrument.partials).sum(axis=1).mean() > 0.8
     assert instrument.monophonic == (name not in ("piano", "guitar"))

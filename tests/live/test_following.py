@@ -53,7 +53,7 @@ def test_finds_tempo_and_tuning_despite_a_click_and_opposite_channels(duet):
     samples = np.stack([duet.mixture, -duet.mixture])[:, : 280 * 128]
     samples[:, 8000] = 1000
     follower = Follower(duet.score, duet.rate, 2, 128)
-    follower.hear(samples)
+    follower.push(samples)
     assert follower.position.seconds == pytest.approx((280 * 0.016 - 0.3) * 1.25, abs=0.15)
     assert follower.position.tempo == pytest.approx(1.25, rel=0.06)
     assert 2 < follower.tuning_cents < 14

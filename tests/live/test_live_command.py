@@ -93,7 +93,7 @@ def test_pcm_is_what_libsndfile_reads(name):
         (["-", "--channels", "0"], b"", "number of channels"),
         (["-", "--mute", "low"], b"", "--remix"),
         (["-", "--remix", "-", "--mute", "tuba"], b"", "The parts are: high, low"),
-        (["-", "--remix", "-", "--gain", "low=nan"], b"", "high=-6"),
+        (["-", "--remix", "-", "--gain", "low=nan"], b"", "a part and a number"),
         (["absent.wav"], b"", "does not exist"),
     ],
 )

@@ -203,8 +203,8 @@ def test_decoding_matches_a_search_of_every_path():
         playing = np.maximum(np.isfinite(notes).sum(0), 1)[:, None]
         total = (heights * np.log(spectra[at].sum(0) / playing + paths.UNEXPLAINED)).sum()
         leaps = np.abs(np.diff(notes))
-        total -= (paths.NOTE_COST + paths.SEMITONE_COST * leaps[leaps >= 0.5]).sum()
-        total -= paths.REST_CHANGE_COST * np.diff(np.isnan(notes)).sum()
+        total -= (paths.MOVES.change + paths.MOVES.semitone * leaps[leaps >= 0.5]).sum()
+        total -= paths.MOVES.rest * np.diff(np.isnan(notes)).sum()
         return total + priors[at].sum() - paths.CROSSING_COST * (notes[0] < notes[1] - 0.5).sum()
 
     best = max(

@@ -13,8 +13,8 @@ from stemfold._io import read_score
 from stemfold._io.instruments import write_instrument
 from stemfold._jobs.transcribe import transcribe
 from stemfold._methods import note_events as pieces
-from stemfold._methods.default.transcribe.adaptive import Adaptive
-from stemfold._methods.papers.tavares_2013 import Plain
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
+from stemfold._methods.papers.tavares_2013 import Tavares
 from stemfold._models.instruments.bank import find_instrument
 from stemfold._models.keys import piano_keys
 from stemfold._plots.piano_roll import piano_roll
@@ -206,7 +206,7 @@ def test_a_real_piano_is_transcribed_better_than_by_the_plain_method(data):
     scores = [
         [
             bench.quality(true, pieces.transcribe_in_pieces(audio, detect, name="piano")).f_measure
-            for detect in (Adaptive(piano_keys()), Plain(piano_keys()))
+            for detect in (AdaptiveTemplates(piano_keys()), Tavares(piano_keys()))
         ]
         for audio, true in islice(bench.maps(12), 1, None, 2)
     ]

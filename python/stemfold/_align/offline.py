@@ -55,10 +55,6 @@ def align_score(audio: Audio, score: Score, *, progress: Progress = no_progress)
 
 def check_match(audio: Audio, score: Score, *, progress: Progress = no_progress) -> Alignment:
     """Take a score's times as they are, find the tuning, and warn if the score does not fit."""
-    return _judged(audio, _as_written(audio, score, progress), claims_aligned=True)
-
-
-def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
     parts = _parts_with_notes(score)
     frames, cents = analyse_audio(audio, progress)
     # A recording may be just the beginning of its score.
@@ -68,7 +64,7 @@ def _as_written(audio: Audio, score: Score, progress: Progress) -> Alignment:
         Alignment(score, tuning, measure_match(frames, states, states.times))
         for tuning, states in chains.items()
     )
-    return max(choices, key=lambda choice: choice.match)
+    return _judged(audio, max(choices, key=lambda choice: choice.match), claims_aligned=True)
 
 
 def _parts_with_notes(score: Score) -> list[Part]:

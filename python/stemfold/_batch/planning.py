@@ -13,7 +13,7 @@ from stemfold._batch.records import RECORDS_NAME
 from stemfold._batch.tracks import Track
 from stemfold._errors import InputError, warn
 from stemfold._io import SCORE_SUFFIXES, safe_names
-from stemfold._io.audio.reading import AUDIO_SUFFIXES
+from stemfold._io.folders import is_recording
 from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import RECEIPT_NAME
 from stemfold._methods import METHODS
@@ -35,7 +35,10 @@ def plan(source: Path, output: Path, options: Mapping[str, Any], *, overwrite: b
 def _search(
     source: Path, output: Path, options: dict[str, Any], *, overwrite: bool
 ) -> Iterator[Track]:
-    """Tracks whose `folder` is, so far, the one that their own will lie in."""
+    """Tracks whose `folder` is, so far, the one that their own will lie in.
+
+    Unlike `recordings_in`, it follows links, skips results, and warns of what it cannot list.
+    """
     wants_score, seen = _wants_score(options), {output.resolve()} - {source.resolve()}
     for top, folders, names in os.walk(source, onerror=_unreadable, followlinks=True):
         here = Path(top)
@@ -50,7 +53,7 @@ def _search(
         for path in files:
             if wants_score and path.suffix.lower() in SCORE_SUFFIXES:
                 scores[spelling_key(path.stem)].append(path)
-        for audio in (path for path in files if path.suffix.lower() in AUDIO_SUFFIXES):
+        for audio in filter(is_recording, files):
             score = _best_score(audio, scores[spelling_key(audio.stem)])
             own = {**options, "score": [str(score)]} if score else options
             yield Track(audio, output / here.relative_to(source), own, overwrite)

@@ -7,7 +7,15 @@ import typer
 
 from stemfold._align import align_score
 from stemfold._align.online import FOLLOWERS, follow_score
-from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
+from stemfold._cli.console import (
+    Overwrite,
+    PartNames,
+    Quiet,
+    ScoreFiles,
+    comma_list,
+    progress_bars,
+    say,
+)
 from stemfold._errors import InputError
 from stemfold._io import check_score_output, open_audio, read_score, write_score
 from stemfold._score import Score
@@ -22,17 +30,12 @@ FollowerName = Annotated[
 
 def command(
     audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="The recording.")],
-    score: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE", help="MIDI, MusicXML or a note table. May be repeated."),
-    ],
+    score: ScoreFiles,
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="FILE", help="The result: a .csv or .mid file."),
     ],
-    parts: Annotated[
-        str | None, typer.Option(metavar="A,B,..", help="Names for the score's parts, in order.")
-    ] = None,
+    parts: PartNames = None,
     online: Annotated[
         bool,
         typer.Option("--online", help="Follow as if live, and write when each note is reached."),

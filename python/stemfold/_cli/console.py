@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +14,16 @@ from stemfold._progress import Progress, no_progress
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results that exist.")]
+ScoreFiles = Annotated[
+    list[Path],
+    typer.Option(metavar="FILE", help="MIDI, MusicXML or a note table. May be repeated."),
+]
+Aligned = Annotated[
+    bool, typer.Option("--aligned", help="The score's times are already the recording's.")
+]
+PartNames = Annotated[
+    str | None, typer.Option(metavar="A,B,..", help="Names for the score's parts, in order.")
+]
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

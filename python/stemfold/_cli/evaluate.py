@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from stemfold._cli.console import say
+from stemfold._cli.console import Json, say
 from stemfold._errors import InputError
 from stemfold._evaluate import NoteReport, Quality, evaluate, evaluate_notes
 from stemfold._io import SCORE_SUFFIXES
@@ -34,7 +34,7 @@ def command(
         Path,
         typer.Argument(metavar="ESTIMATE", help="A folder of separated stems, or a transcription."),
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Measure separated stems or transcribed notes against the true ones.
 

@@ -11,7 +11,8 @@ import typer
 
 from stemfold._arrays import Floats
 from stemfold._cli.align import FollowerName
-from stemfold._cli.console import Overwrite, Quiet, comma_list, say
+from stemfold._cli.console import Aligned, Overwrite, PartNames, Quiet, ScoreFiles, comma_list, say
+from stemfold._cli.remix import Gains, Muted, parse_mix
 from stemfold._errors import InputError
 from stemfold._io import safe_names
 from stemfold._jobs.stems import Stems
@@ -20,7 +21,7 @@ from stemfold._live.devices import device_sink, device_source
 from stemfold._live.pcm import NAMES, Pcm
 from stemfold._live.separator import METHODS
 from stemfold._live.session import run
-from stemfold._live.sinks import StemFiles, parse_gains, pipe_sink, remix, silence_pipe
+from stemfold._live.sinks import StemFiles, pipe_sink, remix, silence_pipe
 from stemfold._live.sources import Source, file_source, pipe_source
 
 _PIPE = "-"
@@ -28,10 +29,7 @@ _PIPE_SAMPLE_RATE = 44100
 
 
 def command(
-    score: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE", help="MIDI, MusicXML or a note table. May be repeated."),
-    ],
+    score: ScoreFiles,
     audio: Annotated[
         str | None,
         typer.Argument(metavar="[AUDIO]", help="A recording, or - for raw PCM on standard input."),
@@ -39,12 +37,8 @@ def command(
     device: Annotated[
         str | None, typer.Option(metavar="N", help="Listen to this device, by number or name.")
     ] = None,
-    parts: Annotated[
-        str | None, typer.Option(metavar="A,B,..", help="Names for the score's parts, in order.")
-    ] = None,
-    aligned: Annotated[
-        bool, typer.Option("--aligned", help="The score's times are already the stream's.")
-    ] = False,
+    parts: PartNames = None,
+    aligned: Aligned = False,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}; best first.")
     ] = None,
@@ -63,14 +57,8 @@ def command(
         str | None,
         typer.Option("--remix", metavar="-|N", help="Send a remix to standard output or a device."),
     ] = None,
-    gain: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PART=DB", help="A part's gain in the remix. May be repeated."),
-    ] = None,
-    mute: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B,..", help="Leave these parts out of the remix."),
-    ] = None,
+    gain: Gains = None,
+    mute: Muted = None,
     output: Annotated[
         Path,
         typer.Option(
@@ -94,8 +82,7 @@ def command(
         method=method,
         follower=follower,
     )
-    muted = [name for names in mute or () for name in comma_list(names) or ()]
-    gains = parse_gains(gain or (), muted, live.parts)
+    weights = parse_mix(gain, mute).weights(live.parts, source.channels)
     recording = Path(audio) if audio and audio != _PIPE else None
     folder = output / (safe_names([recording.stem])[0] if recording else "live")
     files = StemFiles(folder, live.parts, overwrite=overwrite)
@@ -105,7 +92,7 @@ def command(
 
     def monitor(stems: Stems) -> None:
         if send and len(stems[live.parts[0]]):
-            send(remix(stems, gains))
+            send(remix(stems, weights))
         if not quiet:
             status.show(files.length / source.sample_rate, live.position)
 

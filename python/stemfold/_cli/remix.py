@@ -1,5 +1,6 @@
 """`stemfold remix`."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,14 @@ from stemfold._jobs.remix import Mix, StemFiles, write_remix
 from stemfold._jobs.separate import Request, Separation
 from stemfold._options import declared, flag
 
+Gains = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PART=DB", help="Louder or softer, as in violin=-6. May be repeated."),
+]
+Muted = Annotated[
+    list[str] | None, typer.Option(metavar="A,B,..", help="Leave these parts out of the mix.")
+]
+
 
 @with_options({name: option for name, option in declared(Request).items() if name != "save_fit"})
 def command(
@@ -25,13 +34,8 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="A .wav, .flac, .mp3 or .ogg.")
     ],
-    gain: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PART=DB", help="Louder or softer, as in violin=-6. May be repeated."),
-    ] = None,
-    mute: Annotated[
-        list[str] | None, typer.Option(metavar="A,B,..", help="Leave these parts out.")
-    ] = None,
+    gain: Gains = None,
+    mute: Muted = None,
     pan: Annotated[
         list[str] | None,
         typer.Option(metavar="PART=PLACE", help="From -1 (left) to 1 (right). May be repeated."),
@@ -44,8 +48,7 @@ def command(
     **options: Any,
 ) -> None:
     """Mix the parts anew, such as for a play-along track without your own."""
-    muted = [part.strip() for text in mute or () for part in text.split(",")]
-    mix = Mix(_by_part(gain, "--gain"), muted, _by_part(pan, "--pan"))
+    mix = parse_mix(gain, mute, pan)
     if not output.suffix:
         raise InputError(f"Cannot write sound to {output}. End it in .wav, .flac, .mp3 or .ogg.")
     format = AudioFormat(output.suffix.lower().removeprefix("."), bits)
@@ -72,14 +75,20 @@ def command(
         say(f"Remixed {', '.join(stems.parts)}: {output}")
 
 
+def parse_mix(gain: list[str] | None, mute: list[str] | None, pan: list[str] | None = None) -> Mix:
+    muted = [part.strip() for text in mute or () for part in text.split(",")]
+    return Mix(_by_part(gain, "--gain"), muted, _by_part(pan, "--pan"))
+
+
 def _by_part(settings: list[str] | None, option: str) -> dict[str, float]:
     values = {}
     for setting in settings or ():
         # One flag may hold a=1,b=2, but a comma may also be in a name or a decimal mark.
         for item in re.split(r"(?<=[\dB]),(?=[^=]*=)", setting):
             part, _, number = item.rpartition("=")
+            number = number.lower().removesuffix("db")
             try:
-                values[part.strip()] = parse_number(number.lower().removesuffix("db"))
+                values[part.strip()] = -math.inf if number == "-inf" else parse_number(number)
             except ValueError:
                 raise InputError(
                     f"{option} takes a part and a number, such as violin=-0.5, not {item!r}."

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
+from stemfold._cli.console import Aligned, Overwrite, Quiet, progress_bars, say
 from stemfold._errors import InputError
 from stemfold._jobs.train import train
 from stemfold._models.drums.kit import train_kit
@@ -22,9 +22,7 @@ def command(
     score: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The score of the solo recording.")
     ] = None,
-    aligned: Annotated[
-        bool, typer.Option("--aligned", help="The score's times are already the recording's.")
-    ] = False,
+    aligned: Aligned = False,
     name: Annotated[
         str | None,
         typer.Option(

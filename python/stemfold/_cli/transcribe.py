@@ -9,7 +9,7 @@ import typer
 from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
 from stemfold._io import check_score_output
 from stemfold._jobs.transcribe import transcribe
-from stemfold._plots.piano_roll import check_roll_output
+from stemfold._plots import check_figure_output
 
 
 def command(
@@ -55,7 +55,7 @@ def command(
     """
     check_score_output(output, overwrite=overwrite)
     if plot:
-        check_roll_output(plot, overwrite=overwrite)
+        check_figure_output(plot, "a piano roll", overwrite)
     with progress_bars(quiet=quiet) as progress:
         notes = transcribe(
             audio,

@@ -8,6 +8,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import import_extra
+from stemfold._general_midi import CORE, piece_of, usual_key
 from stemfold._io import read_score
 from stemfold._io.files import PathLike
 from stemfold._io.names import spelling_key
@@ -18,15 +19,8 @@ ONSET_SECONDS = 0.05
 _OFFSET_RATIO = 0.2
 _BATCH_NOTES = 500
 # Labels and transcribers seldom agree on which tom or cymbal was hit, or how a hi-hat was.
-_DRUM_CLASSES = {
-    "kick": (36, 35),
-    "snare": (38, 37, 40),
-    "hihat": (42, 44, 46, 22, 26),
-    "toms": (45, 41, 43, 47, 48, 50),
-    "cymbals": (49, 51, 52, 53, 55, 57, 59),
-}
-_USUAL_KEYS = {key: keys[0] for keys in _DRUM_CLASSES.values() for key in keys}
-_CLASS_NAMES = {keys[0]: name for name, keys in _DRUM_CLASSES.items()}
+_CLASSES = {p: p for p in (*CORE, "toms")} | {"crash": "cymbals", "ride": "cymbals"}
+_USUAL_KEYS = {name: usual_key(piece) for piece, name in reversed(_CLASSES.items())}
 
 
 @dataclass(frozen=True)
@@ -75,7 +69,7 @@ def compare_notes(true: Score, found: Score) -> NoteReport:
     for code in np.unique(np.r_[wanted[:, 2], given[:, 2]])[::-1]:
         if code < 0:
             key = round(-1 - code)
-            name = _CLASS_NAMES.get(key, f"key {key}")
+            name = _CLASSES.get(piece_of(key), f"key {key}")
             parts[name] = _quality(wanted[wanted[:, 2] == code], given[given[:, 2] == code])
     return NoteReport(_quality(wanted, given), parts)
 
@@ -84,7 +78,7 @@ def _rows(parts: Sequence[Part], drums: bool) -> Floats:
     """(onset, offset, pitch) by onset. A drum's pitch is −1 − key, so that no note matches it."""
     tables = [np.empty((0, 3))]
     for part in parts:
-        keys = (-1 - _USUAL_KEYS.get(key, key) for key in map(round, part.pitches))
+        keys = (-1 - _USUAL_KEYS.get(_CLASSES.get(piece_of(k), ""), round(k)) for k in part.pitches)
         pitches = list(keys) if drums or part.is_drums else part.pitches
         tables.append(np.c_[part.onsets, part.offsets, pitches])
     rows = np.concatenate(tables)

@@ -14,7 +14,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._evaluate.metrics import bss_eval
 from stemfold._io import read_audio
-from stemfold._io.audio.reading import AUDIO_SUFFIXES
+from stemfold._io.folders import recordings_in
 
 StemSource = str | os.PathLike[str] | Mapping[str, ArrayLike]
 
@@ -118,14 +118,13 @@ def _entries(source: StemSource, role: str) -> dict[str, _Entry]:
 
 def _audio_files(folder: Path) -> list[Path]:
     try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        files = recordings_in(folder)
     except OSError as error:
         raise InputError(
             f"Cannot list {folder}: {error.strerror}. Name a folder with a file for each stem."
         ) from error
-    files = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES and not path.is_dir()]
     if not files:
-        inner = next((f", such as {path}" for path in paths if path.is_dir()), "")
+        inner = next((f", such as {p}" for p in sorted(folder.glob("[!.]*")) if p.is_dir()), "")
         raise InputError(f"{folder} has no audio files. Name the folder of the stems{inner}.")
     return files
 

@@ -12,11 +12,11 @@ from stemfold._errors import InputError, warn
 from stemfold._factor.checks import real_number
 from stemfold._io import as_audio, write_score
 from stemfold._io.files import PathLike
+from stemfold._io.kits import is_kit_file
 from stemfold._methods.default.drums.hits import transcribe_drums
-from stemfold._methods.default.transcribe.adaptive import Adaptive
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.note_events import transcribe_in_pieces
-from stemfold._methods.papers.tavares_2013 import Plain
-from stemfold._models.drums.kit import is_kit_file
+from stemfold._methods.papers.tavares_2013 import Tavares
 from stemfold._models.instruments.bank import find_instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
@@ -28,7 +28,10 @@ from stemfold._recording import Audio
 from stemfold._score import Score
 from stemfold._signal.representations import REPRESENTATIONS
 
-_METHODS: dict[str, type[Adaptive | Plain]] = {"adaptive": Adaptive, "plain": Plain}
+_METHODS: dict[str, type[AdaptiveTemplates | Tavares]] = {
+    "adaptive": AdaptiveTemplates,
+    "plain": Tavares,
+}
 _Transcriber = Callable[[Audio, Progress], Score]
 
 
@@ -159,7 +162,7 @@ def _choose(names: list[str], method: str | None, settings: dict[str, Any]) -> _
 
 
 def _for_chords(
-    player: Player, method: type[Adaptive | Plain], settings: dict[str, Any]
+    player: Player, method: type[AdaptiveTemplates | Tavares], settings: dict[str, Any]
 ) -> _Transcriber:
     instrument = player.instrument
     # The bank's piano has recorded notes, with the hammer's noise that its partials lack.

@@ -1,6 +1,7 @@
 """The streaming class: follow, model, mask and resynthesise, hop by hop."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -14,17 +15,16 @@ from stemfold._io.files import PathLike
 from stemfold._jobs.stems import Stems
 from stemfold._live.hops import OVERLAP, Hops, live_grid
 from stemfold._methods.default.live import Coherent
-from stemfold._methods.framewise.base import FrameSeparator
-from stemfold._methods.framewise.cues import CueSheet
+from stemfold._methods.framewise.cues import CueSheet, FrameSeparator
+from stemfold._methods.framewise.models import InstrumentModels
 from stemfold._methods.papers.duan_2011 import Soundprism
-from stemfold._methods.papers.rodriguez_serrano_2015.online import Adaptive, Fixed
 from stemfold._score import Score
 from stemfold._signal.stft import Grid
 
 METHODS: dict[str, Callable[[Score, Grid], FrameSeparator]] = {
     "coherent": Coherent,
-    "adaptive": Adaptive,
-    "fixed": Fixed,
+    "adaptive": InstrumentModels,
+    "fixed": partial(InstrumentModels, adapts=False),
     "soundprism": Soundprism,
 }
 """The best, and the default, is first."""
@@ -156,7 +156,7 @@ class LiveSeparator:
     def _hop(self, samples: Floats) -> Floats:
         self._hops_done += 1
         if not self._is_flushed:
-            self._follower.hear(samples)
+            self._follower.push(samples)
         if self._aligned:
             cues = self._cues.at((self._hops_done - OVERLAP / 2) * self._grid.hop_seconds, 1.0)
         else:

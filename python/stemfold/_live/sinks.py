@@ -1,6 +1,5 @@
 """Where a stream's stems go: into files that grow, and as a remix into a pipe."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -15,8 +14,6 @@ from stemfold._io import AudioWriter, check_output, safe_names
 from stemfold._io.audio.writing import _Wav
 from stemfold._jobs.stems import Stems
 from stemfold._live.pcm import Pcm
-
-_LOUDEST_DECIBELS = 60
 
 
 class _GrowingWav(AudioWriter):
@@ -71,35 +68,9 @@ class StemFiles:
         self._open.close()
 
 
-def parse_gains(items: Sequence[str], muted: Sequence[str], parts: Sequence[str]) -> list[float]:
-    """A factor for each part, from items such as "violin=-6" in decibels."""
-    gains = dict.fromkeys(parts, 1.0)
-
-    def known(name: str) -> str:
-        if name not in gains:
-            raise InputError(f"There is no part {name!r}. The parts are: {', '.join(parts)}.")
-        return name
-
-    for item in items:
-        name, _, text = item.rpartition("=")
-        try:
-            decibels = float(text.lower().removesuffix("db"))
-        except ValueError:
-            decibels = math.nan
-        if not (name and decibels <= _LOUDEST_DECIBELS):
-            raise InputError(
-                f"--gain takes a part and up to {_LOUDEST_DECIBELS} decibels, as in "
-                f"'{parts[0]}=-6', not {item!r}."
-            )
-        gains[known(name)] = 10 ** (decibels / 20)
-    gains.update((known(name), 0.0) for name in muted)
-    return list(gains.values())
-
-
-def remix(stems: Stems, gains: Sequence[float]) -> Floats:
-    """(length, channels)"""
-    mixed: Floats = np.tensordot(gains, list(stems.values()), axes=1)
-    return mixed[:, None] if mixed.ndim == 1 else mixed
+def remix(stems: Stems, weights: Floats) -> Floats:
+    """(length, channels), by the weights of a `Mix`."""
+    return np.tensordot(weights, [np.atleast_2d(each.T) for each in stems.values()], axes=2).T
 
 
 def pipe_sink(pipe: BinaryIO, pcm: Pcm) -> Callable[[Floats], None]:

@@ -11,8 +11,9 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._io import open_audio
 from stemfold._live.pcm import Pcm
+from stemfold._signal.pieces import cut
 
-_FILE_BLOCK = 4096
+_FILE_BLOCK, _PIECE_SECONDS = 4096, 3
 _PIPE_BYTES = 1 << 14
 _FILE_SIGNATURES = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")
 
@@ -33,14 +34,9 @@ def file_source(path: Path) -> Source:
         if not (path.is_file() and (source := _float_file(path))):
             raise
         return source
-    # Each excerpt opens the file anew, so one serves many blocks.
-    step = 32 * _FILE_BLOCK
-    excerpts = (audio.excerpt(n, n + step).samples.T for n in range(0, audio.length, step))
-    blocks = (
-        samples[n : n + _FILE_BLOCK]
-        for samples in excerpts
-        for n in range(0, len(samples), _FILE_BLOCK)
-    )
+    # Each piece opens the file anew, so one serves many blocks.
+    pieces = (piece.sound.samples.T for piece in cut(audio, _PIECE_SECONDS))
+    blocks = (s[n : n + _FILE_BLOCK] for s in pieces for n in range(0, len(s), _FILE_BLOCK))
     return Source(audio.name, audio.sample_rate, audio.channels, blocks)
 
 

@@ -13,8 +13,9 @@ from stemfold._general_midi import register_hertz
 from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.bank import has_chords, instrument_for
 from stemfold._models.memory import Memory
-from stemfold._models.partials import EITHER, FREE_PITCH, PARTIALS, SLIPS, STIFF_STRINGS, Partials
+from stemfold._models.partials import EITHER, FREE_PITCH, PARTIALS, SLIPS, PitchedComponents
 from stemfold._models.spans import Span
+from stemfold._models.variants import STIFF_STRINGS
 from stemfold._score import Part
 from stemfold._signal.filterbank import hills
 from stemfold._signal.stft import Spectrogram
@@ -29,15 +30,15 @@ STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
 STROKE_FRAMES = 8
 
 
-class Hearing(NamedTuple):
+class PartGroups(NamedTuple):
     """A part's model of one piece of a recording."""
 
     groups: list[Group]
     gains: Parameter
-    partials: Partials | None
+    partials: PitchedComponents | None
 
 
-class Voice:
+class PartModel:
     """One part, with what the pieces of the recording so far have shown of its sound."""
 
     def __init__(self, part: Part, tuning_cents: float, given: Instrument | None = None) -> None:
@@ -51,16 +52,13 @@ class Voice:
         else:
             self.variants = EITHER if has_chords(part) else FREE_PITCH
 
-    def groups(self, spectrogram: Spectrogram) -> list[Group]:
-        return self.hear(self.part, spectrogram).groups
-
-    def hear(self, part: Part, spectrogram: Spectrogram) -> Hearing:
-        """The model of this voice's part, or of a proofread copy of it, during a spectrogram."""
+    def groups(self, part: Part, spectrogram: Spectrogram) -> PartGroups:
+        """The model of its part, or of a corrected copy of that, during a spectrogram."""
         partials = None
         if part.is_drums:
             pairs = [self._strokes(part, spectrogram)]
         else:
-            partials = Partials(
+            partials = PitchedComponents(
                 part,
                 spectrogram,
                 self.variants,
@@ -68,7 +66,8 @@ class Voice:
                 self._amplitudes(),
                 self.pitches,
             )
-            pairs = [(partials.templates, partials.activations), self._noise(part, spectrogram)]
+            noise = self._noise(part, spectrogram, partials.span)
+            pairs = [(partials.templates, partials.activations), noise]
             if self.variants is not FREE_PITCH:
                 pairs.append(self._attacks(part, spectrogram))
         gains = self.memory.parameter("gains", np.ones(spectrogram.channels))
@@ -76,7 +75,7 @@ class Voice:
             Group(part.name, templates, activations, shared_gains(gains, activations.shape[0]))
             for templates, activations in pairs
         ]
-        return Hearing(groups, gains, partials)
+        return PartGroups(groups, gains, partials)
 
     def _amplitudes(self) -> Term:
         """Each pitch's own partials, times a timbre that lets clear notes teach hidden ones."""
@@ -88,12 +87,12 @@ class Voice:
         timbre = self.memory.parameter("timbre", np.ones((1, 1, PARTIALS)), hold=HOLD_ITERATIONS)
         return timbre * self.memory.parameter("partials", start[:, None], hold=HOLD_ITERATIONS)
 
-    def _noise(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
+    def _noise(self, part: Part, spectrogram: Spectrogram, span: Span) -> tuple[Term, Term]:
         """Breath, bow and all that lies above the last partial."""
         grid = spectrogram.grid
         start = 0.02 * grid.bin_hertz / (500 + grid.frequencies)
         templates = self.memory.parameter("noise", start[None, None], rate=0.5)
-        return templates, Parameter(self.variants.span.of_any_note(part, spectrogram.times))
+        return templates, Parameter(span.of_any_note(part, spectrogram.times))
 
     def _attacks(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
         """The thump of hammers."""

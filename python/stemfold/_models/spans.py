@@ -55,3 +55,7 @@ class Span:
         """One row of activations for all the notes."""
         part = self.heard(part, times)
         return self.activations(part, np.zeros(len(part), int), 1, times)
+
+
+HELD_NOTE = Span(0.05, 0.1, edge=2)
+RINGING_NOTE = Span(0.05, 0.3, edge=2, decay_per_second=1)

@@ -10,42 +10,67 @@ from dataclasses import replace
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Floats, Integers
 from stemfold._factor.excitations import multi_excitation
 from stemfold._factor.model import Model
 from stemfold._factor.penalties import Prior
+from stemfold._factor.sinusoids import Lobe, Partials, falling
 from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter, Term, constant
+from stemfold._factor.terms import Parameter, Stamped, Term, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS, Instrument
+from stemfold._models.variants import STIFF_STRINGS, Variants
+from stemfold._score import Part
+from stemfold._signal.stft import Grid
 
 PREDOMINANCE = 10.0
 """The least ratio of an instrument's energy to that of all the others."""
-# A value stays near the trained one until it has explained this share of the instrument's sound.
-_INERTIA = 1e-4
+# A real player differs so much from the bank, and a label is so often wrong, that a model starts
+# this far along the way to partials that fall as 1/m, on a logarithmic scale.
+_DOUBT = 0.6
+_EIGHTHS = Variants.tunings(9)
 
 
 class Timbre:
-    """The multi-excitation model of one player, whose h and v `adapt` changes.
+    """The multi-excitation model of one part, whose h and v `adapt` changes.
 
-    With no instrument, it starts from partials that fall as 1/m.
+    With no instrument, it starts from partials that fall as 1/m. A value stays near the trained
+    one until it has explained the share `inertia` of the part's sound.
+
+    Attributes:
+        pitches: Those of the part, in rising order.
+        variants: Nine for each pitch, an eighth of a semitone apart unless the strings are stiff.
+        amplitudes: A term (pitches, 1, PARTIALS), which follows every adaptation.
     """
 
-    def __init__(self, instrument: Instrument | None) -> None:
-        self.instrument = instrument
-        falling = 1 / np.arange(1, PARTIALS + 1)[None]
-        self.filter = _anchored(instrument.filter if instrument else np.ones(FILTER_BANDS))
-        self.excitations = _anchored(instrument.excitations if instrument else falling / 4)
+    def __init__(self, part: Part, instrument: Instrument | None, inertia: float) -> None:
+        self.pitches = pitches = np.unique(part.pitches)
+        self.instrument, self.variants, stretches = instrument, _EIGHTHS, None
+        tables: list[Floats] = [np.ones(FILTER_BANDS), falling(PARTIALS)[None] / 4]
+        weights: Floats = np.ones((len(pitches), 1))
+        if instrument:
+            tables = [instrument.filter, instrument.excitations]
+            weights = instrument.weights_at(pitches)
+            if not instrument.monophonic and instrument.inharmonicity.any():
+                self.variants, stretches = STIFF_STRINGS, instrument.inharmonicity_at(pitches)
+        self._hertz = self.variants.partials(pitches, PARTIALS, 0, stretches).hertz
 
-    def amplitudes(self, pitches: Floats) -> Term:
-        """(pitches, 1, PARTIALS). The term follows every later adaptation."""
-        known = self.instrument
-        weights = known.weights_at(pitches) if known else np.ones((len(pitches), 1))
-        return multi_excitation(pitches, self.filter, self.excitations, constant(weights))
+        starts = (np.maximum(table, 1e-4 * table.max()).astype(np.float32) for table in tables)
+        body, excitations = (Parameter(s, penalty=Prior(s, inertia / s)) for s in starts)
+        trained = multi_excitation(pitches, body, excitations, constant(weights))
+        shares = trained.value / trained.value.sum(axis=-1, keepdims=True)
+        self.amplitudes = trained * constant((4 * shares / falling(PARTIALS)) ** -_DOUBT)
+
+    def hertz(self, rows: Integers | int, tuning_cents: float) -> Floats:
+        """(..., variants, PARTIALS), for some of the pitches."""
+        return self._hertz[rows] * 2 ** (tuning_cents / 1200)
 
 
-def _anchored(trained: Floats) -> Parameter:
-    trained = np.maximum(trained, 1e-4 * trained.max()).astype(np.float32)
-    return Parameter(trained, penalty=Prior(trained, _INERTIA / trained))
+def note_templates(
+    hertz: Floats, amplitudes: Term | Floats, grid: Grid, bins: int | None = None
+) -> Stamped:
+    """Templates for the variants of some notes of a `Timbre`."""
+    lobe = Lobe(reach=12, skirt=0.01, smear_cents=12.5, bins=bins or grid.bins)
+    return Partials(hertz).templates(amplitudes, grid, **lobe)
 
 
 def fit_activations(model: Model, magnitude: Floats, *, iterations: int, beta: float = 1.0) -> None:

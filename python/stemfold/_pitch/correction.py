@@ -28,21 +28,23 @@ _CONVINCING = 3.0
 _TRIM_SECONDS = 0.07
 
 
-def proofread(parts: Sequence[Part], spectrogram: Spectrogram, tuning_cents: float) -> list[Part]:
+def correct_pitches(
+    parts: Sequence[Part], spectrogram: Spectrogram, tuning_cents: float
+) -> list[Part]:
     """The parts, with the pitches that this stretch of the recording plainly contradicts mended."""
     bins = round(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz)
     data = spectrogram.magnitude[:, :bins].mean(axis=0, keepdims=True)
-    readings = {
-        part: _Reading(part, spectrogram, tuning_cents, data.shape[1])
+    models = {
+        part: _Slips(part, spectrogram, tuning_cents, data.shape[1])
         for part in parts
         if not part.is_drums
     }
-    if readings:
-        fit(Model(reading.group for reading in readings.values()), data, iterations=_ITERATIONS)
-    return [readings[part].mended() if part in readings else part for part in parts]
+    if models:
+        fit(Model(model.group for model in models.values()), data, iterations=_ITERATIONS)
+    return [models[part].mended() if part in models else part for part in parts]
 
 
-class _Reading:
+class _Slips:
     """A part whose notes may each sound at their written pitch or at any slip from it."""
 
     def __init__(self, part: Part, spectrogram: Spectrogram, cents: float, bins: int) -> None:

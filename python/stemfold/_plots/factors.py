@@ -1,6 +1,5 @@
 """Pictures of fitted factors: templates, partials, filters, pans and activations."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,14 +8,14 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, import_extra
 from stemfold._factor.decompose import Factorisation
 from stemfold._factor.saving import Fit, SeparationFit, SourceFactors
-from stemfold._io.files import PathLike, atomic_file, check_output
+from stemfold._io.files import PathLike, atomic_file
 from stemfold._io.names import printable
+from stemfold._plots import check_figure_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _RANGE_DECIBELS = 60
 _ROLL_DECIBELS = 35
 _MOST_ROWS, _MOST_COLUMNS = 24, 3000
@@ -32,9 +31,7 @@ def plot_fit(fit: Fit, path: PathLike | None = None, *, overwrite: bool = False)
             f"plot_fit takes a fit, not a {type(fit).__name__}. Read a saved one with load_fit."
         )
     if path is not None:
-        if Path(path).suffix.lower() not in _SUFFIXES:
-            raise InputError(f"Cannot draw a fit as {path}. End its name in .png, .svg or .pdf.")
-        check_output(path, overwrite)
+        check_figure_output(path, "a fit", overwrite)
     module = import_extra("matplotlib.figure", extra="plot", purpose="Plotting a fit")
     figure = module.Figure(layout="constrained")
     if isinstance(fit, SeparationFit):

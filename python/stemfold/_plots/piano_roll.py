@@ -1,35 +1,25 @@
 """Notes as bars over time and pitch."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stemfold._errors import InputError, import_extra
-from stemfold._io.files import PathLike, atomic_file, check_output
+from stemfold._io.files import PathLike, atomic_file
 from stemfold._io.names import printable
+from stemfold._plots import check_figure_output
 from stemfold._score import Score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _NOTE_NAMES = ("C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B")
-
-
-def check_roll_output(path: PathLike, overwrite: bool = False) -> None:
-    """Refuse what `write_piano_roll` would refuse, before the work is done."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"Cannot draw a piano roll as {path}. End its name in .png, .svg or .pdf.")
-    check_output(path, overwrite)
-    import_extra("matplotlib", extra="plot", purpose="A piano roll")
 
 
 def write_piano_roll(
     path: PathLike, score: Score, *, seconds: float, overwrite: bool = False
 ) -> None:
-    check_roll_output(path, overwrite)
+    check_figure_output(path, "a piano roll", overwrite)
     with atomic_file(path, overwrite) as draft:
         piano_roll(score, seconds=seconds).savefig(draft, dpi=120)
 

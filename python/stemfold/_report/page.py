@@ -28,9 +28,9 @@ def write_report(
     Links are relative, so the folder may be moved. `score` is in the recording's time; each of its
     parts is drawn on the stem of the same name, or else on a lane without sound.
     """
-    survey = {name: _survey(path) for name, path in stems.items()}
+    measured = {name: _measure(path) for name, path in stems.items()}
     # One scale for all, so that a faint stem looks faint.
-    loudest = max((float(power.max()) for power, _ in survey.values()), default=0.0)
+    loudest = max((float(power.max()) for power, _ in measured.values()), default=0.0)
     parts = {part.name: part for part in score.parts} if score else {}
     lanes = [
         {
@@ -39,11 +39,11 @@ def write_report(
             "picture": f"data:image/png;base64,{_base64(picture(power, loudest))}",
             **_notes(parts.get(name)),
         }
-        for name, (power, _) in survey.items()
+        for name, (power, _) in measured.items()
     ]
     lanes += [{"name": printable(n), **_notes(part)} for n, part in parts.items() if n not in stems]
     content = {
-        "seconds": max((seconds for _, seconds in survey.values()), default=0.0),
+        "seconds": max((seconds for _, seconds in measured.values()), default=0.0),
         "pitches": [LOWEST_PITCH, HIGHEST_PITCH],
         "lanes": lanes,
     }
@@ -63,7 +63,7 @@ def write_report(
     return path
 
 
-def _survey(path: Path) -> tuple[Floats, float]:
+def _measure(path: Path) -> tuple[Floats, float]:
     """A stem's power and length. Only one compressed stem at a time lies decoded on disk."""
     audio = open_audio(path)
     return pitch_power(audio), audio.length / audio.sample_rate

@@ -1,13 +1,12 @@
-"""From models of the sources to stems, by masks that add up to one."""
+"""From models of the sources to stems, by masks."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._recording import Recording
-from stemfold._signal.stft import Spectrogram, overlap_add, stft, synthesise
+from stemfold._signal.stft import Spectrogram, istft, overlap_add, stft, synthesise
 from stemfold._threads import threaded_map
 
 BINARY = math.inf
@@ -36,28 +35,46 @@ def soft_mask(
 ) -> Floats:
     """Stems (sources, channels, length) from magnitudes (sources, channels or 1, bins, frames).
 
-    `known` (sources, channels, the lowest bins, frames) is what has been given to each source
-    already. Then only the rest is masked.
+    `known` is as for `share_out`.
     """
-    return masked(spectrogram, lambda frames: wiener_masks(models[..., frames], exponent), known)
-
-
-def masked(
-    spectrogram: Spectrogram, masks: Callable[[slice], Floats], known: Complexes | None = None
-) -> Floats:
-    """Stems from a function that gives the masks of a run of frames."""
     grid = spectrogram.grid
 
     def stretches(frames: slice) -> Floats:
-        values, shares = spectrogram.values[..., frames], masks(frames)
-        spectra = shares * values
-        if known is not None:
-            given, low = known[..., frames], slice(known.shape[2])
-            spectra[:, :, low] += given - shares[:, :, low] * given.sum(axis=0)
-        return synthesise(spectra.swapaxes(-1, -2), grid)
+        masks = wiener_masks(models[..., frames], exponent)
+        given = None if known is None else known[..., frames]
+        return synthesise(share_out(spectrogram.values[..., frames], masks, given).mT, grid)
 
     blocks = threaded_map(stretches, grid.blocks(spectrogram.frames))
     return overlap_add(blocks, grid, spectrogram.length)
+
+
+def share_out(values: Complexes, masks: Floats, known: Complexes | None = None) -> Complexes:
+    """Spectra (sources, channels, bins, ...) that add up to `values` (channels, bins, ...).
+
+    `known` is what each source has been given already in the lowest bins. Only the rest is masked.
+    """
+    spectra = masks * values
+    if known is not None:
+        low = slice(known.shape[2])
+        spectra[:, :, low] += known - masks[:, :, low] * known.sum(axis=0)
+    return spectra
+
+
+def extended_masks(models: Floats, exponent: float, bins: int) -> Floats:
+    """Masks (sources, bins) from models of the lowest bins. The others go as their top third."""
+    count = models.shape[1]
+    top = models[:, 2 * count // 3 :].sum(axis=1, keepdims=True)
+    masks = np.empty((len(models), bins), np.float32)
+    modelled = wiener_masks(np.concatenate([models, top], axis=1), exponent)
+    masks[:, :count], masks[:, count:] = modelled[:, :-1], modelled[:, -1:]
+    return masks
+
+
+def with_mixture_phase(spectrogram: Spectrogram, model: Floats) -> Floats:
+    """Sound (channels, length) with a model's magnitudes and the phases of the recording."""
+    magnitude = spectrogram.magnitude
+    gains = np.divide(model, magnitude, out=np.zeros_like(model), where=magnitude > 1e-30 * model)
+    return istft(gains * spectrogram.values, spectrogram.grid, spectrogram.length)
 
 
 def ideal_mask(spectrogram: Spectrogram, stems: Floats, *, exponent: float = 2.0) -> Floats:

@@ -105,6 +105,12 @@ class Spectrogram:
         return np.abs(self.values)
 
 
+def joint_magnitude(values: Complexes) -> Floats:
+    """The root mean square over the channels, whose samples may cancel."""
+    magnitudes = np.abs(values)
+    return magnitudes[0] if len(magnitudes) == 1 else np.sqrt(np.square(magnitudes).mean(axis=0))
+
+
 def hann_spectrum(offsets: Floats) -> Floats:
     """The magnitude of a Hann-windowed sinusoid, that many bins from its centre; 1 at the peak."""
     distances = np.abs(offsets)

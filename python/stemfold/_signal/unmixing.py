@@ -39,13 +39,13 @@ def coherent_partials(spectrogram: Spectrogram, tracks: Tracks, models: Floats) 
     partials = np.zeros((*models.shape[:2], spectrogram.frames, bins), np.complex64)
     peak = float(models[:, :, :bins].max())
     if len(tracks.frames) and peak > 1e-30:
-        scene = _Scene(spectrogram, models[:, :, :bins], peak)
+        low = _LowBins(spectrogram, models[:, :, :bins], peak)
         tracks = replace(tracks, amplitudes=tracks.amplitudes / peak + 1e-9)
-        scene.render(*scene.measured(tracks), out=partials)
+        low.render(*low.measured(tracks), out=partials)
     return partials.swapaxes(2, 3)
 
 
-class _Scene:
+class _LowBins:
     """The low bins of a spectrogram and of its model, with a peak of one and each frame's bins
     after the last's, so that one number gives a place."""
 

@@ -13,6 +13,7 @@ from stemfold._native.follower import Clock, Ear, Kernel, ParticleFilter, SemiMa
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
+from stemfold._signal.pieces import cut
 from stemfold._signal.stft import Grid, analyse
 
 HOP_SECONDS = 0.016
@@ -25,7 +26,7 @@ _RETREAT_SECONDS = 0.9
 _OVERTIME_SECONDS = 3.0
 _SHORTEST_NOTE_SECONDS = 0.02
 _RING_SECONDS = 0.1
-_EXCERPT_HOPS = 64
+_PIECE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ FOLLOWERS = {"semi-markov": _semi_markov, "particles": _particles}
 
 
 class Follower:
-    """Hears a stream in whole hops, and keeps when it reached each chord.
+    """Takes a stream in whole hops, and keeps when it reached each chord.
 
     With `aligned`, the score's times are the stream's, and it listens only for the tuning.
     """
@@ -113,7 +114,7 @@ class Follower:
         """How far the last seconds lay above A = 440 Hz."""
         return self._ear.tuning_cents
 
-    def hear(self, samples: Floats) -> None:
+    def push(self, samples: Floats) -> None:
         """Take the next samples (channels, one or more hops)."""
         grid, length = self._grid, samples.shape[1]
         sound = np.concatenate([self._past, samples], axis=1)
@@ -176,10 +177,9 @@ def follow_score(
     """The notes that a follower reaches in a recording, at the times when it reaches them."""
     hop = max(1, round(HOP_SECONDS * audio.sample_rate))
     follower = Follower(score, audio.sample_rate, audio.channels, hop, kind=kind)
-    length = audio.length // hop * hop
-    for start in range(0, length, _EXCERPT_HOPS * hop):
-        stop = min(start + _EXCERPT_HOPS * hop, length)
-        follower.hear(audio.excerpt(start, stop).samples)
-        progress("following", stop / length)
+    for _, start, stop, sound in cut(audio, _PIECE_SECONDS, step=hop):
+        if length := (stop - start) // hop * hop:
+            follower.push(sound.samples[:, :length])
+        progress("following", stop / audio.length)
     follower.warn_of_mismatch(audio.name)
     return follower.played()

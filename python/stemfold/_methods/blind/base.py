@@ -1,6 +1,7 @@
-"""What the blind methods share: their options, their stems and the record of their factors."""
+"""What the blind methods share: their options, their stems, and the sources without a pitch."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +9,23 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor.checks import whole_number
+from stemfold._factor.log_frequency import LogAxis
 from stemfold._factor.model import Model
 from stemfold._factor.saving import save_fit
 from stemfold._factor.sources import Source
+from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.blind.record import Record
 from stemfold._methods.blind.resynthesis import RESYNTHESES, refilter, synthesised
 from stemfold._recording import Audio, Recording
+from stemfold._signal.filterbank import hills
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
 MOST_SOURCES = 12
+STROKE_SECONDS = 0.2
+KIT = 3
+"""The components of a percussive source that has to stand for all the drums."""
+_BANDS_PER_OCTAVE = 4
 
 
 class Blind(Separator):
@@ -94,3 +102,37 @@ def source_count(value: object, flag: str, *, least: int) -> int:
 def frame_levels(spectrogram: Spectrogram) -> Floats:
     """(frames,): the magnitude of each frame, from which activations start at the data's level."""
     return spectrogram.magnitude.sum(axis=(0, 1))
+
+
+def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> Source:
+    """Breath, bow and all that lies above a player's last partial."""
+    axis = _bands(grid)
+    start = axis.frequencies / (500 + axis.frequencies)
+    weights = Parameter(start[None, None] / start.sum(), rate=0.5)
+    return Source(name, axis.stamps(), weights, Parameter(activations), gains)
+
+
+def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Source]:
+    """Convolutive components with gains of their own, which start in registers from high to low.
+
+    Their templates are made of bands too wide to hold a partial. A lone source gets a whole kit.
+    """
+    grid, axis = spectrogram.grid, _bands(spectrogram.grid)
+    owners = list(names) * (KIT if len(names) == 1 else 1)
+    lags = int(np.clip(round(STROKE_SECONDS / grid.hop_seconds), 1, spectrogram.frames))
+    decay = np.exp(-3 * np.arange(lags) / lags)[:, None]
+    sources = []
+    for name, centre in zip(owners, np.geomspace(6000, 70, len(owners)), strict=True):
+        start = decay * hills(axis.frequencies, centre)
+        activations = Parameter(0.1 * frame_levels(spectrogram)[None])
+        weights = Parameter(start[None] / start.sum())
+        sources.append(Source(name, axis.stamps(), weights, activations, centred(spectrogram)))
+    return sources
+
+
+def centred(spectrogram: Spectrogram) -> Parameter:
+    return Parameter(np.full(spectrogram.channels, 1 / spectrogram.channels))
+
+
+def _bands(grid: Grid) -> LogAxis:
+    return LogAxis(grid.bins, grid.bin_hertz, 30.0, _BANDS_PER_OCTAVE)

@@ -1,17 +1,17 @@
-"""Blind methods for a known number of pitched sources, who are met once for the whole recording."""
+"""Blind methods for a known number of pitched sources, profiled once for the whole recording."""
 
 import numpy as np
 
 from stemfold._errors import InputError
 from stemfold._methods.base import Guide
 from stemfold._methods.blind.base import Blind, numbered, source_count
-from stemfold._pitch.blind.lines import HIGHEST_PITCH, Line, Player
-from stemfold._pitch.blind.salience import Survey
+from stemfold._pitch.blind.lines import HIGHEST_PITCH, Line, SourceProfile
+from stemfold._pitch.blind.salience import Salience
 from stemfold._recording import Audio, Recording
 from stemfold._score import pitch_to_hertz
 from stemfold._signal.pieces import excerpts
 
-# A longer recording is met through this many seconds, in excerpts from all over it.
+# A longer recording is profiled from this many seconds, in excerpts from all over it.
 SAMPLE_SECONDS = 48
 _EXCERPTS = 16
 
@@ -26,15 +26,15 @@ class Ensemble(Blind):
         )
         super().__init__(audio, guide, numbered("source", len(notes)), drums)
 
-        # A survey takes the players from high to low, while the stems stay in the order given.
+        # The decoder takes the players from high to low, while the stems stay in the order given.
         order = np.argsort([-(note or 0) for note in notes], kind="stable")
         self._places = np.argsort(order)
-        strangers = [Player(notes[n]) for n in order]
-        survey = Survey(_sample(audio), strangers)
-        self._players = survey.meet(strangers)
+        unknown = [SourceProfile(notes[n]) for n in order]
+        salience = Salience(_sample(audio), unknown)
+        self._players = salience.profiles(unknown)
         if not guide.lowest_notes:
             self._players.sort(key=lambda player: -(player.register or 0))
-            found = [line.lowest_note for line in survey.lines(self._players, survey.times)]
+            found = [line.lowest_note for line in salience.lines(self._players, salience.times)]
             self.notice = (
                 f"The lowest notes seem to be {','.join(str(note or '?') for note in found)}. "
                 "If you know better, give them with --lowest-notes."
@@ -43,7 +43,7 @@ class Ensemble(Blind):
     def lines(self, piece: Recording, frames: int) -> dict[str, Line]:
         """What each pitched part plays, in this many frames of the method's grid."""
         times = np.arange(frames) * self.grid.hop_seconds
-        lines = Survey(piece, self._players).lines(self._players, times)
+        lines = Salience(piece, self._players).lines(self._players, times)
         return {name: lines[n] for name, n in zip(self.pitched, self._places, strict=True)}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._factor.sources import Source
-from stemfold._signal.masks import soft_mask
+from stemfold._signal.masks import soft_mask, with_mixture_phase
 from stemfold._signal.spatial import spatial_filter
 from stemfold._signal.stft import Spectrogram, istft
 
@@ -22,13 +22,6 @@ def refilter(spectrogram: Spectrogram, models: Floats) -> Floats:
     if spectrogram.channels == 2:
         return spatial_filter(spectrogram, models, exponent=SPATIAL_EXPONENT)
     return soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
-
-
-def with_mixture_phase(spectrogram: Spectrogram, model: Floats) -> Floats:
-    """Sound (channels, length) with a model's magnitudes and the phases of the recording."""
-    magnitude = spectrogram.magnitude
-    gains = np.divide(model, magnitude, out=np.zeros_like(model), where=magnitude > 1e-30 * model)
-    return istft(gains * spectrogram.values, spectrogram.grid, spectrogram.length)
 
 
 def additive(spectrogram: Spectrogram, source: Source) -> Floats:

@@ -13,9 +13,8 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done
-from stemfold._methods.blind.base import frame_levels
+from stemfold._methods.blind.base import drum_sources, frame_levels, noise_source
 from stemfold._methods.blind.ensemble import Ensemble
-from stemfold._methods.default.pitched_percussive import drum_sources, noise_source
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
 from stemfold._signal.stft import Spectrogram

@@ -24,7 +24,8 @@ class ByNotes(Separator):
         score = find_notes(piece, self.players, tuning_cents=self.guide.tuning_cents)
         done(0.3)
         heard = [n for n, part in enumerate(score.parts) if len(part)]
-        self._report_unheard({score.parts[n].name for n in heard})
+        self.unheard = [p.name for p in score.parts if p.name in self.unheard and not len(p)]
+        self.notice = f"No notes were found for: {', '.join(self.unheard)}." * bool(self.unheard)
         stems = np.zeros((len(self.parts), *piece.samples.shape), np.float32)
         if len(heard) < 2:
             stems[heard or slice(None)] = piece.samples / (len(heard) or len(self.parts))
@@ -34,7 +35,3 @@ class ByNotes(Separator):
         informed = FinePitch(piece, replace(self.guide, score=score))
         stems[heard] = informed.split(piece, lambda fraction: done(0.3 + 0.7 * fraction))
         return stems
-
-    def _report_unheard(self, heard: set[str]) -> None:
-        self.unheard = [name for name in self.unheard if name not in heard]
-        self.notice = f"No notes were found for: {', '.join(self.unheard)}." * bool(self.unheard)

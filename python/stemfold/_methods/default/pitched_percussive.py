@@ -1,27 +1,20 @@
-"""Percussive and noise sources, and the method that needs to be told nothing."""
-
-from collections.abc import Sequence
+"""The method that needs to be told nothing."""
 
 import numpy as np
 
-from stemfold._arrays import Floats
-from stemfold._factor.log_frequency import LogAxis, shift_stamps
+from stemfold._factor.log_frequency import shift_stamps
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.base import Done, Guide
-from stemfold._methods.blind.base import Blind, frame_levels, source_count
+from stemfold._methods.blind.base import Blind, centred, drum_sources, source_count
 from stemfold._recording import Audio, Recording
-from stemfold._signal.filterbank import hills, triangles
-from stemfold._signal.stft import Grid, Spectrogram
+from stemfold._signal.filterbank import triangles
+from stemfold._signal.stft import Spectrogram
 
-STROKE_SECONDS = 0.2
 STEADY_SECONDS = 0.186
-KIT = 3
-"""The components of a percussive source that has to stand for all the drums."""
 ITERATIONS = 20
-_BANDS_PER_OCTAVE = 4
 
 
 class PitchedPercussive(Blind):
@@ -52,38 +45,4 @@ def _steady_source(name: str, spectrogram: Spectrogram) -> Source:
     fades = triangles(np.arange(frames), np.arange(0, frames + step - 1, step), step)
     start = fades @ spectrogram.magnitude.sum(axis=0).T / (2 * step)
     stamps = shift_stamps(spectrogram.grid.bins, len(fades), step=0)
-    return Source(name, stamps, Parameter(start[:, None]), constant(fades), _centred(spectrogram))
-
-
-def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> Source:
-    """Breath, bow and all that lies above a player's last partial."""
-    axis = _bands(grid)
-    start = axis.frequencies / (500 + axis.frequencies)
-    weights = Parameter(start[None, None] / start.sum(), rate=0.5)
-    return Source(name, axis.stamps(), weights, Parameter(activations), gains)
-
-
-def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Source]:
-    """Convolutive components with gains of their own, which start in registers from high to low.
-
-    Their templates are made of bands too wide to hold a partial. A lone source gets a whole kit.
-    """
-    grid, axis = spectrogram.grid, _bands(spectrogram.grid)
-    owners = list(names) * (KIT if len(names) == 1 else 1)
-    lags = int(np.clip(round(STROKE_SECONDS / grid.hop_seconds), 1, spectrogram.frames))
-    decay = np.exp(-3 * np.arange(lags) / lags)[:, None]
-    sources = []
-    for name, centre in zip(owners, np.geomspace(6000, 70, len(owners)), strict=True):
-        start = decay * hills(axis.frequencies, centre)
-        activations = Parameter(0.1 * frame_levels(spectrogram)[None])
-        weights = Parameter(start[None] / start.sum())
-        sources.append(Source(name, axis.stamps(), weights, activations, _centred(spectrogram)))
-    return sources
-
-
-def _centred(spectrogram: Spectrogram) -> Parameter:
-    return Parameter(np.full(spectrogram.channels, 1 / spectrogram.channels))
-
-
-def _bands(grid: Grid) -> LogAxis:
-    return LogAxis(grid.bins, grid.bin_hertz, 30.0, _BANDS_PER_OCTAVE)
+    return Source(name, stamps, Parameter(start[:, None]), constant(fades), centred(spectrogram))

@@ -11,8 +11,8 @@ from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._models.instruments.bank import named_instruments
-from stemfold._models.part import Hearing, Voice
-from stemfold._pitch.correction import proofread
+from stemfold._models.part import PartGroups, PartModel
+from stemfold._pitch.correction import correct_pitches
 from stemfold._recording import Audio, Recording
 from stemfold._signal import unmixing
 from stemfold._signal.masks import soft_mask
@@ -31,19 +31,19 @@ class FinePitch(Separator):
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
-        windows = BEST_WINDOW_SECONDS if guide.quality == "best" else (WINDOW_SECONDS,)
-        self.views = [View(guide, Grid.from_seconds(audio.sample_rate, s)) for s in windows]
+        lengths = BEST_WINDOW_SECONDS if guide.quality == "best" else (WINDOW_SECONDS,)
+        self.windows = [OneWindow(guide, Grid.from_seconds(audio.sample_rate, s)) for s in lengths]
 
     def split(self, piece: Recording, done: Done) -> Floats:
-        count = len(self.views)
-        stems = self.views[0].split(piece, lambda fraction: done(fraction / count))
-        for n, view in enumerate(self.views[1:], 1):
-            stems += (view.split(piece) - stems) / (n + 1)
+        count = len(self.windows)
+        stems = self.windows[0].split(piece, lambda fraction: done(fraction / count))
+        for n, window in enumerate(self.windows[1:], 1):
+            stems += (window.split(piece) - stems) / (n + 1)
             done((n + 1) / count)
         return stems
 
 
-class View:
+class OneWindow:
     """The method at one window length."""
 
     def __init__(self, guide: Guide, grid: Grid) -> None:
@@ -52,22 +52,22 @@ class View:
         players = zip(
             self.score.parts, named_instruments(self.score, guide.instruments), strict=True
         )
-        self.voices = [Voice(part, guide.tuning_cents, given) for part, given in players]
+        self.models = [PartModel(part, guide.tuning_cents, given) for part, given in players]
 
-    def hear(self, spectrogram: Spectrogram) -> list[Hearing]:
-        parts = proofread(self.score.parts, spectrogram, self.tuning_cents)
-        return [v.hear(part, spectrogram) for v, part in zip(self.voices, parts, strict=True)]
+    def groups(self, spectrogram: Spectrogram) -> list[PartGroups]:
+        parts = correct_pitches(self.score.parts, spectrogram, self.tuning_cents)
+        return [own.groups(part, spectrogram) for own, part in zip(self.models, parts, strict=True)]
 
     def split(self, piece: Recording, done: Done | None = None) -> Floats:
         spectrogram = stft(piece, self.grid)
-        hearings = self.hear(spectrogram)
-        model = Model(group for hearing in hearings for group in hearing.groups)
+        parts = self.groups(spectrogram)
+        model = Model(group for part in parts for group in part.groups)
         fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
 
         models, known = model.reconstruct_sources(), None
         if tracks := [
             partials.tracks(source, gains.value, unmixing.PARTIALS)
-            for source, (_, gains, partials) in enumerate(hearings)
+            for source, (_, gains, partials) in enumerate(parts)
             if partials
         ]:
             known = unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models)

@@ -2,11 +2,11 @@
 
 import math
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Complexes, Floats
 from stemfold._models.instruments.bank import has_chords
 from stemfold._score import Part, Score
 
@@ -27,6 +27,13 @@ class Note(NamedTuple):
 
 Cues = dict[Note, float]
 """The notes that may sound, each with a belief up to 1."""
+
+
+class FrameSeparator(Protocol):
+    """A method at work on one stream."""
+
+    def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
+        """Spectra (parts, channels, bins) that add up to the next frame's (channels, bins)."""
 
 
 class CueSheet:

@@ -7,13 +7,11 @@ part, and where bands overlap, each harmonic's share falls with the square of it
 import numpy as np
 
 from stemfold._arrays import Complexes
-from stemfold._methods.framewise.base import FrameSeparator
 from stemfold._methods.framewise.cues import Cues
-from stemfold._methods.papers.rodriguez_serrano_2015.online import joint_magnitude
 from stemfold._score import Score, pitch_to_hertz
 from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import wiener_masks
-from stemfold._signal.stft import Grid
+from stemfold._signal.stft import Grid, joint_magnitude
 
 PARTIALS = 20
 BAND_HERTZ = 40.0
@@ -22,7 +20,7 @@ CENTS = np.linspace(-50, 50, 21)
 LEAST_BELIEF = 0.5
 
 
-class Soundprism(FrameSeparator):
+class Soundprism:
     def __init__(self, score: Score, grid: Grid) -> None:
         self.parts, self.grid = score.parts, grid
 

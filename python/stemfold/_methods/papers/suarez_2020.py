@@ -65,7 +65,7 @@ class _Component(NamedTuple):
     span: Span
 
 
-class Thesis(Separator):
+class Suarez(Separator):
     recipe: Recipe
 
     def __init__(self, audio: Audio, guide: Guide, recipe: Recipe | None = None) -> None:
@@ -158,17 +158,17 @@ class Thesis(Separator):
             yield _Component(part.name, template / lags, notes, NOTE)
 
 
-class Nmf(Thesis):
+class Nmf(Suarez):
     recipe = Recipe(lags=1)
 
 
-class Nmfd(Thesis):
+class Nmfd(Suarez):
     recipe = Recipe(lags=LAGS)
 
 
-class Nae(Thesis):
+class Nae(Suarez):
     recipe = Recipe(lags=1, autoencoder="both")
 
 
-class Cae(Thesis):
+class Cae(Suarez):
     recipe = Recipe(lags=LAGS, autoencoder="both")

@@ -24,7 +24,7 @@ _ITERATIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Plain:
+class Tavares:
     """A `Detector`. Like the paper, it takes the recording to be in tune with the templates."""
 
     keys: Keys

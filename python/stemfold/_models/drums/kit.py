@@ -8,13 +8,11 @@ from pathlib import Path
 from stemfold._errors import InputError, warn
 from stemfold._general_midi import CORE, named_key, piece_of, usual_key
 from stemfold._io import check_output, open_audio
-from stemfold._io.audio.reading import AUDIO_SUFFIXES
 from stemfold._io.files import PathLike
-from stemfold._io.kits import STROKES, Kit, Stroke, is_kit_file, read_kit, write_kit
+from stemfold._io.folders import recordings_in
+from stemfold._io.kits import STROKES, Kit, Stroke, read_kit, write_kit
 from stemfold._io.names import printable
 from stemfold._models.drums.strokes import measure
-
-__all__ = ["SHIPPED_KIT", "chosen_kit", "core_kit", "is_kit_file", "shipped_kit", "train_kit"]
 
 SHIPPED_KIT = Path(__file__).parents[2] / "_data" / "drums" / "kit.json"
 
@@ -53,13 +51,7 @@ def train_kit(folder: PathLike, output: PathLike, *, overwrite: bool = False) ->
     check_output(output, overwrite)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give one with a file for each hit. {_NAMING}")
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in AUDIO_SUFFIXES
-        and path.is_file()
-        and not any(name.startswith(".") for name in path.relative_to(folder).parts)
-    ]
+    paths = recordings_in(folder, recursive=True)
     STROKES.check(len(paths), folder)
     strokes = []
     for path in paths:

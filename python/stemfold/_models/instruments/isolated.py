@@ -9,7 +9,7 @@ import numpy as np
 
 from stemfold._errors import InputError, warn
 from stemfold._io import open_audio, parse_pitch, resample
-from stemfold._io.audio.reading import AUDIO_SUFFIXES
+from stemfold._io.folders import recordings_in
 from stemfold._recording import Recording
 from stemfold._score import pitch_to_hertz
 from stemfold._signal.peaks import summits
@@ -35,14 +35,7 @@ class _File:
 
 def label_notes(folder: Path) -> dict[Path, float]:
     """The sounding pitch of each usable file. The others are left out with a warning."""
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in AUDIO_SUFFIXES
-        and path.is_file()
-        and not any(name.startswith(".") for name in path.relative_to(folder).parts)
-    ]
-    if not paths:
+    if not (paths := recordings_in(folder, recursive=True)):
         raise InputError(f"{folder} has no audio files. {_NAMING}")
     files = [_File(path, named_pitch(path.stem), *detect_pitch(read_note(path))) for path in paths]
     shift = _transposition(files, folder)

@@ -13,12 +13,12 @@ from stemfold._arrays import Floats
 from stemfold._factor.excitations import filter_bands, multi_excitation
 from stemfold._factor.model import Group, Model
 from stemfold._factor.penalties import Prior
-from stemfold._factor.sinusoids import Partials, falling
+from stemfold._factor.sinusoids import falling
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS, Instrument
-from stemfold._models.partials import piano_inharmonicity
 from stemfold._models.spans import Span
+from stemfold._models.variants import Variants, piano_inharmonicity
 from stemfold._recording import Recording
 from stemfold._score import Part
 from stemfold._signal.stft import Grid, stft
@@ -50,10 +50,8 @@ def measure(recording: Recording, part: Part, tuning_cents: float = 0.0) -> list
     if not spans.any() or not spectrogram.magnitude.any():
         return []
 
-    cents, stiffness = (axis.ravel() for axis in np.meshgrid(CENTS + tuning_cents, STIFFNESS))
-    partials = Partials.of(
-        pitches, PARTIALS, cents, stiffness * piano_inharmonicity(pitches[:, None])
-    )
+    variants = Variants(*(axis.ravel() for axis in np.meshgrid(CENTS, STIFFNESS)))
+    partials = variants.partials(pitches, PARTIALS, tuning_cents)
     amplitudes = Parameter(np.tile(falling(PARTIALS), (len(pitches), 1, 1)), hold=4)
     gains = Parameter(partials.repeat(spans))
     noise = constant(1 / (1 + grid.frequencies / np.array([[[200]], [[5000]]])) ** 2)

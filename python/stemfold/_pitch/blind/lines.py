@@ -13,7 +13,7 @@ _CHORD_LEVEL, _FADE = 0.3, 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Player:
+class SourceProfile:
     """What is known of a pitched source. It holds for the whole recording."""
 
     lowest_note: float | None = None
@@ -21,7 +21,7 @@ class Player:
     register: float | None = None
     """Its median pitch."""
     timbre: Floats | None = None
-    """(pitches of the survey, partials)"""
+    """(pitches of the `Salience`, partials)"""
     plays_chords: bool = False
 
     @property
@@ -37,7 +37,7 @@ class Player:
 class Line:
     """What one player plays in a piece."""
 
-    player: Player
+    player: SourceProfile
     pitches: Floats
     """(notes at once, frames), NaN where there is none. The first row is the line itself, and the
     others are the further notes of chords."""

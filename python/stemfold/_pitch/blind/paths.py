@@ -7,16 +7,16 @@ from itertools import combinations
 import numpy as np
 
 from stemfold._arrays import Floats, Integers
+from stemfold._pitch.decoding import Moves
 
 # Costs are in nats, against a frame's likelihood, whose peaks weigh 1 together.
-NOTE_COST = 0.25
-SEMITONE_COST = 0.04
-REST_CHANGE_COST = 0.5
+MOVES = Moves(change=0.25, semitone=0.04, rest=0.5)
 CROSSING_COST = 0.15
 # What any peak is worth that no player explains, beside templates that add up to one.
 UNEXPLAINED = 4e-4
 # More players than this are decoded in overlapping groups, while the others keep their lines.
 _TOGETHER = 3
+_BLOCK_STATES = 2000
 
 
 def decode(
@@ -38,73 +38,38 @@ def decode(
     strongest = np.argsort(-pitches[:, : min(players, candidates - 1)], axis=1).T
     lines = np.full((players, frames), candidates - 1)
     lines[: len(strongest)] = strongest
-    everything = np.broadcast_to(np.arange(candidates), (frames, candidates))
     for first in range(max(1, players - _TOGETHER + 1)):
-        options = [
-            everything if first <= n < first + _TOGETHER else line[:, None]
-            for n, line in enumerate(lines)
-        ]
-        offered = [np.take_along_axis(pitches, own, axis=1) for own in options]
-        scores = _scores(options, offered, heights, spectra, priors)
-        chosen, likelihood = _viterbi(scores, [_moves(own) for own in offered])
-        lines = np.array(
-            [own[np.arange(frames), n] for own, n in zip(options, chosen, strict=True)]
-        )
-    return lines, likelihood
+        group = slice(first, first + _TOGETHER)
+        options = list(lines[..., None])
+        options[group] = [np.arange(candidates)] * len(options[group])
+        scores = _scores(options, pitches, heights, spectra, priors)
+        lines[group] = MOVES.best_lines(pitches, scores.reshape(-1, *map(len, options[group])))
+    notes = pitches[np.arange(frames), lines]
+    earned = _scores(list(lines[..., None]), pitches, heights, spectra, priors).sum(dtype=float)
+    return lines, earned - MOVES.costs(notes[:, :-1], notes[:, 1:]).sum()
 
 
 def _scores(
-    options: Sequence[Integers],
-    pitches: Sequence[Floats],
-    heights: Floats,
-    spectra: Floats,
-    priors: Floats,
+    options: Sequence[Integers], pitches: Floats, heights: Floats, spectra: Floats, priors: Floats
 ) -> Floats:
     """(frames, options of the first player, of the second, …)"""
     players, frames = priors.shape[:2]
-    rows = np.arange(frames)[:, None]
 
     def spread(values: Floats, player: int) -> Floats:
-        return np.expand_dims(values, [1 + n for n in range(players) if n != player])
+        own = values[np.arange(frames)[:, None], options[player]]
+        return np.expand_dims(own, [1 + n for n in range(players) if n != player])
 
-    notes = [spread(own, n) for n, own in enumerate(pitches)]
+    notes = [spread(pitches, n) for n in range(players)]
     playing = np.maximum(sum(np.isfinite(own).astype(np.float32) for own in notes), 1)
-    scores = np.zeros_like(playing)
-    for n, own in enumerate(options):
-        scores += spread(priors[n, rows, own], n)
+    scores = reduce(np.add, map(spread, priors, range(players)))
     for higher, lower in combinations(notes, 2):
         scores -= np.float32(CROSSING_COST) * (higher < lower - 0.5)
 
-    templates = [spread(spectra[n, rows, own], n) for n, own in enumerate(options)]
-    for t in range(frames):
-        model = reduce(np.add, (own[t] for own in templates))
-        model = model + UNEXPLAINED * playing[t, ..., None]
-        scores[t] += np.log(model) @ heights[t] - np.log(playing[t]) * heights[t].sum()
+    templates = [*map(spread, spectra, range(players))]
+    # All frames at once would not fit in the cache.
+    step = max(1, _BLOCK_STATES // scores[0].size)
+    for block in (slice(t, t + step) for t in range(0, frames, step)):
+        model = reduce(np.add, (own[block] for own in templates)) / playing[block, ..., None]
+        logarithms = np.log(model + UNEXPLAINED).reshape(len(model), -1, heights.shape[1])
+        scores[block] += (logarithms @ heights[block, :, None]).reshape(model.shape[:-1])
     return scores
-
-
-def _moves(pitches: Floats) -> Floats:
-    """(frames − 1, from, to): the cost of one player's steps."""
-    before, after = pitches[:-1, :, None], pitches[1:, None]
-    leaps = np.abs(after - before)
-    costs = np.where(leaps < 0.5, 0, NOTE_COST + SEMITONE_COST * leaps)
-    return np.where(np.isnan(leaps), REST_CHANGE_COST * (np.isnan(before) ^ np.isnan(after)), costs)
-
-
-def _viterbi(scores: Floats, moves: Sequence[Floats]) -> tuple[Integers, float]:
-    """The players move independently, so a step is maximised over one of them at a time."""
-    totals = scores.astype(np.float64)
-    for t in range(1, len(totals)):
-        best = totals[t - 1]
-        for costs in moves:
-            # The first axis is used up and comes back as the last, so all end where they began.
-            best = (best.reshape(costs.shape[1], 1, -1) - costs[t - 1, ..., None]).max(axis=0).T
-        totals[t] += best.reshape(totals.shape[1:])
-
-    states = [np.unravel_index(totals[-1].argmax(), totals.shape[1:])]
-    for t in range(len(totals) - 2, -1, -1):
-        into = reduce(
-            np.add.outer, (costs[t, :, n] for costs, n in zip(moves, states[-1], strict=True))
-        )
-        states.append(np.unravel_index((totals[t] - into).argmax(), totals.shape[1:]))
-    return np.array(states[::-1]).T, float(totals[-1].max())

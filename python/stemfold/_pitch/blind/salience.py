@@ -10,7 +10,7 @@ from stemfold._factor.model import Group, Model
 from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, Stamped, constant
-from stemfold._pitch.blind.lines import Line, Player
+from stemfold._pitch.blind.lines import Line, SourceProfile
 from stemfold._pitch.blind.paths import UNEXPLAINED, decode
 from stemfold._pitch.blind.peaks import Peaks, nearness
 from stemfold._recording import Recording
@@ -31,10 +31,10 @@ GENERIC, PAN_FLOOR = 0.3, 0.15
 CHORD_SHARE, CHORD_GAIN, CHORD_NOTES = 0.007, 0.1, 4
 
 
-class Survey:
+class Salience:
     """The pitches that may sound in each frame, whoever plays them."""
 
-    def __init__(self, recording: Recording, players: Sequence[Player]) -> None:
+    def __init__(self, recording: Recording, players: Sequence[SourceProfile]) -> None:
         self.peaks = Peaks.find(
             recording, Grid.from_seconds(recording.sample_rate, WINDOW_SECONDS, overlap=2)
         )
@@ -55,7 +55,7 @@ class Survey:
         self.candidates = np.pad(self.pitches[self._rows], [(0, 0), (0, 1)], constant_values=np.nan)
         """(frames, candidates), strongest first, and last a rest, which is NaN."""
 
-    def meet(self, players: Sequence[Player]) -> list[Player]:
+    def profiles(self, players: Sequence[SourceProfile]) -> list[SourceProfile]:
         """Learn the players' pans, registers and timbres. They go from high to low.
 
         One start trusts the pan histogram, and one the order of the voices alone.
@@ -73,14 +73,14 @@ class Survey:
         chords = shares > max(CHORD_SHARE, 0.7 * shares.max())
         return [replace(p, plays_chords=bool(c)) for p, c in zip(known, chords, strict=True)]
 
-    def follow(self, players: Sequence[Player]) -> tuple[Integers, float]:
+    def follow(self, players: Sequence[SourceProfile]) -> tuple[Integers, float]:
         """Each player's candidate in each frame, and the log-likelihood of them all."""
         spectra = np.stack([self.spectra(player) for player in players])
         priors = np.stack([self.priors(player) for player in players])
         return decode(self.candidates, self.peaks.heights, spectra, priors)
 
-    def lines(self, players: Sequence[Player], times: Floats) -> list[Line]:
-        """What each player plays at these times, counted from the start of what was surveyed."""
+    def lines(self, players: Sequence[SourceProfile], times: Floats) -> list[Line]:
+        """What each player plays at these times, counted from the start of the recording."""
         chosen, _ = self.follow(players)
         frames = np.arange(len(self.times))
         nearest = np.rint(times / self.peaks.grid.hop_seconds).astype(int).clip(max=frames[-1])
@@ -90,7 +90,7 @@ class Survey:
             for player, line, further in zip(players, chosen, chords, strict=True)
         ]
 
-    def _chords(self, players: Sequence[Player], lines: Integers) -> Booleans:
+    def _chords(self, players: Sequence[SourceProfile], lines: Integers) -> Booleans:
         """(players, frames, candidates): further notes of those who play chords, added one by one
         for as long as they make the frame's peaks much likelier."""
         frames = np.arange(lines.shape[1])
@@ -112,17 +112,17 @@ class Survey:
             explained += spectra[player, frames, candidate] * taken[:, None]
         return chords
 
-    def _leftovers(self, players: Sequence[Player], lines: Integers) -> Floats:
+    def _leftovers(self, players: Sequence[SourceProfile], lines: Integers) -> Floats:
         """(players,): the share of the peaks that no line explains, and that a further note in
         this player's range and direction would. A tie goes to the lower player."""
         frames = np.arange(lines.shape[1])
-        on_lines = self.spectra(Player())[frames, lines].max(axis=0) > UNEXPLAINED
+        on_lines = self.spectra(SourceProfile())[frames, lines].max(axis=0) > UNEXPLAINED
         left = self.peaks.heights * ~on_lines
         claims = np.stack(
             [
                 np.einsum("tkm,tm->tk", np.tanh(30 * self.spectra(bare)), left)
                 * np.exp(self.priors(bare))
-                for bare in (Player(player.lowest_note, player.gains) for player in players)
+                for bare in (SourceProfile(player.lowest_note, player.gains) for player in players)
             ]
         ).max(axis=2)
         # Drum strokes and the tails of notes are over too soon to count.
@@ -131,7 +131,7 @@ class Survey:
         shares = np.bincount(owners, claims.max(axis=0), len(players))
         return shares / (self.peaks.heights.sum() + 1e-9)
 
-    def spectra(self, player: Player) -> Floats:
+    def spectra(self, player: SourceProfile) -> Floats:
         """(frames, candidates, peaks): how much of each peak the player would explain."""
         templates = self._templates(self._plain)
         if player.timbre is not None:
@@ -143,7 +143,7 @@ class Survey:
             )
         return np.pad(spectra, [(0, 0), (0, 1), (0, 0)])
 
-    def priors(self, player: Player) -> Floats:
+    def priors(self, player: SourceProfile) -> Floats:
         """(frames, candidates): the logarithm of how likely the player is to play each."""
         lowest, highest = player.compass
         costs = 1e3 * ((self.candidates < lowest - 0.7) | (self.candidates > highest + 0.7))
@@ -154,7 +154,7 @@ class Survey:
         costs[:, -1] = REST_COST
         return -costs.astype(np.float32)
 
-    def _learn(self, players: Sequence[Player], lines: Integers) -> list[Player]:
+    def _learn(self, players: Sequence[SourceProfile], lines: Integers) -> list[SourceProfile]:
         """Fit an excitation and a filter to each line."""
         frames = np.arange(lines.shape[1])
         bands = np.rint(3 * np.log2(self._frequencies / self._frequencies.min())).astype(int)
@@ -183,12 +183,12 @@ class Survey:
             notes = self.candidates[frames, line]
             register = float(np.nanmedian(notes)) if np.isfinite(notes).any() else None
             gains = self.peaks.direction(share**2)
-            learned.append(Player(player.lowest_note, gains, register, timbre.value[:, 0]))
+            learned.append(SourceProfile(player.lowest_note, gains, register, timbre.value[:, 0]))
         return learned
 
     def _height(self, gains: Floats) -> float:
         """The mean pitch of what comes from one direction."""
-        plain = self.spectra(Player())[:, :-1] * self.peaks.heights[:, None]
+        plain = self.spectra(SourceProfile())[:, :-1] * self.peaks.heights[:, None]
         near = (plain * nearness(self.peaks.pans, gains)[:, None]).sum(-1) / (plain.sum(-1) + 1e-12)
         weights = (near * self._strengths) ** 2
         return float((weights * self.candidates[:, :-1]).sum() / (weights.sum() + 1e-30))

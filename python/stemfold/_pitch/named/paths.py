@@ -1,27 +1,18 @@
-"""The likeliest lines of several players who each play one note at a time.
-
-A Viterbi search runs over what all of them play at once, so that two players never claim a note
-that only one of them is heard to play, and a whole phrase decides whose it is. In each frame a
-player rests or takes one of the few most salient pitches.
-"""
+"""Which of the known instruments plays which of the pitches that seem to sound."""
 
 from itertools import combinations
 
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
-from stemfold._native.lines import viterbi
+from stemfold._pitch.decoding import Moves
 from stemfold._signal.peaks import running_mean
 
 REST = 0
 """Stands in a path where a pitch would."""
 
 # Scores and costs are in one unit, about what a frame of a clear note earns.
-CHANGE_COST = 4.0
-LEAP_COST = 0.4
-"""For each semitone."""
-REST_COST = 6.5
-"""For falling silent, and for coming in again."""
+MOVES = Moves(change=4.0, semitone=0.4, rest=6.5, widest=12)
 CHORD_COST = 4.0
 """For each start and end of a note of a chord."""
 UNISON_SCORE = -0.3
@@ -75,21 +66,13 @@ def _decode_together(presence: Floats, affinities: Floats, registers: Floats) ->
     evidence = np.hstack([heard, *suited, np.ones_like(frames)], dtype=np.float32)
     scores = evidence @ np.vstack([takers.any(axis=0), *takers, manners], dtype=np.float32)
 
-    best = viterbi(scores, _move_scores(choices))
-    return choices[frames.T, states[:, best]]
+    candidates = np.where(choices == REST, np.nan, choices)
+    return choices[frames.T, MOVES.best_lines(candidates, scores.reshape(-1, *[count] * players))]
 
 
 def _sureness(semitones_apart: float) -> float:
     # Even two of a kind keep an order, or they would swap lines at random.
     return float(np.interp(semitones_apart, [0, 6], [0.3, 1]))
-
-
-def _move_scores(choices: Integers) -> Floats:
-    """(frames − 1, from, to), for any one player."""
-    before, after = choices[:-1, :, None], choices[1:, None, :]
-    leaps = CHANGE_COST + LEAP_COST * np.abs(after - before).clip(max=12)
-    costs = np.where((before == REST) | (after == REST), REST_COST, leaps)
-    return np.where(before == after, 0, -costs).astype(np.float32, order="C")
 
 
 def decode_chords(presence: Floats) -> Booleans:

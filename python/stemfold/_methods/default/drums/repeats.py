@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stemfold._arrays import Floats, Integers
 from stemfold._models.drums.strokes import band_weights
 from stemfold._recording import Recording
-from stemfold._signal.masks import soft_mask
+from stemfold._signal.masks import soft_mask, wiener_masks
 from stemfold._signal.stft import Grid, overlap_add, stft, synthesise
 from stemfold._threads import threaded_map
 
@@ -41,7 +41,7 @@ def refined(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid)
     def weigh(block: slice) -> None:
         power = np.square(frames[:, :, block]).sum(axis=1)
         # The share of a bin that is the others' is also the mask's relative error there.
-        doubt = doubts[:, block] = 1 - power / (power.sum(axis=0) + 1e-20) + np.float32(LEAST_DOUBT)
+        doubt = doubts[:, block] = np.float32(1 + LEAST_DOUBT) - wiener_masks(power, 1)
         errors[:, block], powers[:, block] = np.vecdot(power, doubt), power.sum(axis=2)
 
     def foretell(n: int) -> Floats | None:

@@ -24,7 +24,7 @@ _FADED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Adaptive:
+class AdaptiveTemplates:
     """A `Detector`."""
 
     keys: Keys

@@ -1,0 +1,111 @@
+"""Instrument models that are fitted to one frame at a time, and adapt to the last second."""
+
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from stemfold._arrays import Complexes, Floats
+from stemfold._factor.model import Group, Model
+from stemfold._factor.terms import constant
+from stemfold._methods.framewise.chord import VARIANTS, Chord
+from stemfold._methods.framewise.cues import Cues
+from stemfold._models.instruments.bank import instrument_for
+from stemfold._models.timbre import Timbre, adapt, note_templates
+from stemfold._score import Score
+from stemfold._signal.filterbank import hills
+from stemfold._signal.masks import extended_masks, share_out
+from stemfold._signal.stft import Grid, joint_magnitude
+
+HIGHEST_HERTZ = 6000
+MASK_EXPONENT = 1.5
+UPDATE_SECONDS = 1.0
+ADAPTATION_ITERATIONS = 1
+# Frames overlap so much that every third one shows as much as all.
+ADAPTATION_STRIDE = 3
+# The templates are moved when the tuning is this far from theirs.
+_RETUNE_CENTS = 6.0
+# While a drum sounds, its claim to the noise is this many times that of all pitched parts.
+_DRUM_CLAIM = 4.0
+# One second shows less than a whole piece, so the trained values weigh more than they do offline.
+_INERTIA = 3e-3
+# Breath, bow, drums and the room are broad hills around these frequencies.
+_NOISE_HERTZ = (100, 500, 2000, 6000)
+
+
+class Fit(NamedTuple):
+    """One frame and its model."""
+
+    magnitude: Floats
+    """(modelled bins,)"""
+    chord: Chord
+    activations: Floats
+    """(notes, VARIANTS)"""
+    models: Floats
+    """(parts, modelled bins)"""
+
+
+class InstrumentModels:
+    """A `FrameSeparator`. The parts adapt in consecutive frames, so that no hop takes long."""
+
+    def __init__(self, score: Score, grid: Grid, *, adapts: bool = True) -> None:
+        self.grid, self.bins = grid, min(grid.bins, int(HIGHEST_HERTZ / grid.bin_hertz))
+        self.timbres = [Timbre(part, instrument_for(part), _INERTIA) for part in score.parts]
+        self.noise = hills(grid.frequencies[: self.bins] + 20, _NOISE_HERTZ).astype(np.float32)
+        self.tuning_cents, self.adapts = 0.0, adapts
+        self.chord: Chord | None = None
+        self._drums = {index for index, part in enumerate(score.parts) if part.is_drums}
+        self._period, self._frames = round(UPDATE_SECONDS / grid.hop_seconds), 0
+        self._recent: deque[Fit] = deque(maxlen=self._period)
+
+    def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
+        if self.adapts and self._frames >= self._period:
+            for part in range(self._frames % self._period, len(self.timbres), self._period):
+                self._adapt(part, list(self._recent)[::ADAPTATION_STRIDE])
+                if part == len(self.timbres) - 1:
+                    self.chord = None
+        self._frames += 1
+        self._recent.append(fit := self._fit(spectrum, cues, tuning_cents))
+        masks = extended_masks(fit.models, MASK_EXPONENT, self.grid.bins)
+        return share_out(spectrum, masks[:, None], self.known(spectrum, fit, cues))
+
+    def known(self, spectrum: Complexes, fit: Fit, cues: Cues) -> Complexes | None:
+        """What each part gets in the lowest bins before the rest is masked."""
+        return None
+
+    def _fit(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Fit:
+        if abs(tuning_cents - self.tuning_cents) > _RETUNE_CENTS:
+            self.tuning_cents, self.chord = tuning_cents, None
+        notes = sorted(note for note in cues if note.part not in self._drums)
+        if self.chord is None or self.chord.notes != notes:
+            self.chord = Chord(notes, self.timbres, self.noise, self.grid, self.tuning_cents)
+        magnitude = joint_magnitude(spectrum[:, : self.bins])
+        activations, noise = self.chord.fit(magnitude, np.array([cues[note] for note in notes]))
+        models = self.chord.by_part(activations)
+
+        # The noise belongs to the parts in proportion to their notes.
+        claims = models.sum(axis=1) + 1e-30
+        claims /= claims.sum()
+        for part in self._drums:
+            claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
+        models += (claims / claims.sum())[:, None] * (noise @ self.noise)
+        return Fit(magnitude, self.chord, activations, models)
+
+    def _adapt(self, part: int, fits: list[Fit]) -> None:
+        played: dict[int, Floats] = defaultdict(lambda: np.zeros((VARIANTS, len(fits))))
+        for frame, fit in enumerate(fits):
+            for index, note in enumerate(fit.chord.notes):
+                if note.part == part:
+                    played[fit.chord.rows[index]][:, frame] = fit.activations[index]
+        if not played:
+            return
+        timbre, rows = self.timbres[part], np.array(list(played))
+        hertz = timbre.hertz(rows, self.tuning_cents)
+        templates = note_templates(hertz, timbre.amplitudes.take(rows), self.grid, self.bins)
+        own = Group("own", templates, constant(np.concatenate(list(played.values()))))
+        # All the other parts are one source, whose templates are their models in each frame.
+        models = np.array([fit.models for fit in fits])
+        rest = (models.sum(axis=1) - models[:, part]).clip(0)
+        others = Group("others", constant(rest[:, None]), constant(np.eye(len(fits))))
+        magnitudes = np.array([fit.magnitude for fit in fits]).T[None]
+        adapt(Model([own, others]), magnitudes, iterations=ADAPTATION_ITERATIONS)

@@ -1,1 +1,0 @@
-"""The instrument models of Rodriguez-Serrano et al. (2015)."""
