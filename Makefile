@@ -3,6 +3,7 @@
 PYTHON ?= python3
 WERROR ?= OFF
 SANITIZE ?= OFF
+BUILD_TYPE ?= None
 # The tests that drive the kernels on small arrays.
 KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/factor/test_spectral.py \
     tests/align/test_segment.py \
@@ -22,7 +23,7 @@ NATIVE := pyproject.toml CMakeLists.txt $(shell find cpp)
 INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation
 EDITABLE := $(INSTALL) -Cbuild-dir=build/editable -Ccmake.define.STEMFOLD_WERROR=$(WERROR) --editable
 
-.PHONY: demo test lint kernels sanitize wheel wheel-test clean
+.PHONY: demo test lint kernels bindings sanitize wheel wheel-test clean
 .NOTPARALLEL:
 
 demo: .venv/installed
@@ -39,14 +40,19 @@ lint: .venv/installed-dev
 	@$(BIN)/clang-format --dry-run --Werror $(filter %.cpp %.hpp %.h,$(NATIVE))
 
 # For Linux. Builds the kernels alone with $(CXX), and tests them in place of the installed ones.
+# Without optimisation that takes half a minute; BUILD_TYPE=Release takes several.
 KERNELS = build/kernels-$(notdir $(CXX))-$(SANITIZE)
 kernels: .venv/installed-dev
-	cmake -S . -B $(KERNELS) -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+	cmake -S . -B $(KERNELS) -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=$(BUILD_TYPE) \
 	    -DCMAKE_CXX_COMPILER=$(CXX) -DSTEMFOLD_BINDINGS=OFF -DSTEMFOLD_WERROR=$(WERROR) \
 	    -DSTEMFOLD_SANITIZE=$(SANITIZE)
 	cmake --build $(KERNELS) -- --quiet
 	LD_PRELOAD="$(PRELOAD) $(CURDIR)/$(KERNELS)/libstemfold_kernels.so" \
 	    $(BIN)/python -m pytest -p no:cacheprovider --capture=sys $(KERNEL_TESTS)
+
+# Checks that $(CXX) accepts the bindings too.
+bindings: .venv/installed-dev
+	$(CXX) -std=c++20 -fsyntax-only -Icpp $$($(BIN)/python -m pybind11 --includes) cpp/bindings/*.cpp
 
 # Needs GCC. Python is not built with the sanitizers, so their library is preloaded, and libstdc++
 # with it for exceptions to work.
