@@ -92,9 +92,9 @@ def test_m4a(tmp_path, monkeypatch, layout, channels):
         open_audio(path)
 
 
-def cut_flac(path):
+def flac_cut_in_its_first_frame(path):
     soundfile.write(path, sound(), RATE, format="FLAC")
-    path.write_bytes(path.read_bytes()[:30_000])
+    path.write_bytes(path.read_bytes()[:3000])
 
 
 @pytest.mark.parametrize("read", [open_audio, read_audio])
@@ -109,7 +109,7 @@ def cut_flac(path):
         (lambda path: soundfile.write(path, np.zeros(0), RATE), "no samples"),
         (lambda path: soundfile.write(path, [0, 0, np.nan], 8, "FLOAT"), "finite.*0.250 s"),
         (lambda path: soundfile.write(path, np.zeros(90_000), 1), "24 hours"),
-        (cut_flac, "cut short"),
+        (flac_cut_in_its_first_frame, "cut short"),
     ],
 )
 def test_unusable_files(tmp_path, read, make, cause):

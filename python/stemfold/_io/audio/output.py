@@ -12,13 +12,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
 
 import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import StemfoldError, warn
 from stemfold._io.audio.conversion import Conversion, Converter
+from stemfold._io.audio.spool import Spool, Spooled
 from stemfold._io.audio.tags import Tags
 from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file
@@ -70,13 +71,14 @@ def write_files(
     conversion = Conversion(format, sample_rate, channels, tags.speakers)
     threads = engine.thread_count()
     with ExitStack() as stack:
-        spool = None
+        headroom = None
         if format.clips:
-            nameless = stack.enter_context(tempfile.TemporaryFile(dir=first.parent))
+            spool = Spool(partial(tempfile.TemporaryFile, dir=first.parent))
+            stack.callback(spool.close)
             # With a thread to spare, encode at once in the hope that nothing will clip.
-            spool = _Spool(nameless, postpones=threads == 1)
+            headroom = _Headroom(spool, postpones=threads == 1)
         outputs = [
-            stack.enter_context(_Output(path, tags, format, conversion, spool))
+            stack.enter_context(_Output(path, tags, format, conversion, headroom))
             for path, tags in files.items()
         ]
         lanes = stack.enter_context(closing(_Lanes(min(threads, len(files)))))
@@ -88,14 +90,14 @@ def write_files(
         )
         lanes.wait()
         gain = 1.0
-        if spool and spool.postpones:
-            if spool.peak > 1:
-                gain = (_LOSSLESS_PEAK if format.bits else _LOSSY_PEAK) / spool.peak
+        if headroom and headroom.postpones:
+            if headroom.peak > 1:
+                gain = (_LOSSLESS_PEAK if format.bits else _LOSSY_PEAK) / headroom.peak
                 warn(
                     f"Lowered {subject} by {-20 * np.log10(gain):.2f} dB, since {format} would "
                     "clip. 32-bit wav keeps the level."
                 )
-            lanes.start(output.tasks_anew(spool, gain) for output in outputs)
+            lanes.start(output.tasks_anew(headroom.spool, gain) for output in outputs)
         lanes.start([output.close] for output in outputs)
         lanes.wait()
     return 20 * float(np.log10(gain))
@@ -140,31 +142,20 @@ def _after(earlier: Future[None] | None, task: _Task) -> None:
     task()
 
 
-class _Spool:
+class _Headroom:
     """Keeps all the sound on disk, since its peak, and so the gain, is known only at the end."""
 
-    def __init__(self, file: IO[bytes], *, postpones: bool) -> None:
-        self._file, self._lock, self._size = file, threading.Lock(), 0
-        self.peak = 0.0
+    def __init__(self, spool: Spool, *, postpones: bool) -> None:
+        self.spool, self._lock, self.peak = spool, threading.Lock(), 0.0
         self.postpones = postpones
         """Whether encoding waits for the end."""
 
-    def put(self, samples: Floats) -> int:
-        """Return the place from which `get` reads the samples."""
+    def keep(self, samples: Floats) -> Spooled:
         peak = max(float(samples.max(initial=0)), -float(samples.min(initial=0)))
         with self._lock:
             self.peak = max(self.peak, peak)
             self.postpones |= peak > 1
-            place = self._file.seek(self._size)
-            self._size += sum(self._file.write(np.ascontiguousarray(row).data) for row in samples)
-        return place
-
-    def get(self, place: int, shape: tuple[int, ...]) -> Floats:
-        with self._lock:
-            self._file.seek(place)
-            return np.frombuffer(self._file.read(4 * int(np.prod(shape))), np.float32).reshape(
-                shape
-            )
+        return self.spool.put(samples)
 
 
 class _Output:
@@ -176,13 +167,14 @@ class _Output:
         tags: Tags,
         format: AudioFormat,
         conversion: Conversion,
-        spool: _Spool | None,
+        headroom: _Headroom | None,
     ) -> None:
         tags = replace(tags, speakers=conversion.speakers)
         shape = conversion.sample_rate, conversion.channels
         self._open = partial(AudioWriter, path, *shape, format, tags=tags)
-        self._writer, self._convert, self._spool = self._open(), Converter(conversion), spool
-        self._spooled: list[tuple[int, tuple[int, ...]]] = []
+        self._writer, self._convert = self._open(), Converter(conversion)
+        self._headroom = headroom
+        self._spooled: list[Spooled] = []
 
     def tasks(self, samples: Floats) -> list[_Task]:
         starts = range(0, samples.shape[1], _TASK_SAMPLES)
@@ -190,22 +182,22 @@ class _Output:
 
     def take(self, samples: Floats, *, last: bool = False) -> None:
         samples = self._convert(samples, last=last)
-        if self._spool:
-            self._spooled.append((self._spool.put(samples), samples.shape))
-        if not (self._spool and self._spool.postpones):
+        if self._headroom:
+            self._spooled.append(self._headroom.keep(samples))
+        if not (self._headroom and self._headroom.postpones):
             self._writer.write(samples)
 
-    def tasks_anew(self, spool: _Spool, gain: float) -> list[_Task]:
+    def tasks_anew(self, spool: Spool, gain: float) -> list[_Task]:
         """Those that write the file again from its start."""
 
         def reopen() -> None:
             self._writer.close()
             self._writer = self._open()
 
-        def replay(place: int, shape: tuple[int, ...]) -> None:
-            self._writer.write(spool.get(place, shape) * gain)
+        def replay(block: Spooled) -> None:
+            self._writer.write(spool.get(block) * gain)
 
-        return [reopen, *(partial(replay, *entry) for entry in self._spooled)]
+        return [reopen, *(partial(replay, block) for block in self._spooled)]
 
     def close(self) -> None:
         self._writer.close()

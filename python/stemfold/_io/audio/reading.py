@@ -1,10 +1,12 @@
 """Reading sound from files and arrays."""
 
+import io
 import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +16,10 @@ import soxr
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError
 from stemfold._io import limits
-from stemfold._io.audio import decoding
+from stemfold._io.audio.decoded import Decoded, check_finite, check_shape
+from stemfold._io.audio.decoding import decode
+from stemfold._io.audio.in_place import InPlace, Unreadable
+from stemfold._io.audio.spool import Spool, SpoolError
 from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike, check_input
 from stemfold._recording import Audio, Recording
@@ -22,25 +27,32 @@ from stemfold._recording import Audio, Recording
 AUDIO_SUFFIXES = {
     *(".wav", ".wave", ".w64", ".rf64", ".bwf", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".au"),
     *(".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".wma", ".wv", ".ape", ".mka"),
-    *(".mov", ".mkv", ".webm", ".m4v", ".avi"),
+    *(".mov", ".mkv", ".webm", ".m4v", ".avi", ".mp2", ".m4b", ".ac3", ".eac3"),
 }
 """What counts as a recording when a folder is searched."""
 
 
 class AudioFile:
-    """An `Audio` whose samples stay on disk. Threads may share it."""
+    """An `Audio` whose samples stay on disk. Threads may share it.
 
-    def __init__(self, path: Path) -> None:
+    Compressed sound is decoded once, into a temporary file without a name, which not even a killed
+    run leaves behind. With `in_memory`, there is no such file.
+
+    Attributes:
+        tags: What the file says of itself. Its channels are in the order of `tags.speakers`.
+    """
+
+    def __init__(self, path: Path, *, in_memory: bool = False) -> None:
         check_input(path)
-        self.path, self.name = path, path.name
-        self._decoded: _Decoded | None = None
-        if shape := decoding.seekable_shape(path):
-            self.sample_rate, self.channels, self.length = shape
-        else:
-            self.sample_rate, self.channels, blocks = decoding.decode(path)
-            self._decoded = _Decoded(blocks, self.channels, path)
-            self.length = self._decoded.length
-        self.tags = decoding.read_tags(path)
+        self.path, self.name, self._lock = path, path.name, threading.Lock()
+        self._spool = Spool(io.BytesIO if in_memory else tempfile.TemporaryFile)
+        weakref.finalize(self, self._spool.close)
+        with self._naming_errors():
+            self._stamp = _stamp(path)
+            in_place = InPlace.open(path, None if in_memory else self._spool)
+            self._sound: InPlace | Decoded = in_place or decode(path, self._spool)
+        self.sample_rate, self.channels, speakers = self._sound.shape
+        self.length, self.tags = self._sound.length, replace(self._sound.tags, speakers=speakers)
 
     def __repr__(self) -> str:
         shape = f"{self.channels} × {self.length} samples at {self.sample_rate} Hz"
@@ -49,40 +61,42 @@ class AudioFile:
     def excerpt(self, start: int, stop: int) -> Recording:
         """Samples `start` to `stop`, cut off at the end as a slice is."""
         count = min(stop, self.length) - start
-        if count <= 0:
-            frames: Floats = np.empty((0, self.channels), np.float32)
-        elif self._decoded:
-            frames = self._decoded.read(start, count)
-        else:
-            frames = decoding.read_at(self.path, start, count)
-        samples = np.ascontiguousarray(frames.T)
+        samples: Floats = np.empty((self.channels, 0), np.float32)
+        if count > 0:
+            with self._naming_errors():
+                try:
+                    samples = self._sound.read(start, count)
+                except Unreadable:
+                    samples = self._salvaged().read(start, count)
         return Recording(samples, self.sample_rate, self.name, start / self.sample_rate)
 
+    def _salvaged(self) -> Decoded:
+        """The sound of a file that turned out to be damaged somewhere between its ends."""
+        with self._lock:
+            if not isinstance(self._sound, Decoded):
+                is_same = _stamp(self.path) == self._stamp
+                sound = decode(self.path, self._spool) if is_same else None
+                if not sound or sound.shape[:2] != (self.sample_rate, self.channels):
+                    raise InputError(f"{self.path} changed while it was read. Try again.")
+                self._sound = sound
+            return self._sound
 
-class _Decoded:
-    """Samples in a temporary file without a name, which not even a killed run leaves behind."""
-
-    def __init__(self, blocks: Iterable[Floats], channels: int, source: Path) -> None:
-        self._channels, self._lock, self.length = channels, threading.Lock(), 0
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
         try:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-            for block in blocks:
-                self._file.write(block.tobytes())
-                self.length += len(block)
-            self._file.flush()
-        except OSError as error:
+            yield
+        except SpoolError as error:
             raise StemfoldError(
-                f"Cannot decode {source} to a temporary file: {error.strerror}. "
+                f"Cannot decode {self.path} to a temporary file: {error.strerror}. "
                 "Set TMPDIR to a folder with more room."
             ) from error
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
 
-    def read(self, start: int, count: int) -> Floats:
-        frames = np.empty((count, self._channels), np.float32)
-        with self._lock:
-            self._file.seek(start * frames[0].nbytes)
-            self._file.readinto(frames.data)
-        return frames
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def open_audio(path: PathLike) -> AudioFile:
@@ -92,11 +106,8 @@ def open_audio(path: PathLike) -> AudioFile:
 
 def read_audio(path: PathLike) -> Recording:
     """Read all the sound of an audio or video file."""
-    path = Path(path)
-    check_input(path)
-    sample_rate, _, blocks = decoding.decode(path)
-    samples = np.concatenate([block.T.copy() for block in blocks], axis=1)
-    return Recording(samples, sample_rate, path.name)
+    audio = AudioFile(Path(path), in_memory=True)
+    return audio.excerpt(0, audio.length)
 
 
 def as_audio(source: PathLike | Audio | Floats, sample_rate: int | None = None) -> Audio:
@@ -140,12 +151,12 @@ def _from_array(source: object, sample_rate: int | None) -> Recording:
         )
     if not array.size:
         raise InputError("The array has no samples.")
-    decoding.check_shape("The array", int(sample_rate), array.shape[1], len(array))
+    check_shape("The array", int(sample_rate), array.shape[1], len(array))
     with np.errstate(over="ignore"):
         samples = np.ascontiguousarray(array.T, dtype=np.float32)
     if array.dtype in (np.int16, np.int32):  # PCM, as soundfile and scipy give it
         samples /= -float(np.iinfo(array.dtype.name).min)
-    decoding.check_finite(samples.T, "The array", 0, int(sample_rate))
+    check_finite(samples, "The array", 0, int(sample_rate))
     return Recording(samples, int(sample_rate))
 
 

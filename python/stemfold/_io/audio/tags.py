@@ -8,7 +8,7 @@ from typing import Self
 from stemfold._io.audio.speakers import Speakers
 
 # In the order of writing: the comment tells stemfold's files from others, so it comes first.
-_RIFF_NAMES = {
+RIFF_NAMES = {
     "comment": b"ICMT",
     "title": b"INAM",
     "artist": b"IART",
@@ -17,7 +17,7 @@ _RIFF_NAMES = {
     "date": b"ICRD",
     "genre": b"IGNR",
 }
-_ID3_NAMES = {
+ID3_NAMES = {
     "comment": b"COMM",
     "title": b"TIT2",
     "artist": b"TPE1",
@@ -55,11 +55,15 @@ class Tags:
         """Without the name that `version` added, which may have brackets of its own."""
         return replace(self, title=re.sub(r" \(([^()]|\([^()]*\))*\)$", "", self.title))
 
+    def filled_from(self, other: "Tags") -> Self:
+        """With `other`'s texts where these have none."""
+        return replace(self, **(other.texts() | self.texts()), speakers=self.speakers)
+
     def texts(self) -> dict[str, str]:
         """Those that are set, each as one line of bounded length."""
         lines = {
             name: re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", getattr(self, name)).strip()
-            for name in _RIFF_NAMES
+            for name in RIFF_NAMES
         }
         return {name: line[:_MOST_CHARACTERS] for name, line in lines.items() if line}
 
@@ -70,7 +74,7 @@ def riff_info(tags: Tags) -> bytes:
     for name, text in tags.texts().items():
         body = text.encode()
         body += bytes(2 - len(body) % 2)
-        chunks += struct.pack("<4sI", _RIFF_NAMES[name], len(body)) + body
+        chunks += struct.pack("<4sI", RIFF_NAMES[name], len(body)) + body
     return chunks and b"INFO" + chunks
 
 
@@ -86,6 +90,6 @@ def id3_tag(tags: Tags) -> bytes:
         else:
             encoding, body = b"\1", "\0".join(f"\ufeff{s}" for s in strings).encode("utf-16-le")
         body = encoding + b"eng" * (name == "comment") + body
-        frames += struct.pack(">4sIH", _ID3_NAMES[name], len(body), 0) + body
+        frames += struct.pack(">4sIH", ID3_NAMES[name], len(body), 0) + body
     size = bytes(len(frames) >> shift & 0x7F for shift in (21, 14, 7, 0))
     return frames and b"ID3\3\0\0" + size + frames
