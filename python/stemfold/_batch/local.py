@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from stemfold._batch.records import TrackRecord
 from stemfold._batch.tracks import Track
 from stemfold._batch.worker import Worker
-from stemfold._factor.runtime import get_threads
+from stemfold._threads import usable_cores
 
 
 def share_cores(cores: int, workers: int) -> list[int]:
@@ -16,7 +16,7 @@ def share_cores(cores: int, workers: int) -> list[int]:
 
 def run_locally(tracks: Sequence[Track], workers: int | None) -> Generator[TrackRecord, None, None]:
     """Yield each track's record as it ends."""
-    cores = get_threads()
+    cores = usable_cores()
     crew = [Worker(threads) for threads in share_cores(cores, min(workers or cores, len(tracks)))]
     waiting = iter(tracks)
     busy: dict[Future[TrackRecord], Worker] = {}

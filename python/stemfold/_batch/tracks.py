@@ -3,17 +3,21 @@
 import hashlib
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from stemfold._batch.records import TrackRecord
 from stemfold._errors import StemfoldError, StemfoldWarning
-from stemfold._io.files import check_input, check_output, tidy_folder
+from stemfold._io.files import BusyError, check_input, check_output, tidy_folder
 from stemfold._io.stem_folders import Receipt, read_receipt
 from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
 from stemfold._jobs.separate import Request
 from stemfold._options import Kind, build
+
+_LONGEST_WAIT_SECONDS = 30.0
+_RETRY_SECONDS = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,13 +43,23 @@ def run_track(track: Track) -> TrackRecord:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StemfoldWarning)
         try:
-            record = track.failure(track.fault) if track.fault else _update(track)
+            record = track.failure(track.fault) if track.fault else _update_in_turn(track)
         except (StemfoldError, OSError) as error:
             record = track.failure(str(error))
         except Exception as error:
             record = track.failure(f"{type(error).__name__}: {error}")
     messages = tuple(str(each.message) for each in caught if each.category is StemfoldWarning)
     return replace(record, work_seconds=round(time.monotonic() - start, 3), warnings=messages)
+
+
+def _update_in_turn(track: Track) -> TrackRecord:
+    """A killed batch or dask worker leaves a process that holds the folder until it notices."""
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BusyError):
+            return _update(track)
+        time.sleep(_RETRY_SECONDS)
+    return _update(track)
 
 
 def _update(track: Track) -> TrackRecord:

@@ -38,9 +38,12 @@ class Worker:
         self._threads = threads
         self._process: subprocess.Popen[bytes] | None = None
 
+    def is_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
     def wake(self) -> Self:
         """Start the process, unless it is running."""
-        if self._process is None or self._process.poll() is not None:
+        if not self.is_running():
             self.close()
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],

@@ -11,4 +11,5 @@ def command() -> None:
     level = simd_level()
     say(f"stemfold {stemfold.__version__}")
     say(f"SIMD level: {level} (this processor runs {', '.join(engine.supported_levels())})")
-    say(f"Threads: {get_threads()}")
+    missing = " (this build has no OpenMP, so only `batch` uses more cores)"
+    say(f"Threads: {get_threads()}{'' if engine.has_openmp() else missing}")

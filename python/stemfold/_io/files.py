@@ -19,6 +19,10 @@ PathLike = str | os.PathLike[str]
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+class BusyError(StemfoldError):
+    """Another process holds the right to write a result."""
+
+
 def check_input(path: Path) -> None:
     """Refuse anything but a readable file with something in it."""
     try:
@@ -117,7 +121,7 @@ def _staging(path: Path, overwrite: bool, *, folder: bool) -> Iterator[tuple[Pat
         target.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _acquire(lock)
     except BlockingIOError:
-        raise StemfoldError(f"Another run is writing {path}. Wait for it to finish.") from None
+        raise BusyError(f"Another run is writing {path}. Wait for it to finish.") from None
     except OSError as error:
         if error.errno in _OUT_OF_ROOM:
             raise StemfoldError(f"Cannot write {path}: {error.strerror}.") from error

@@ -73,7 +73,7 @@ def write_files(
     with ExitStack() as stack:
         headroom = None
         if format.clips:
-            spool = Spool(partial(tempfile.TemporaryFile, dir=first.parent))
+            spool = Spool(lambda: tempfile.TemporaryFile(dir=first.parent))  # noqa: SIM115
             stack.callback(spool.close)
             # With a thread to spare, encode at once in the hope that nothing will clip.
             headroom = _Headroom(spool, postpones=threads == 1)
