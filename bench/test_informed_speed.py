@@ -28,7 +28,9 @@ def aligned() -> list[tuple[Guide, Spectrogram]]:
     cases = []
     for piece in datasets.bach10():
         alignment = align_score(piece.mixture, piece.score)
-        grid = Grid.from_seconds(piece.mixture.sample_rate, with_score.WINDOW_SECONDS)
+        grid = Grid.from_seconds(
+            piece.mixture.sample_rate, with_score.FinePitch.defaults.window_seconds
+        )
         cases.append((Guide(alignment.score, alignment.tuning_cents), stft(piece.mixture, grid)))
     return cases
 
@@ -45,7 +47,7 @@ def starts() -> list[tuple[Model, Floats]]:
 
 
 def with_stemfold(model: Model, data: Floats) -> Floats:
-    fit(model, data, iterations=with_score.ITERATIONS)
+    fit(model, data, iterations=with_score.FinePitch.defaults.iterations)
     return np.concatenate([group.activations.value for group in model.groups])
 
 
@@ -97,7 +99,7 @@ def with_numpy(model: Model, data: Floats) -> Floats:
     def ratio() -> Floats:
         return np.divide(V, np.matmul(H.T, W, out=Y), out=Y)
 
-    for iteration in range(with_score.ITERATIONS):
+    for iteration in range(with_score.FinePitch.defaults.iterations):
         H[:-1] *= W[:-1] @ ratio().T / W[:-1].sum(axis=1, keepdims=True)
         totals = H.sum(axis=1)
         for name in ("noise",) if iteration < HOLD_ITERATIONS else ("timbre", "own"):

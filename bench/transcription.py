@@ -23,11 +23,10 @@ from stemfold._evaluate import NoteQuality, compare_notes, sdr
 from stemfold._io import open_audio, resample
 from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.note_events import level_and_tuning, pair_events, transcribe_in_pieces
-from stemfold._methods.papers.tavares_2013 import GRID, Tavares
+from stemfold._methods.papers.tavares_2013 import Tavares, TavaresSettings
 from stemfold._models.keys import SAMPLE_RATE, piano_keys
 from stemfold._recording import Recording
 from stemfold._score import Part, Score, pitch_to_hertz
-from stemfold._signal.representations import REPRESENTATIONS
 from stemfold._signal.stft import istft, stft
 
 SCALES, BETAS = ("log", "magnitude", "power"), (2.0, 1.0, 0.5, 0.0)
@@ -136,13 +135,16 @@ def grid_cell(pieces: list[Piece], plain: Tavares) -> tuple[float, Floats]:
     """The best threshold for all pieces, and for each (F, F with offsets, *DISTORTIONS)."""
     scores, distortions = [], []
     for audio, true in pieces:
-        spectrogram = stft(audio, GRID)
+        spectrogram = stft(audio, plain.grid)
         model = plain.factorise(spectrogram.magnitude)
-        events = (replace(plain, threshold=threshold).events(model) for threshold in THRESHOLDS)
+        tried = (replace(plain.settings, threshold=threshold) for threshold in THRESHOLDS)
+        events = (replace(plain, settings=settings).events(model) for settings in tried)
         found = [quality(true, pair_events(e, name="piano", seconds=audio.seconds)) for e in events]
         scores.append([(each.f_measure, each.f_measure_with_offsets) for each in found])
         magnitudes = plain.representation.invert(model.reconstruct())
-        sound = istft(magnitudes * np.exp(1j * np.angle(spectrogram.values)), GRID, audio.length)
+        sound = istft(
+            magnitudes * np.exp(1j * np.angle(spectrogram.values)), plain.grid, audio.length
+        )
         spectral = spectral_distortion(spectrogram.magnitude[0], magnitudes[0])
         distortions.append([*spectral, sdr(audio.samples, sound)[0]])
     table = np.array(scores)
@@ -156,7 +158,9 @@ def tavares_grid(pieces: list[Piece]) -> None:
         levelled = replace(audio, samples=audio.samples / level_and_tuning(audio)[0])
         pieces[n] = Piece(resample(levelled, SAMPLE_RATE), notes)
     cells = {
-        (scale, beta): grid_cell(pieces, Tavares(piano_keys(), REPRESENTATIONS[scale], beta))
+        (scale, beta): grid_cell(
+            pieces, Tavares(piano_keys(), TavaresSettings(beta=beta, representation=scale))
+        )
         for scale, beta in product(SCALES, BETAS)
     }
     print_table(

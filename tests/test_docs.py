@@ -3,11 +3,13 @@
 import doctest
 import importlib
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
 import stemfold
+from stemfold._cli import main
 from stemfold._methods import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -16,6 +18,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def text(name):
     return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with pytest.raises(SystemExit, match="0"):
+        main(["demo", "--quiet", "-o", str(folder)])
+    return folder
 
 
 def test_the_guides_example_runs(cli, tmp_path, monkeypatch):
@@ -31,6 +41,16 @@ def test_the_guides_example_runs(cli, tmp_path, monkeypatch):
 )
 def test_the_docstrings_examples_run(module):
     result = doctest.testmod(importlib.import_module(f"stemfold._factor.{module}"))
+    assert result.attempted
+    assert not result.failed
+
+
+@pytest.mark.parametrize("name", ["separate", "align", "transcribe", "train", "batch"])
+def test_the_jobs_examples_run(name, demo, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path / "stemfold-demo")
+    monkeypatch.chdir(tmp_path)
+    (example,) = doctest.DocTestFinder().find(getattr(stemfold, name), globs={})
+    result = doctest.DocTestRunner().run(example)
     assert result.attempted
     assert not result.failed
 

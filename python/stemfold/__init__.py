@@ -27,10 +27,11 @@ if TYPE_CHECKING:
     from stemfold._factor.runtime import set_threads as set_threads
     from stemfold._factor.saving import load_fit as load_fit
     from stemfold._factor.saving import save_fit as save_fit
+    from stemfold._jobs.align import align as align
+    from stemfold._jobs.notes import Transcription as Transcription
     from stemfold._jobs.separate import separate as separate
     from stemfold._jobs.stems import Stems as Stems
     from stemfold._jobs.train import train as train
-    from stemfold._jobs.transcribe import Transcription as Transcription
     from stemfold._jobs.transcribe import transcribe as transcribe
     from stemfold._live import LiveSeparator as LiveSeparator
     from stemfold._plots.factors import plot_fit as plot_fit
@@ -47,7 +48,8 @@ _HOMES = {
     "StemfoldWarning": "_errors",
     "Stems": "_jobs.stems",
     "TrackRecord": "_batch",
-    "Transcription": "_jobs.transcribe",
+    "Transcription": "_jobs.notes",
+    "align": "_jobs.align",
     "batch": "_batch",
     "beta_divergence": "_factor.divergence",
     "cae": "_factor.autoencoders",

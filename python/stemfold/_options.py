@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from enum import Enum, auto
 from typing import Any, TypeVar, get_type_hints
 
-Settings = TypeVar("Settings")
+Options = TypeVar("Options")
 
 
 class Kind(Enum):
@@ -19,6 +19,8 @@ class Kind(Enum):
     LIST = auto()
     FILES = auto()
     NAMES_OR_FILES = auto()
+    SETTINGS = auto()
+    """NAME=VALUE pairs, which make a dict."""
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,24 @@ class Option:
     metavar: str | None = None
 
 
-def declared(*settings: type) -> dict[str, Option]:
+SETTINGS = Option(
+    Kind.SETTINGS,
+    "Change a setting that stemfold info METHOD lists. May be repeated.",
+    "NAME=VALUE",
+)
+
+
+def declared(*classes: type) -> dict[str, Option]:
     """The options of these dataclasses, by name."""
-    hints = (get_type_hints(each, include_extras=True) for each in settings)
+    hints = (get_type_hints(each, include_extras=True) for each in classes)
     return {name: hint.__metadata__[0] for each in hints for name, hint in each.items()}
 
 
-def build(settings: type[Settings], values: Mapping[str, Any]) -> Settings:
+def build(cls: type[Options], values: Mapping[str, Any]) -> Options:
     """An instance of the dataclass, from those of the values that are its own."""
-    names = {field.name for field in fields(settings)}  # type: ignore[arg-type]
-    return settings(**{name: value for name, value in values.items() if name in names})
+    names = {field.name for field in fields(cls)}  # type: ignore[arg-type]
+    return cls(**{name: value for name, value in values.items() if name in names})
 
 
 def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return "--set" if name == "settings" else f"--{name.replace('_', '-')}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from stemfold import _settings
 from stemfold._batch.tracks import Track
 from stemfold._errors import InputError, warn
 from stemfold._io import read_table
@@ -63,6 +64,8 @@ def plain_options(options: Mapping[str, Any], home: Path) -> dict[str, Any]:
             value = [value]
         if kind in _LISTS:
             value = [_item(str(item), kind, home) for item in value]
+        if kind is Kind.SETTINGS and not (value := _settings.plain(value)):
+            continue
         plain[name] = int(value) if kind is Kind.COUNT else value
     return plain
 
@@ -99,6 +102,11 @@ def _parse(cell: str, kind: Kind, home: Path) -> Any:
             return spelling_key(cell)
         case Kind.TEXT:
             return cell
+        case Kind.SETTINGS:
+            try:
+                return _settings.parse_changes(_parse(cell, Kind.LIST, home))
+            except InputError:
+                raise ValueError("NAME=VALUE pairs, such as iterations=30;beta=1") from None
         case Kind.FILES if os.path.lexists(_locate(cell, home)):
             return [cell]
         case _:

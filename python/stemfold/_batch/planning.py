@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from stemfold._io.folders import is_recording
 from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import RECEIPT_NAME
 from stemfold._methods import METHODS
-from stemfold._methods.base import Guide
+from stemfold._methods.base import SIDE_INFORMATION
 
 
 def plan(source: Path, output: Path, options: Mapping[str, Any], *, overwrite: bool) -> list[Track]:
@@ -72,7 +72,7 @@ def _best_score(audio: Path, scores: Sequence[Path]) -> Path | None:
 
 def _wants_score(options: Mapping[str, Any]) -> bool:
     """Whether no score is given, and a method could use one together with what is."""
-    given = {"score", *(field.name for field in fields(Guide) if field.name in options)}
+    given = {"score", *(options.keys() & SIDE_INFORMATION)}
     methods = [method for method in METHODS if options.get("method") in (None, method.name)]
     return "score" not in options and any(given <= {*m.needs, *m.takes} for m in methods)
 

@@ -14,7 +14,7 @@ from stemfold._errors import InputError
 from stemfold._io.files import PathLike, check_output
 from stemfold._jobs.folder import Delivery
 from stemfold._jobs.separate import Request
-from stemfold._methods import METHODS
+from stemfold._methods import METHODS, check_settings, find_method
 from stemfold._options import build
 
 
@@ -42,7 +42,7 @@ def batch(
         overwrite: Redo finished tracks too, and replace results that are not this batch's.
         on_track: Called as on_track(record, finished, total) when a track ends.
         **options: Those of `stemfold separate`, for every track whose row does not set them:
-            `method="comb"`, `format="flac"`, `only=["violin"]` and so on.
+            `method="comb"`, `format="flac"`, `settings={"iterations": 30}` and so on.
 
     Returns:
         A record for each track, in the order of the folder or the manifest.
@@ -50,6 +50,16 @@ def batch(
     Raises:
         InputError: If the source, the output folder or an option cannot be used.
         StemfoldError: If the records cannot be written, or the scheduler is lost.
+
+    Example:
+        After `stemfold demo`:
+
+        >>> import pathlib, stemfold
+        >>> rows = "audio,score\\nstemfold-demo/canon.ogg,stemfold-demo/canon.mid\\n"
+        >>> _ = pathlib.Path("tracks.csv").write_text(rows)
+        >>> records = stemfold.batch("tracks.csv", "separated", format="flac")
+        >>> [(record.audio.name, record.status) for record in records]
+        [('canon.ogg', 'done')]
     """
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
@@ -75,6 +85,5 @@ def _check_shared(options: dict[str, Any]) -> None:
     """Refuse once what would fail for every track."""
     build(Delivery, options).audio_format()
     Request(quality=options.get("quality"))
-    names = [method.name for method in METHODS]
-    if (method := options.get("method")) and method not in names:
-        raise InputError(f"There is no method {method!r}. The methods are: {', '.join(names)}.")
+    method = options.get("method")
+    check_settings(options.get("settings"), [find_method(method)] if method else METHODS)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stemfold._align import align_score
-from stemfold._align.online import FOLLOWERS, follow_score
+from stemfold._align.online import FOLLOWERS
 from stemfold._cli.console import (
     Overwrite,
     PartNames,
@@ -16,9 +15,8 @@ from stemfold._cli.console import (
     progress_bars,
     say,
 )
-from stemfold._errors import InputError
-from stemfold._io import check_score_output, open_audio, read_score, write_score
-from stemfold._score import Score
+from stemfold._io import check_score_output
+from stemfold._jobs.align import align
 
 FollowerName = Annotated[
     str | None,
@@ -45,25 +43,25 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Move the notes of a score to the times at which a recording plays them."""
-    if follower and not online:
-        raise InputError("--follower chooses how --online follows the score. Add --online.")
     check_score_output(output, overwrite=overwrite)
-    written = read_score(score, part_names=comma_list(parts))
     with progress_bars(quiet=quiet) as progress:
-        if online:
-            played = follow_score(open_audio(audio), written, kind=follower, progress=progress)
-            summary = f"Reached {sum(map(len, played.parts))} of {_notes(written)}"
-        else:
-            alignment = align_score(open_audio(audio), written, progress=progress)
-            played, cents = alignment.score, round(alignment.tuning_cents)
-            summary = (
-                f"Aligned {_notes(played)} (tuning {cents:+d} cents, match {alignment.match:.2f})"
-            )
-    write_score(output, played, overwrite=overwrite)
+        notes = align(
+            audio,
+            score=score,
+            parts=comma_list(parts),
+            online=online,
+            follower=follower,
+            progress=progress,
+        )
+    notes.write(output, overwrite=overwrite)
+    if notes.tuning_cents is None:
+        summary = f"Reached {len(notes)} of {_notes(notes.written_notes)}"
+    else:
+        tuning = f"tuning {round(notes.tuning_cents):+d} cents"
+        summary = f"Aligned {_notes(len(notes))} ({tuning}, match {notes.match:.2f})"
     if not quiet:
         say(f"{summary}: {output}")
 
 
-def _notes(score: Score) -> str:
-    count = sum(map(len, score.parts))
+def _notes(count: int) -> str:
     return f"{count} note{'s' * (count != 1)}"

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from stemfold._options import SETTINGS
 from stemfold._progress import Progress, no_progress
 
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
@@ -20,6 +21,9 @@ ScoreFiles = Annotated[
 ]
 Aligned = Annotated[
     bool, typer.Option("--aligned", help="The score's times are already the recording's.")
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar=SETTINGS.metavar, help=SETTINGS.help)
 ]
 PartNames = Annotated[
     str | None, typer.Option(metavar="A,B,..", help="Names for the score's parts, in order.")

@@ -11,7 +11,16 @@ import typer
 
 from stemfold._arrays import Floats
 from stemfold._cli.align import FollowerName
-from stemfold._cli.console import Aligned, Overwrite, PartNames, Quiet, ScoreFiles, comma_list, say
+from stemfold._cli.console import (
+    Aligned,
+    Overwrite,
+    PartNames,
+    Quiet,
+    ScoreFiles,
+    Set,
+    comma_list,
+    say,
+)
 from stemfold._cli.remix import Gains, Muted, parse_mix
 from stemfold._errors import InputError
 from stemfold._io import safe_names
@@ -23,6 +32,7 @@ from stemfold._live.separator import METHODS
 from stemfold._live.session import run
 from stemfold._live.sinks import StemFiles, pipe_sink, remix, silence_pipe
 from stemfold._live.sources import Source, file_source, pipe_source
+from stemfold._settings import parse_changes
 
 _PIPE = "-"
 _PIPE_SAMPLE_RATE = 44100
@@ -65,6 +75,7 @@ def command(
             "--output", "-o", metavar="DIR", help="Stems go to DIR/<audio's name>/ or DIR/live/."
         ),
     ] = Path("separated"),
+    settings: Set = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -81,6 +92,7 @@ def command(
         aligned=aligned,
         method=method,
         follower=follower,
+        settings=parse_changes(settings or ()),
     )
     weights = parse_mix(gain, mute).weights(live.parts, source.channels)
     recording = Path(audio) if audio and audio != _PIPE else None

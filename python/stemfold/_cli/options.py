@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from stemfold._options import Kind, Option, flag
+from stemfold._settings import parse_changes
 
 Command = Callable[..., None]
 
@@ -20,6 +21,7 @@ _TYPES = {
     Kind.LIST: list[str] | None,
     Kind.FILES: list[Path] | None,
     Kind.NAMES_OR_FILES: list[str] | None,
+    Kind.SETTINGS: list[str] | None,
 }
 
 
@@ -58,4 +60,6 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 def _value(value: Any, kind: Kind) -> Any:
     if kind in (Kind.LIST, Kind.NAMES_OR_FILES):
         return [item.strip() for text in value for item in text.split(",")]
+    if kind is Kind.SETTINGS:
+        return parse_changes(value)
     return value.lower() if kind is Kind.WORD else value

@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
-from stemfold._cli.console import Overwrite, Quiet, comma_list, progress_bars, say
+from stemfold._cli.console import Overwrite, Quiet, Set, comma_list, progress_bars, say
 from stemfold._io import check_score_output
 from stemfold._jobs.transcribe import transcribe
 from stemfold._plots import check_figure_output
+from stemfold._settings import parse_changes
 
 
 def command(
@@ -46,6 +47,7 @@ def command(
     threshold: Annotated[
         float | None, typer.Option(metavar="0..1", help="Higher gives fewer and surer notes.")
     ] = None,
+    settings: Set = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -64,6 +66,7 @@ def command(
             representation=representation,
             beta=beta,
             threshold=threshold,
+            settings=parse_changes(settings or ()),
             progress=progress,
         )
     notes.write(output, overwrite=overwrite)

@@ -16,10 +16,11 @@ from stemfold._jobs.stems import Stems
 from stemfold._methods import METHODS, choose_method
 from stemfold._methods.base import Guide
 from stemfold._methods.pieces import split_in_pieces
-from stemfold._options import Kind, Option
+from stemfold._options import SETTINGS, Kind, Option
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
+from stemfold._settings import Changes, plain
 
 _METHOD_NAMES = ", ".join(method.name for method in METHODS)
 
@@ -37,6 +38,8 @@ def separate(
     method: str | None = None,
     resynthesis: str | None = None,
     quality: str | None = None,
+    other: bool = False,
+    settings: Changes | None = None,
     sample_rate: int | None = None,
     progress: Progress | None = None,
 ) -> Stems:
@@ -54,11 +57,25 @@ def separate(
         method: By default, the best one for what is given.
         resynthesis: How a blind method turns its model into sound.
         quality: "best" takes longer and separates better.
+        other: Add a stem "other" for all that the score does not hold.
+        settings: Changes to the method's settings, which `stemfold info METHOD` lists.
         sample_rate: Of `audio`, where it is an array.
         progress: Called as progress(stage, fraction) as the work goes on.
 
     Raises:
         InputError: If a file or an option cannot be used.
+
+    Example:
+        After `stemfold demo`:
+
+        >>> import stemfold
+        >>> stems = stemfold.separate(
+        ...     "stemfold-demo/canon.ogg",
+        ...     score="stemfold-demo/canon.mid",
+        ...     settings={"iterations": 8},
+        ... )
+        >>> stems.method, list(stems)
+        ('fine-pitch', ['flute', 'clarinet', 'cello'])
     """
     request = Request(
         score,
@@ -71,6 +88,8 @@ def separate(
         method,
         resynthesis,
         quality,
+        other=other,
+        settings=settings,
     )
     return Separation(as_audio(audio, sample_rate), request, progress or no_progress).stems()
 
@@ -116,6 +135,10 @@ class Request:
     save_fit: Annotated[
         bool, Option(Kind.SWITCH, "Keep a blind method's factors beside the stems.")
     ] = False
+    other: Annotated[
+        bool, Option(Kind.SWITCH, "Add a stem 'other' for all that the score does not hold.")
+    ] = False
+    settings: Annotated[Changes | None, SETTINGS] = None
 
     def __post_init__(self) -> None:
         if not self.score and (self.aligned or self.parts):
@@ -138,6 +161,8 @@ class Request:
             resynthesis=self.resynthesis,
             save_fit=self.save_fit,
             quality=None if self.quality == "normal" else self.quality,
+            other=self.other,
+            settings=plain(self.settings or {}),
         )
 
     def _read_score(self) -> Score | None:

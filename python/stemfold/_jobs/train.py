@@ -45,6 +45,16 @@ def train(
 
     Raises:
         InputError: If a file or an option cannot be used.
+
+    Example:
+        After `stemfold demo`, learn from one of its stems:
+
+        >>> import stemfold
+        >>> cello = stemfold.train(
+        ...     "stemfold-demo/canon/cello.wav", "cello.json", score="stemfold-demo/canon.mid"
+        ... )
+        >>> cello.name
+        'cello'
     """
     source, progress = Path(source), progress or no_progress
     name = printable(name or "") or printable(Path(output).stem)

@@ -1,79 +1,48 @@
 """From a recording to its notes: choose the transcriber for the instruments, and run it."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._factor.checks import real_number
-from stemfold._io import as_audio, write_score
+from stemfold._io import as_audio
 from stemfold._io.files import PathLike
 from stemfold._io.kits import is_kit_file
-from stemfold._methods.default.drums.hits import transcribe_drums
-from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
+from stemfold._jobs.notes import Transcription
+from stemfold._methods.default.drums.hits import HitSettings, transcribe_drums
+from stemfold._methods.default.transcribe.adaptive import AdaptiveSettings, AdaptiveTemplates
 from stemfold._methods.note_events import transcribe_in_pieces
-from stemfold._methods.papers.tavares_2013 import Tavares
+from stemfold._methods.papers.tavares_2013 import Tavares, TavaresSettings
 from stemfold._models.instruments.bank import find_instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
 from stemfold._models.keys import instrument_keys, piano_keys
+from stemfold._options import flag
 from stemfold._pitch.named.notes import find_notes
-from stemfold._plots.piano_roll import write_piano_roll
+from stemfold._pitch.named.salience import NoteSettings
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
+from stemfold._settings import (
+    Changes,
+    plain,
+)
 from stemfold._signal.representations import REPRESENTATIONS
 
-_METHODS: dict[str, type[AdaptiveTemplates | Tavares]] = {
-    "adaptive": AdaptiveTemplates,
-    "plain": Tavares,
+_METHODS = ("adaptive", "plain")
+DEFAULTS = {
+    "adaptive": AdaptiveSettings(),
+    "plain": TavaresSettings(),
+    "drums": HitSettings(),
+    "notes": NoteSettings(),
 }
+"""The last two are chosen by the instruments: drums, or several, or one that plays no chords."""
 _Transcriber = Callable[[Audio, Progress], Score]
-
-
-class Note(NamedTuple):
-    """Times are seconds. The pitch is a MIDI number, or for drums a General MIDI key."""
-
-    part: str
-    onset: float
-    offset: float
-    pitch: int
-    velocity: int
-
-
-class Transcription:
-    """The notes of a recording: iterating gives each `Note`, in the order of their onsets."""
-
-    def __init__(self, score: Score, seconds: float) -> None:
-        self._score, self._seconds = score, seconds
-
-    def __iter__(self) -> Iterator[Note]:
-        notes = (
-            Note(part.name, float(onset), float(offset), round(pitch), int(velocity))
-            for part in self._score.parts
-            for onset, offset, pitch, velocity in zip(
-                part.onsets, part.offsets, part.pitches, part.velocities, strict=True
-            )
-        )
-        return iter(sorted(notes, key=lambda note: (note.onset, note.pitch)))
-
-    def __len__(self) -> int:
-        return sum(map(len, self._score.parts))
-
-    def __repr__(self) -> str:
-        return f"<Transcription of {self._score.name!r}: {len(self)} notes>"
-
-    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write MIDI with velocities (.mid) or a note table (.csv)."""
-        write_score(path, self._score, overwrite=overwrite)
-
-    def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw a piano roll as .png, .svg or .pdf. It needs the `plot` extra."""
-        write_piano_roll(path, self._score, seconds=self._seconds, overwrite=overwrite)
 
 
 def transcribe(
@@ -84,6 +53,7 @@ def transcribe(
     representation: str | None = None,
     beta: float | None = None,
     threshold: float | None = None,
+    settings: Changes | None = None,
     sample_rate: int | None = None,
     progress: Progress | None = None,
 ) -> Transcription:
@@ -99,15 +69,24 @@ def transcribe(
         representation: The spectrogram's scale: "compressed", "magnitude", "power" or "log".
         beta: Of the divergence, from 0 to 2.
         threshold: Between 0 and 1. A higher one gives fewer and surer notes.
+        settings: Changes to the method's settings, which `stemfold info METHOD` lists.
         sample_rate: Of `audio`, where it is an array.
         progress: Called as progress(stage, fraction) as the work goes on.
 
     Raises:
         InputError: If a file or an option cannot be used.
+
+    Example:
+        >>> import numpy as np, stemfold
+        >>> time = np.arange(16000) / 16000
+        >>> tone = sum(np.sin(2 * np.pi * 440 * m * time) / m for m in range(1, 6))
+        >>> notes = stemfold.transcribe(tone / 4, instrument="violin", sample_rate=16000)
+        >>> [(note.part, note.pitch) for note in notes]
+        [('violin', 69)]
     """
     given = [instrument] if isinstance(instrument, str | os.PathLike) else instrument
-    settings = _settings(representation, beta, threshold)
-    transcriber = _choose([os.fspath(name) for name in given], method, settings)
+    options = _options(representation, beta, threshold)
+    transcriber = _choose([os.fspath(name) for name in given], method, options, settings)
     sound = as_audio(audio, sample_rate)
     score = transcriber(sound, progress or no_progress)
     if not any(map(len, score.parts)):
@@ -115,59 +94,65 @@ def transcribe(
     return Transcription(score, sound.length / sound.sample_rate)
 
 
-def _settings(
+def _options(
     representation: str | None, beta: float | None, threshold: float | None
 ) -> dict[str, Any]:
     """The options that were given; a method has its own defaults for the others."""
-    settings: dict[str, Any] = {}
+    options: dict[str, Any] = {}
     if representation is not None:
         if representation not in REPRESENTATIONS:
             raise InputError(
                 f"--representation must be one of {', '.join(REPRESENTATIONS)}, "
                 f"not {representation!r}."
             )
-        settings["representation"] = REPRESENTATIONS[representation]
+        options["representation"] = representation
     if beta is not None:
         if not 0 <= real_number(beta, "--beta") <= 2:
             raise InputError(f"--beta must be from 0 to 2, not {beta:g}.")
-        settings["beta"] = beta
+        options["beta"] = beta
     if threshold is not None:
         if not 0 < real_number(threshold, "--threshold") < 1:
             raise InputError(f"--threshold must be between 0 and 1, not {threshold:g}.")
-        settings["threshold"] = threshold
-    return settings
+        options["threshold"] = threshold
+    return options
 
 
-def _choose(names: list[str], method: str | None, settings: dict[str, Any]) -> _Transcriber:
+def _choose(
+    names: list[str], method: str | None, chosen: Changes, changes: Changes | None
+) -> _Transcriber:
     if method is not None and method not in _METHODS:
         raise InputError(f"--method must be {' or '.join(_METHODS)}, not {method!r}.")
     if not names or not all(name.strip() for name in names):
         raise InputError("--instrument lacks a name. Give one such as piano, or violin,cello.")
-    options = [f"--{option}" for option in (*["method"] * bool(method), *settings)]
+    options = [flag(option) for option in (*["method"] * bool(method), *chosen)]
     if any(_is_drums(name) or is_kit_file(name) for name in names):
         if len(names) > 1:
             raise InputError("Drums are transcribed alone. Run once for them, once for the rest.")
         _refuse(options, "drums. Leave it out")
         kit = None if _is_drums(names[0]) else names[0]
-        return lambda audio, progress: transcribe_drums(audio, kit, progress)
+        hits = HitSettings().changed(changes, "The method drums")
+        return lambda audio, progress: transcribe_drums(audio, kit, progress, hits)
 
     players = line_up(names)
     if len(players) > 1:
         _refuse(options, "several instruments at once. Leave it out")
     elif method or not players[0].instrument.monophonic:
-        return _for_chords(players[0], _METHODS[method or "adaptive"], settings)
+        return _for_chords(players[0], method, {**plain(changes or {}), **chosen})
     else:
         _refuse(options, f"{players[0].name}, unless --method is adaptive or plain")
-    return lambda audio, progress: find_notes(audio, players, progress)
+    notes = NoteSettings().changed(changes, "The method notes")
+    return lambda audio, progress: find_notes(audio, players, progress, settings=notes)
 
 
-def _for_chords(
-    player: Player, method: type[AdaptiveTemplates | Tavares], settings: dict[str, Any]
-) -> _Transcriber:
+def _for_chords(player: Player, method: str | None, changes: Changes) -> _Transcriber:
     instrument = player.instrument
     # The bank's piano has recorded notes, with the hammer's noise that its partials lack.
     keys = piano_keys() if instrument is find_instrument("piano") else instrument_keys(instrument)
-    detect = method(keys, **settings)
+    detect = (
+        Tavares(keys, TavaresSettings().changed(changes, "The method plain"))
+        if method == "plain"
+        else AdaptiveTemplates(keys, AdaptiveSettings().changed(changes, "The method adaptive"))
+    )
 
     def run(audio: Audio, progress: Progress) -> Score:
         part = transcribe_in_pieces(audio, detect, name=player.name, progress=progress)

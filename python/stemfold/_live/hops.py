@@ -5,13 +5,12 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._signal.stft import Grid, analyse, synthesise
 
-LONGEST_HOP_SECONDS = 0.032
 OVERLAP = 4
 
 
-def live_grid(sample_rate: int) -> Grid:
-    """The longest window within 128 ms that has a fast FFT and a hop that can be halved."""
-    longest = int(LONGEST_HOP_SECONDS * sample_rate) // 2
+def live_grid(sample_rate: int, window_seconds: float = 0.128) -> Grid:
+    """The longest window within these seconds that has a fast FFT and a hop that can be halved."""
+    longest = int(window_seconds / OVERLAP * sample_rate) // 2
     hop = 2 * next(half for half in range(longest, 0, -1) if 210**16 % half == 0)
     return Grid(sample_rate, OVERLAP * hop, hop)
 

@@ -1,7 +1,6 @@
 """The streaming class: follow, model, mask and resynthesise, hop by hop."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -16,15 +15,15 @@ from stemfold._jobs.stems import Stems
 from stemfold._live.hops import OVERLAP, Hops, live_grid
 from stemfold._methods.default.live import Coherent
 from stemfold._methods.framewise.cues import CueSheet, FrameSeparator
-from stemfold._methods.framewise.models import InstrumentModels
 from stemfold._methods.papers.duan_2011 import Soundprism
+from stemfold._methods.papers.rodriguez_serrano_2015 import LiveAdaptive, LiveFixed
 from stemfold._score import Score
-from stemfold._signal.stft import Grid
+from stemfold._settings import Changes
 
-METHODS: dict[str, Callable[[Score, Grid], FrameSeparator]] = {
+METHODS: dict[str, type[FrameSeparator]] = {
     "coherent": Coherent,
-    "adaptive": InstrumentModels,
-    "fixed": partial(InstrumentModels, adapts=False),
+    "adaptive": LiveAdaptive,
+    "fixed": LiveFixed,
     "soundprism": Soundprism,
 }
 """The best, and the default, is first."""
@@ -55,6 +54,7 @@ class LiveSeparator:
         aligned: The score's times are already the stream's, so it is not followed.
         method: "coherent" (the default), "adaptive", "fixed" or "soundprism".
         follower: "semi-markov" (the default) or "particles".
+        settings: Changes to the method's settings, which `stemfold info METHOD` lists.
 
     Raises:
         InputError: If a file or an option cannot be used.
@@ -70,6 +70,7 @@ class LiveSeparator:
         aligned: bool = False,
         method: str | None = None,
         follower: str | None = None,
+        settings: Changes | None = None,
     ) -> None:
         sample_rate = _whole("sample rate", sample_rate, _LOWEST_SAMPLE_RATE, limits.SAMPLE_RATE)
         channels = _whole("number of channels", channels, 1, limits.CHANNELS)
@@ -82,11 +83,12 @@ class LiveSeparator:
         elif parts:
             score = score.renamed(parts)
         self._parts, self._method, self._aligned = score.part_names, method, aligned
-        self._grid = grid = live_grid(sample_rate)
+        chosen = METHODS[method].defaults.changed(settings, f"The method {method}")
+        self._grid = grid = live_grid(sample_rate, chosen.window_seconds)
         self._follower = Follower(
             score, sample_rate, channels, grid.hop // 2, kind=follower, aligned=aligned
         )
-        self._cues, self._separator = CueSheet(score), METHODS[method](score, grid)
+        self._cues, self._separator = CueSheet(score), METHODS[method](score, grid, settings)
         self._hops = Hops(grid, len(self._parts), channels)
         self._pending: Floats = np.empty((channels, 0), np.float32)
         self._pushed = self._hops_done = 0
@@ -103,7 +105,7 @@ class LiveSeparator:
 
     @property
     def latency(self) -> int:
-        """In samples, 128 ms at most: a sample comes back before this many more are pushed."""
+        """In samples, 128 ms by default: a sample comes back before this many more are pushed."""
         return self._grid.window
 
     @property

@@ -1,10 +1,12 @@
 """The separation methods, and which of them suits what is known."""
 
-from dataclasses import fields
+from collections.abc import Sequence
 
 from stemfold._errors import InputError
 from stemfold._io.kits import is_kit_file
-from stemfold._methods.base import Guide, Method
+from stemfold._methods.base import SIDE_INFORMATION, Guide, Method
+from stemfold._options import flag
+from stemfold._settings import Changes
 
 _SCORE, _NAMES = ("score",), ("instruments",)
 _BLIND = ("resynthesis", "save_fit")
@@ -16,7 +18,7 @@ _DRUMS = Method("drums", "default.drums.separator:Drums", takes=_SCORE + _NAMES)
 
 # With no name given, the first that uses exactly what is known is chosen.
 METHODS = (
-    Method("fine-pitch", "default.with_score:FinePitch", _SCORE, (*_NAMES, "quality")),
+    Method("fine-pitch", "default.with_score:FinePitch", _SCORE, (*_NAMES, "quality", "other")),
     Method("notes", "default.by_name:ByNotes", _NAMES, ("quality",)),
     Method(
         "pitched-percussive",
@@ -43,17 +45,39 @@ METHODS = (
 
 def choose_method(name: str | None, guide: Guide) -> Method:
     """The method of that name, or the best one, checked against what the guide holds."""
-    given = {field.name for field in fields(guide) if getattr(guide, field.name) != field.default}
-    given.discard("tuning_cents")  # found, not given
+    method = _suited(name, guide)
+    check_settings(guide.settings, [method])
+    return method
+
+
+def find_method(name: str) -> Method:
+    by_name = {method.name: method for method in METHODS}
+    if name not in by_name:
+        raise InputError(f"There is no method {name!r}. The methods are: {', '.join(by_name)}.")
+    return by_name[name]
+
+
+def check_settings(changes: Changes | None, methods: Sequence[Method]) -> None:
+    """Refuse what none of the methods takes, with the first one's reason."""
+    refusals = []
+    for method in methods if changes else ():
+        try:
+            method.defaults.changed(changes, f"The method {method.name}")
+            return
+        except InputError as error:
+            refusals.append(error)
+    if refusals:
+        raise refusals[0]
+
+
+def _suited(name: str | None, guide: Guide) -> Method:
+    given = {each for each in SIDE_INFORMATION if getattr(guide, each) != getattr(Guide, each)}
     if name is None:
         for method in (_DRUMS, *METHODS) if _is_drums(guide) else METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:
                 return method
         raise InputError(f"No method uses just {_flags(given)}. See stemfold separate --help.")
-    by_name = {method.name: method for method in METHODS}
-    if name not in by_name:
-        raise InputError(f"There is no method {name!r}. The methods are: {', '.join(by_name)}.")
-    method = by_name[name]
+    method = find_method(name)
     if missing := set(method.needs) - given:
         raise InputError(f"The method {name} needs {_flags(missing)}.")
     if unused := given - {*method.needs, *method.takes}:
@@ -68,4 +92,4 @@ def _is_drums(guide: Guide) -> bool:
 
 
 def _flags(options: set[str]) -> str:
-    return " and ".join(f"--{option.replace('_', '-')}" for option in sorted(options))
+    return " and ".join(map(flag, sorted(options)))

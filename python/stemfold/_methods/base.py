@@ -3,12 +3,14 @@
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 from stemfold._arrays import Floats
 from stemfold._recording import Audio, Recording
 from stemfold._score import Score
+from stemfold._settings import Changes, Settings
 
 Done = Callable[[float], object]
 """Told which fraction of the work on a piece is done."""
@@ -28,11 +30,21 @@ class Guide:
     resynthesis: str | None = None
     save_fit: bool = False
     quality: str | None = None
+    other: bool = False
+    """Whether to add a stem for all that the score does not hold."""
+    settings: Changes = field(default_factory=dict)
+    """The user's changes to the method's `defaults`."""
+
+
+SIDE_INFORMATION = {each.name for each in fields(Guide)} - {"tuning_cents", "settings"}
+"""The fields of a guide that decide which methods can serve."""
 
 
 class Separator(ABC):
     """A method at work on one recording."""
 
+    defaults: Settings = Settings()
+    """It works with `defaults.changed(guide.settings)`."""
     parts: tuple[str, ...]
     notice: str = ""
     """Something to tell the user beside the result."""
@@ -59,6 +71,13 @@ class Method:
     takes: tuple[str, ...] = ()
     """Further fields that it can use."""
 
+    @property
+    def defaults(self) -> Settings:
+        return self._load().defaults
+
     def prepare(self, audio: Audio, guide: Guide) -> Separator:
+        return self._load()(audio, guide)
+
+    def _load(self) -> Any:
         module, name = self.entry.split(":")
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(audio, guide)
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)

@@ -1,11 +1,12 @@
 """The scales on which a spectrogram is factorised."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._settings import Setting
 
 
 class Representation(NamedTuple):
@@ -30,3 +31,4 @@ REPRESENTATIONS = {
     # A model may overshoot the data by far, and its exponential must stay finite.
     "log": Representation(np.log1p, lambda values: np.expm1(np.minimum(values, 20)), 0.7),
 }
+Scale = Annotated[str, Setting("The spectrogram's scale.", choices=tuple(REPRESENTATIONS))]

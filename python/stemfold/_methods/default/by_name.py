@@ -14,6 +14,8 @@ from stemfold._signal.tuning import estimate_tuning
 
 
 class ByNotes(Separator):
+    defaults = FinePitch.defaults
+
     def __init__(self, audio: Audio, guide: Guide) -> None:
         self.players = line_up(guide.instruments)
         self.parts = tuple(player.name for player in self.players)

@@ -14,6 +14,9 @@ from stemfold._methods.framewise.models import Fit, InstrumentModels
 from stemfold._models.variants import STIFF_STRINGS
 from stemfold._native.tracking import Tracker
 from stemfold._score import Score
+from stemfold._settings import (
+    Changes,
+)
 from stemfold._signal.stft import Grid
 
 PARTIALS = 10
@@ -21,8 +24,8 @@ HIGHEST_HERTZ = 3300
 
 
 class Coherent(InstrumentModels):
-    def __init__(self, score: Score, grid: Grid) -> None:
-        super().__init__(score, grid)
+    def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
+        super().__init__(score, grid, changes)
         self._tracker = Tracker(grid.bin_hertz, grid.hop_seconds)
         self._low = slice(min(self.bins, int(HIGHEST_HERTZ / grid.bin_hertz)))
 

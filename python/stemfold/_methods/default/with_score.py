@@ -6,6 +6,8 @@ parts that are a few cents apart keep their own partials. Those that still overl
 their phases, and the rest of the sound is masked.
 """
 
+from dataclasses import dataclass
+
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
@@ -14,24 +16,33 @@ from stemfold._models.instruments.bank import named_instruments
 from stemfold._models.part import PartGroups, PartModel
 from stemfold._pitch.correction import correct_pitches
 from stemfold._recording import Audio, Recording
+from stemfold._settings import Beta, Iterations, MaskExponent, Settings, WindowSeconds
 from stemfold._signal import unmixing
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, Spectrogram, stft
 from stemfold._signal.tracks import Tracks
 
-WINDOW_SECONDS = 0.1857
-# Short windows suit attacks and vibrato, long ones low and held notes. Their errors differ, so
-# the mean of their stems is better than any one of them.
-BEST_WINDOW_SECONDS = (0.116, WINDOW_SECONDS, 0.278)
-ITERATIONS = 12
-MASK_EXPONENT = 1.5
+# As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
+# Their errors differ, so the mean of their stems is better than any one of them.
+BEST_WINDOWS = (0.625, 1.0, 1.497)
+
+
+@dataclass(frozen=True)
+class FinePitchSettings(Settings):
+    iterations: Iterations = 12
+    beta: Beta = 1.0
+    window_seconds: WindowSeconds = 0.1857
+    mask_exponent: MaskExponent = 1.5
 
 
 class FinePitch(Separator):
+    defaults: FinePitchSettings = FinePitchSettings()
+
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.parts = guide.score.part_names
-        lengths = BEST_WINDOW_SECONDS if guide.quality == "best" else (WINDOW_SECONDS,)
+        scales = BEST_WINDOWS if guide.quality == "best" else (1.0,)
+        lengths = (scale * self.defaults.changed(guide.settings).window_seconds for scale in scales)
         self.windows = [OneWindow(guide, Grid.from_seconds(audio.sample_rate, s)) for s in lengths]
 
     def split(self, piece: Recording, done: Done) -> Floats:
@@ -49,6 +60,7 @@ class OneWindow:
     def __init__(self, guide: Guide, grid: Grid) -> None:
         assert guide.score is not None
         self.score, self.tuning_cents, self.grid = guide.score, guide.tuning_cents, grid
+        self.settings = FinePitch.defaults.changed(guide.settings)
         players = zip(
             self.score.parts, named_instruments(self.score, guide.instruments), strict=True
         )
@@ -59,10 +71,16 @@ class OneWindow:
         return [own.groups(part, spectrogram) for own, part in zip(self.models, parts, strict=True)]
 
     def split(self, piece: Recording, done: Done | None = None) -> Floats:
-        spectrogram = stft(piece, self.grid)
+        settings, spectrogram = self.settings, stft(piece, self.grid)
         parts = self.groups(spectrogram)
         model = Model(group for part in parts for group in part.groups)
-        fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
+        fit(
+            model,
+            spectrogram.magnitude,
+            iterations=settings.iterations,
+            beta=settings.beta,
+            done=done,
+        )
 
         models, known = model.reconstruct_sources(), None
         if tracks := [
@@ -71,4 +89,4 @@ class OneWindow:
             if partials
         ]:
             known = unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models)
-        return soft_mask(spectrogram, models, exponent=MASK_EXPONENT, known=known)
+        return soft_mask(spectrogram, models, exponent=settings.mask_exponent, known=known)

@@ -15,7 +15,6 @@ from stemfold._methods.framewise.cues import Note
 from stemfold._models.timbre import Timbre, note_templates
 from stemfold._signal.stft import Grid
 
-ITERATIONS = 3
 # Steps that overshoot do in three iterations what plain ones do in four.
 RATE = 1.3
 
@@ -39,6 +38,7 @@ class Chord:
         noise: Floats,
         grid: Grid,
         tuning_cents: float,
+        beta: float,
     ) -> None:
         self.notes, bins = notes, noise.shape[1]
         rows = [(timbres[n], int(timbres[n].pitches.searchsorted(pitch))) for n, pitch in notes]
@@ -56,16 +56,17 @@ class Chord:
         templates = Rendered(np.concatenate([self._templates, noise])[:, None])
         self._activations = Parameter(np.ones((templates.shape[0], 1)), rate=RATE)
         frame = np.ones((1, 1, bins), np.float32).swapaxes(1, 2)
-        self._objective = Objective(Model([Group("all", templates, self._activations)]), frame)
+        model = Model([Group("all", templates, self._activations)])
+        self._objective = Objective(model, frame, beta=beta)
 
-    def fit(self, magnitude: Floats, beliefs: Floats) -> tuple[Floats, Floats]:
+    def fit(self, magnitude: Floats, beliefs: Floats, iterations: int) -> tuple[Floats, Floats]:
         """The activations of the notes (notes, VARIANTS) and of the noise, in a frame (bins,)."""
         peak = float(magnitude.max()) + 1e-30
         np.divide(magnitude, peak, out=self._objective.data[0, :, 0])
         start = np.full(self._activations.shape, _NOISE_START)
         start[: len(self._templates), 0] = (beliefs[:, None] * self._starts).ravel()
         self._activations.assign(start)
-        minimise(self._objective, iterations=ITERATIONS, history=False)
+        minimise(self._objective, iterations=iterations, history=False)
         fitted, count = peak * self._activations.value[:, 0], len(self._templates)
         return fitted[:count].reshape(-1, VARIANTS), fitted[count:]
 

@@ -1,14 +1,22 @@
 """Which notes of a score may sound in a frame, given where the players are."""
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_left
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._models.instruments.bank import has_chords
 from stemfold._score import Part, Score
+from stemfold._settings import (
+    Changes,
+    Setting,
+    Settings,
+)
+from stemfold._signal.stft import Grid
 
 # How long before its onset and after its end a note may sound, in seconds of the performance.
 EARLY_SECONDS, LATE_SECONDS = 0.1, 0.15
@@ -29,9 +37,22 @@ Cues = dict[Note, float]
 """The notes that may sound, each with a belief up to 1."""
 
 
-class FrameSeparator(Protocol):
-    """A method at work on one stream."""
+@dataclass(frozen=True)
+class FrameSettings(Settings):
+    window_seconds: Annotated[
+        float, Setting("The longest window of the STFT, which is the latency.", 0.032, 0.512)
+    ] = 0.128
 
+
+class FrameSeparator(ABC):
+    """A method at work on one stream, with `defaults.changed(changes)` as its settings."""
+
+    defaults: FrameSettings
+
+    def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
+        self.parts, self.grid = score.parts, grid
+
+    @abstractmethod
     def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
         """Spectra (parts, channels, bins) that add up to the next frame's (channels, bins)."""
 

@@ -1,7 +1,8 @@
 """Instrument models that are fitted to one frame at a time, and adapt to the last second."""
 
 from collections import defaultdict, deque
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,21 @@ from stemfold._arrays import Complexes, Floats
 from stemfold._factor.model import Group, Model
 from stemfold._factor.terms import constant
 from stemfold._methods.framewise.chord import VARIANTS, Chord
-from stemfold._methods.framewise.cues import Cues
+from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
 from stemfold._models.instruments.bank import instrument_for
 from stemfold._models.timbre import Timbre, adapt, note_templates
 from stemfold._score import Score
+from stemfold._settings import (
+    Beta,
+    Changes,
+    MaskExponent,
+    Setting,
+)
 from stemfold._signal.filterbank import hills
 from stemfold._signal.masks import extended_masks, share_out
 from stemfold._signal.stft import Grid, joint_magnitude
 
 HIGHEST_HERTZ = 6000
-MASK_EXPONENT = 1.5
 UPDATE_SECONDS = 1.0
 ADAPTATION_ITERATIONS = 1
 # Frames overlap so much that every third one shows as much as all.
@@ -45,14 +51,26 @@ class Fit(NamedTuple):
     """(parts, modelled bins)"""
 
 
-class InstrumentModels:
-    """A `FrameSeparator`. The parts adapt in consecutive frames, so that no hop takes long."""
+@dataclass(frozen=True)
+class ModelSettings(FrameSettings):
+    iterations: Annotated[int, Setting("Updates of each frame's activations.", 1, 1000)] = 3
+    beta: Beta = 1.0
+    mask_exponent: MaskExponent = 1.5
 
-    def __init__(self, score: Score, grid: Grid, *, adapts: bool = True) -> None:
-        self.grid, self.bins = grid, min(grid.bins, int(HIGHEST_HERTZ / grid.bin_hertz))
+
+class InstrumentModels(FrameSeparator):
+    """The parts adapt in consecutive frames, so that no hop takes long."""
+
+    defaults: ModelSettings = ModelSettings()
+    adapts = True
+
+    def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
+        super().__init__(score, grid)
+        self.settings = self.defaults.changed(changes)
+        self.bins = min(grid.bins, int(HIGHEST_HERTZ / grid.bin_hertz))
         self.timbres = [Timbre(part, instrument_for(part), _INERTIA) for part in score.parts]
         self.noise = hills(grid.frequencies[: self.bins] + 20, _NOISE_HERTZ).astype(np.float32)
-        self.tuning_cents, self.adapts = 0.0, adapts
+        self.tuning_cents = 0.0
         self.chord: Chord | None = None
         self._drums = {index for index, part in enumerate(score.parts) if part.is_drums}
         self._period, self._frames = round(UPDATE_SECONDS / grid.hop_seconds), 0
@@ -66,7 +84,7 @@ class InstrumentModels:
                     self.chord = None
         self._frames += 1
         self._recent.append(fit := self._fit(spectrum, cues, tuning_cents))
-        masks = extended_masks(fit.models, MASK_EXPONENT, self.grid.bins)
+        masks = extended_masks(fit.models, self.settings.mask_exponent, self.grid.bins)
         return share_out(spectrum, masks[:, None], self.known(spectrum, fit, cues))
 
     def known(self, spectrum: Complexes, fit: Fit, cues: Cues) -> Complexes | None:
@@ -78,9 +96,12 @@ class InstrumentModels:
             self.tuning_cents, self.chord = tuning_cents, None
         notes = sorted(note for note in cues if note.part not in self._drums)
         if self.chord is None or self.chord.notes != notes:
-            self.chord = Chord(notes, self.timbres, self.noise, self.grid, self.tuning_cents)
+            self.chord = Chord(
+                notes, self.timbres, self.noise, self.grid, self.tuning_cents, self.settings.beta
+            )
         magnitude = joint_magnitude(spectrum[:, : self.bins])
-        activations, noise = self.chord.fit(magnitude, np.array([cues[note] for note in notes]))
+        beliefs = np.array([cues[note] for note in notes])
+        activations, noise = self.chord.fit(magnitude, beliefs, self.settings.iterations)
         models = self.chord.by_part(activations)
 
         # The noise belongs to the parts in proportion to their notes.

@@ -4,25 +4,43 @@ Each written pitch is refined within 50 cents. A band around each of its harmoni
 part, and where bands overlap, each harmonic's share falls with the square of its number.
 """
 
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
 import numpy as np
 
 from stemfold._arrays import Complexes
-from stemfold._methods.framewise.cues import Cues
+from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
 from stemfold._score import Score, pitch_to_hertz
+from stemfold._settings import (
+    Changes,
+    Setting,
+)
 from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Grid, joint_magnitude
 
-PARTIALS = 20
-BAND_HERTZ = 40.0
 CENTS = np.linspace(-50, 50, 21)
 # The method has no activations that could turn a note down, so it takes only likely ones.
 LEAST_BELIEF = 0.5
 
 
-class Soundprism:
-    def __init__(self, score: Score, grid: Grid) -> None:
-        self.parts, self.grid = score.parts, grid
+@dataclass(frozen=True)
+class SoundprismSettings(FrameSettings):
+    partials: Annotated[int, Setting("The harmonics of a note that get a band.", 1, 100)] = 20
+    band_hertz: Annotated[float, Setting("The width of each harmonic's band.", 10, 200)] = 40.0
+
+
+class Soundprism(FrameSeparator):
+    defaults: SoundprismSettings = SoundprismSettings()
+
+    def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
+        super().__init__(score, grid)
+        settings = self.defaults.changed(changes)
+        self._combs = partial(
+            combs, grid=grid, hertz=settings.band_hertz / 2, teeth=settings.partials
+        )
 
     def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
         grid, roots = self.grid, np.sqrt(joint_magnitude(spectrum))
@@ -38,5 +56,5 @@ class Soundprism:
             choices = pitch_to_hertz(pitch + (CENTS + tuning_cents) / 100) / grid.bin_hertz
             heights = np.interp(np.outer(choices, np.arange(1, 11)), bins, roots, right=0)
             fundamental = choices[heights.sum(axis=1).argmax()] * grid.bin_hertz
-            shares[part] += combs(fundamental, grid, hertz=BAND_HERTZ / 2, teeth=PARTIALS)[0] ** 2
+            shares[part] += self._combs(fundamental)[0] ** 2
         return wiener_masks(shares, 1)[:, None] * spectrum

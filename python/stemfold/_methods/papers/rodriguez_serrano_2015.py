@@ -11,6 +11,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.framewise.models import InstrumentModels
 from stemfold._models.instruments.bank import (
     has_chords,
     instrument_for,
@@ -96,6 +97,16 @@ class FixedModels(Separator):
 
 class AdaptiveModels(FixedModels):
     rounds, mask_exponent = 4, 2.0
+
+
+class LiveAdaptive(InstrumentModels):
+    """Algorithm 4."""
+
+
+class LiveFixed(LiveAdaptive):
+    """Algorithm 2, a frame at a time."""
+
+    adapts = False
 
 
 def _explained(group: Group) -> float:

@@ -1,7 +1,8 @@
 """The transcriber of Tavares, Tzanetakis and Driessen: fixed templates and one threshold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -12,15 +13,24 @@ from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.note_events import Events
 from stemfold._models.keys import SAMPLE_RATE, Keys
 from stemfold._recording import Recording
-from stemfold._signal.representations import REPRESENTATIONS, Representation
+from stemfold._settings import Beta, Iterations, Setting, Settings, WindowSeconds
+from stemfold._signal.representations import REPRESENTATIONS, Representation, Scale
 from stemfold._signal.stft import Grid, stft
-
-GRID = Grid(SAMPLE_RATE, window=768, hop=384)
-"""As long as the paper's 2048 and 1024 samples at 44.1 kHz."""
 
 _TEMPLATE_SECONDS = 0.25
 _SHORTEST_SECONDS = 0.05
-_ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class TavaresSettings(Settings):
+    iterations: Iterations = 30
+    beta: Beta = 0.5
+    window_seconds: WindowSeconds = 0.048
+    representation: Scale = "magnitude"
+    threshold: Annotated[
+        float, Setting("A key is on above this share of the loudest moment's amplitude.", 0, 1)
+    ] = 0.04
+    paper: ClassVar = {"beta": 0.5, "window_seconds": 0.0464, "representation": "magnitude"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +38,23 @@ class Tavares:
     """A `Detector`. Like the paper, it takes the recording to be in tune with the templates."""
 
     keys: Keys
-    representation: Representation = REPRESENTATIONS["magnitude"]
-    beta: float = 0.5
-    threshold: float = 0.04
-    """The amplitude at which a key is on, as a fraction of the recording's loudest moment."""
+    settings: TavaresSettings = field(default_factory=TavaresSettings)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.from_seconds(SAMPLE_RATE, self.settings.window_seconds, overlap=2)
+
+    @property
+    def representation(self) -> Representation:
+        return REPRESENTATIONS[self.settings.representation]
 
     def __call__(self, piece: Recording, tuning_cents: float) -> Events:
-        return self.events(self.factorise(stft(piece, GRID).magnitude))
+        return self.events(self.factorise(stft(piece, self.grid).magnitude))
 
     @cached_property
     def templates(self) -> Floats:
         """(keys, 1, bins). The keys keep their relative loudness, with a mean power of one."""
-        spectra = self.keys.spectra(GRID, 0, _TEMPLATE_SECONDS) / self.keys.samples.std()
+        spectra = self.keys.spectra(self.grid, 0, _TEMPLATE_SECONDS) / self.keys.samples.std()
         return self.representation.apply(spectra).mean(axis=2)[:, None]
 
     def factorise(self, magnitudes: Floats) -> Model:
@@ -47,17 +62,23 @@ class Tavares:
         start = data.mean() / self.templates.sum(axis=0).mean()
         activations = Parameter(np.full((len(self.templates), data.shape[2]), start))
         model = Model([Group("keys", constant(self.templates), activations)])
-        fit(model, data, iterations=_ITERATIONS, beta=self.beta, solver="accelerated")
+        fit(
+            model,
+            data,
+            iterations=self.settings.iterations,
+            beta=self.settings.beta,
+            solver="accelerated",
+        )
         return model
 
     def events(self, model: Model) -> Events:
         """The runs of frames above the threshold that are long enough to be notes."""
         amplitudes = self.representation.invert(model.groups[0].activations.value)
-        changes = np.diff(np.pad(amplitudes > self.threshold, ((0, 0), (1, 1))), axis=1)
+        changes = np.diff(np.pad(amplitudes > self.settings.threshold, ((0, 0), (1, 1))), axis=1)
         rows, frames = np.nonzero(changes)
         runs = np.c_[rows[::2], frames.reshape(-1, 2)]
-        runs = runs[(runs[:, 2] - runs[:, 1]) * GRID.hop_seconds >= _SHORTEST_SECONDS]
+        runs = runs[(runs[:, 2] - runs[:, 1]) * self.grid.hop_seconds >= _SHORTEST_SECONDS]
         peaks = [amplitudes[row, start:stop].max() for row, start, stop in runs]
-        onsets, offsets = (runs[:, 1:].T - 0.5) * GRID.hop_seconds
+        onsets, offsets = (runs[:, 1:].T - 0.5) * self.grid.hop_seconds
         pitches = self.keys.pitches[runs[:, 0]]
         return Events(np.c_[onsets, pitches, peaks], np.c_[offsets, pitches])

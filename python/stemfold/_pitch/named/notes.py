@@ -9,7 +9,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
-from stemfold._pitch.named.salience import played_pitches
+from stemfold._pitch.named.salience import NoteSettings, played_pitches
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
@@ -19,7 +19,7 @@ from stemfold._signal.pieces import cut
 from stemfold._signal.stft import Grid, stft
 from stemfold._signal.tuning import estimate_tuning
 
-WINDOW_SECONDS = 0.0929
+DEFAULTS = NoteSettings()
 LOWEST_HERTZ, HIGHEST_HERTZ, BANDS_PER_OCTAVE = 25, 7000, 36
 PIECE_SECONDS, CONTEXT_SECONDS = 42, 2.1
 SHORTEST_NOTE_FRAMES = 3
@@ -33,6 +33,7 @@ def find_notes(
     progress: Progress = no_progress,
     *,
     tuning_cents: float | None = None,
+    settings: NoteSettings = DEFAULTS,
 ) -> Score:
     """A part for each instrument, which may have no notes.
 
@@ -43,7 +44,7 @@ def find_notes(
     players = line_up(instruments)
     if tuning_cents is None:
         tuning_cents = estimate_tuning(audio)
-    grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
+    grid = Grid.from_seconds(audio.sample_rate, settings.window_seconds)
     lowest = np.ceil(LOWEST_HERTZ / grid.bin_hertz) * grid.bin_hertz
     highest = min(HIGHEST_HERTZ, grid.sample_rate / 2)
     bands = Bands(grid, band_centres(grid, lowest, highest, 2 ** (1 / BANDS_PER_OCTAVE)), 0.5)
@@ -51,7 +52,7 @@ def find_notes(
     for piece in cut(audio, PIECE_SECONDS, before=margin, after=margin, step=grid.hop):
         first, start, stop = (-(-sample // grid.hop) for sample in piece[:3])
         spectra = bands.pool(stft(piece.sound, grid).magnitude.mean(axis=0))
-        roll = played_pitches(spectra, bands, players, tuning_cents)
+        roll = played_pitches(spectra, bands, players, tuning_cents, settings)
         roll = roll[..., start - first : stop - first + (piece.stop == audio.length)]
         cells.append(np.argwhere(roll) + np.array([0, 0, start]))
         levels.append(roll[roll > 0])

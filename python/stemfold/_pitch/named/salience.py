@@ -6,6 +6,9 @@ search for the likeliest lines settles both. The clearest notes teach the templa
 players sound, and a second pass gives the answer.
 """
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats
@@ -18,12 +21,17 @@ from stemfold._factor.terms import Parameter, Term, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS
 from stemfold._models.instruments.players import Player
 from stemfold._pitch.named.paths import DIP_REACH, REST, decode, decode_chords
+from stemfold._settings import (
+    Beta,
+    Setting,
+    Settings,
+)
 from stemfold._signal.filterbank import Bands
 from stemfold._signal.peaks import running_mean
 
 PITCHES = 128
 CENTS = np.array([-33.0, 0, 33])
-ROUNDS, ITERATIONS = 4, 5
+ROUNDS = 4
 STARVING = 0.3
 """After a round, a pitch is scaled by this power of its share of the frame's strongest."""
 
@@ -37,8 +45,21 @@ TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.35, 0.3
 REGISTER_SEMITONES = 10
 
 
+@dataclass(frozen=True)
+class NoteSettings(Settings):
+    iterations: Annotated[int, Setting(f"Updates in each of the {ROUNDS} rounds.", 1, 1000)] = 5
+    beta: Beta = 1.0
+    window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.04, 0.5)] = (
+        0.0929
+    )
+
+
 def played_pitches(
-    spectra: Floats, bands: Bands, players: list[Player], tuning_cents: float
+    spectra: Floats,
+    bands: Bands,
+    players: list[Player],
+    tuning_cents: float,
+    settings: NoteSettings,
 ) -> Floats:
     """(players, PITCHES, frames): how strongly each pitch is played, and zero where it is not."""
     level = float(spectra.mean())
@@ -48,14 +69,15 @@ def played_pitches(
     templates = [_templates(player, bands, tuning_cents, data.size) for player in players]
     noise = _noise(bands, spectra.shape[1])
 
-    clearest = _playing(_salience(data, players, templates, noise), players, FAINTEST_TEACHER)
+    salience = _salience(data, players, templates, noise, settings)
+    clearest = _playing(salience, players, FAINTEST_TEACHER)
     taught = (
         Group(player.name, own, Parameter(roll[player.pitches.repeat(len(CENTS))]))
         for player, own, roll in zip(players, templates, clearest, strict=True)
     )
-    fit(Model([*taught, noise]), data, iterations=7)
+    fit(Model([*taught, noise]), data, iterations=7, beta=settings.beta)
 
-    salience = _salience(data, players, templates, noise)
+    salience = _salience(data, players, templates, noise, settings)
     playing = _playing(salience, players, FAINTEST_NOTE)
     return playing * np.maximum(level * salience.sum(axis=0), 1e-30)
 
@@ -89,7 +111,9 @@ def _unit(templates: Floats) -> Term:
     return constant(templates / np.maximum(templates.sum(axis=-1, keepdims=True), 1e-20))
 
 
-def _salience(data: Floats, players: list[Player], templates: list[Term], noise: Group) -> Floats:
+def _salience(
+    data: Floats, players: list[Player], templates: list[Term], noise: Group, settings: NoteSettings
+) -> Floats:
     """(players, PITCHES, frames): how much of the data each pitch of each player explains."""
     frames = data.shape[-1]
     activations = [Parameter(np.full((each.shape[0], frames), 0.2)) for each in templates]
@@ -97,7 +121,7 @@ def _salience(data: Floats, players: list[Player], templates: list[Term], noise:
     model = Model([*notes, noise])
     salience = np.zeros((len(players), PITCHES, frames), np.float32)
     for _ in range(ROUNDS):
-        fit(model, data, iterations=ITERATIONS)
+        fit(model, data, iterations=settings.iterations, beta=settings.beta)
         for own, player, H in zip(salience, players, activations, strict=True):
             own[player.pitches] = H.value.reshape(-1, len(CENTS), frames).sum(axis=1)
         total = running_mean(salience.sum(axis=0), DIP_REACH) + 1e-20

@@ -5,6 +5,7 @@ pieces, while its templates move from the kit's to the recording's own.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,15 +24,18 @@ from stemfold._models.drums.strokes import LEAD_FRAMES, typical
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, Score
+from stemfold._settings import (
+    Beta,
+    Iterations,
+    Settings,
+)
 from stemfold._signal.peaks import sustained
 from stemfold._signal.pieces import cut
 
 LAGS = 20
 ATTACK_LAGS = 5
 SUSTAIN_FRAMES = 30
-BETA = 0.5
 HOLD_ITERATIONS = 8
-ITERATIONS = 36
 LEAST_EVIDENCE = 0.58
 # As fractions of a piece's usual stroke: below the first nothing is a hit, above the second
 # everything is, and in between whatever stands clear of the cross-talk.
@@ -45,8 +49,22 @@ _STRETCH_SECONDS = 40
 _CONTEXT_SECONDS = 1
 
 
+@dataclass(frozen=True)
+class HitSettings(Settings):
+    """The window is no setting, because kits are stored as it measures them."""
+
+    iterations: Iterations = 36
+    beta: Beta = 0.5
+
+
+DEFAULTS = HitSettings()
+
+
 def transcribe_drums(
-    audio: Audio, kit: Kit | PathLike | None = None, progress: Progress = no_progress
+    audio: Audio,
+    kit: Kit | PathLike | None = None,
+    progress: Progress = no_progress,
+    settings: HitSettings = DEFAULTS,
 ) -> Score:
     """The hits in a recording of any length, as a part for each piece that plays.
 
@@ -59,7 +77,7 @@ def transcribe_drums(
         audio, _STRETCH_SECONDS, before=_CONTEXT_SECONDS, after=_CONTEXT_SECONDS
     ):
         bands = BandLevels.of(sound)
-        for piece, onsets, strengths, struck in _share_onsets(bands, kit, has_notes):
+        for piece, onsets, strengths, struck in _share_onsets(bands, kit, has_notes, settings):
             own = (onsets >= start / audio.sample_rate) & (onsets < stop / audio.sample_rate)
             found.setdefault(piece, []).append(np.array([onsets, strengths])[:, struck & own])
         progress("transcribing", stop / audio.length)
@@ -72,7 +90,7 @@ def transcribe_drums(
 
 def drums_heard(recording: Recording, kit: Kit, has_notes: bool) -> list[Drum]:
     """The pieces that play, to separate them. In a kit alone, every onset goes to some piece."""
-    heard = list(_share_onsets(BandLevels.of(recording), kit, has_notes))
+    heard = list(_share_onsets(BandLevels.of(recording), kit, has_notes, DEFAULTS))
     if not heard:
         return []
     pieces, onsets, strengths, struck = zip(*heard, strict=True)
@@ -101,7 +119,7 @@ def _key(piece: str, kit: Kit) -> int:
 
 
 def _share_onsets(
-    bands: BandLevels, kit: Kit, has_notes: bool
+    bands: BandLevels, kit: Kit, has_notes: bool, settings: HitSettings
 ) -> Iterator[tuple[str, Floats, Floats, Booleans]]:
     """For each piece that plays: all the onsets, its strength at each, and which are its hits."""
     onsets, pieces = onset_frames(bands.levels), list(kit.pieces)
@@ -112,7 +130,7 @@ def _share_onsets(
         starts = np.concatenate([starts, note_templates(len(bands.levels), LAGS)])
     # A piece that is not there takes a share of those that are, so it goes, and the rest refit.
     while True:
-        strengths = _strengths(bands.levels, onsets, starts)[: len(pieces)]
+        strengths = _strengths(bands.levels, onsets, starts, settings)[: len(pieces)]
         evidence = _evidence(strengths)
         if evidence.min() >= LEAST_EVIDENCE or len(pieces) == 1:
             break
@@ -122,7 +140,7 @@ def _share_onsets(
         yield piece, bands.seconds(onsets), row, struck
 
 
-def _strengths(levels: Floats, onsets: Integers, starts: Floats) -> Floats:
+def _strengths(levels: Floats, onsets: Integers, starts: Floats, settings: HitSettings) -> Floats:
     """(pieces, onsets): how much of the attack at each onset is each piece's."""
     peak = float(levels.max())
     levels = levels / peak
@@ -133,7 +151,7 @@ def _strengths(levels: Floats, onsets: Integers, starts: Floats) -> Floats:
     # Noise, the wash of cymbals and other instruments' notes need no stroke to explain them.
     background = constant(np.eye(len(levels))[:, None]), constant(sustained(levels, SUSTAIN_FRAMES))
     model = Model([Group("kit", templates, activations), Group("background", *background)])
-    fit(model, levels[None], iterations=ITERATIONS, beta=BETA)
+    fit(model, levels[None], iterations=settings.iterations, beta=settings.beta)
     attacks = templates.value[:, :ATTACK_LAGS].sum(axis=(1, 2), dtype=np.float64)
     return peak * (attacks[:, None] * activations.value[:, near].sum(axis=2) + 1e-12)
 

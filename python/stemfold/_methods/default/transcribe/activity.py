@@ -23,7 +23,6 @@ from stemfold._recording import Recording
 from stemfold._signal.representations import Representation
 from stemfold._signal.stft import stft
 
-_ITERATIONS = 30
 _ROOM_HOLD, _VOICING_HOLD = 2, 12
 # Each prior counts for as much as this many frames of a band at the mean level.
 _ROOM_WEIGHT, _VOICING_WEIGHT = 15.0, 15.0
@@ -50,6 +49,7 @@ def fit_keys(
     keys: Keys,
     *,
     representation: Representation,
+    iterations: int,
     beta: float,
     tuning_cents: float,
 ) -> Activity:
@@ -66,7 +66,7 @@ def fit_keys(
     templates = constant(start) * room * voicing
     activations = Parameter(np.full((len(keys.pitches), data.shape[2]), 1 / len(keys.pitches)))
     model = Model([Group("keys", templates, activations)])
-    fit(model, data, iterations=_ITERATIONS, beta=beta, solver="accelerated")
+    fit(model, data, iterations=iterations, beta=beta, solver="accelerated")
 
     shapes = templates.value[:, 0] ** (1 / representation.exponent)
     # Between the sum and the Euclidean norm, which would favour the bass and the treble.

@@ -1,6 +1,7 @@
 """The default transcriber: fit adapting templates, and pick the strokes among the keys' rises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from stemfold._methods.default.transcribe.picker import shipped_picker
 from stemfold._methods.note_events import Events
 from stemfold._models.keys import Keys
 from stemfold._recording import Recording
+from stemfold._settings import Beta, Iterations, Setting, Settings
 from stemfold._signal.peaks import running_max
-from stemfold._signal.representations import REPRESENTATIONS, Representation
+from stemfold._signal.representations import REPRESENTATIONS, Scale
 
 # The least level of a note, against the loudest moment of the recording: 50 dB below it.
 _FAINTEST = 0.003 * GRID.window / 2**1.5
@@ -23,15 +25,22 @@ _DAMPED = 0.4
 _FADED = 0.03
 
 
+@dataclass(frozen=True)
+class AdaptiveSettings(Settings):
+    """The window is no setting, because the picker was trained on it."""
+
+    iterations: Iterations = 30
+    beta: Beta = 1.0
+    representation: Scale = "compressed"
+    threshold: Annotated[float, Setting("How sure the picker must be of a stroke.", 0, 1)] = 0.7
+
+
 @dataclass(frozen=True, eq=False)
 class AdaptiveTemplates:
     """A `Detector`."""
 
     keys: Keys
-    representation: Representation = REPRESENTATIONS["compressed"]
-    beta: float = 1.0
-    threshold: float = 0.7
-    """How sure the picker must be of a stroke."""
+    settings: AdaptiveSettings = field(default_factory=AdaptiveSettings)
 
     def __call__(self, piece: Recording, tuning_cents: float) -> Events:
         activity = self.factorise(piece, tuning_cents)
@@ -42,14 +51,15 @@ class AdaptiveTemplates:
         return fit_keys(
             piece,
             self.keys,
-            representation=self.representation,
-            beta=self.beta,
+            representation=REPRESENTATIONS[self.settings.representation],
+            iterations=self.settings.iterations,
+            beta=self.settings.beta,
             tuning_cents=tuning_cents,
         )
 
     def strokes(self, activity: Activity) -> Floats:
         found, picker = find_candidates(activity), shipped_picker()
-        struck = (picker.probabilities(found.evidence) > self.threshold) & (
+        struck = (picker.probabilities(found.evidence) > self.settings.threshold) & (
             found.levels > _FAINTEST
         )
         onsets = found.frames * GRID.hop_seconds + picker.delays(found.evidence)

@@ -1,0 +1,50 @@
+"""Notes in a recording's time, as `transcribe` and `align` return them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stemfold._io import write_score
+from stemfold._io.files import PathLike
+from stemfold._plots.piano_roll import write_piano_roll
+from stemfold._score import Score
+
+
+class Note(NamedTuple):
+    """Times are seconds. The pitch is a MIDI number, or for drums a General MIDI key."""
+
+    part: str
+    onset: float
+    offset: float
+    pitch: int
+    velocity: int
+
+
+class Transcription:
+    """The notes of a recording: iterating gives each `Note`, in the order of their onsets."""
+
+    def __init__(self, score: Score, seconds: float) -> None:
+        self._score, self._seconds = score, seconds
+
+    def __iter__(self) -> Iterator[Note]:
+        notes = (
+            Note(part.name, float(onset), float(offset), round(pitch), int(velocity))
+            for part in self._score.parts
+            for onset, offset, pitch, velocity in zip(
+                part.onsets, part.offsets, part.pitches, part.velocities, strict=True
+            )
+        )
+        return iter(sorted(notes, key=lambda note: (note.onset, note.pitch)))
+
+    def __len__(self) -> int:
+        return sum(map(len, self._score.parts))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._score.name!r}: {len(self)} notes>"
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write MIDI with velocities (.mid) or a note table (.csv)."""
+        write_score(path, self._score, overwrite=overwrite)
+
+    def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Draw a piano roll as .png, .svg or .pdf. It needs the `plot` extra."""
+        write_piano_roll(path, self._score, seconds=self._seconds, overwrite=overwrite)
