@@ -95,6 +95,14 @@ def test_tags_at_either_end_change_nothing(read, kind, whole):
         assert not said
 
 
+@pytest.mark.parametrize("kind", ["flac", "mp3"])
+@pytest.mark.parametrize("tag", [ID3V2[:-100], ID3V2 + b"junk" * 30], ids=["short", "long"])
+def test_a_tag_that_misstates_its_size_hides_no_sound(read, kind, tag):
+    recording, said = read(kind, tag + by_libsndfile(kind, music(seconds=0.5)))
+    assert 0.5 <= recording.seconds < 0.5 + SLACK_SECONDS
+    assert not said
+
+
 def test_joined_files_are_read_to_the_end(read, kind, whole):
     once, (twice, said) = read(kind, whole)[0], read(kind, whole + whole)
     assert (twice.length, said) == (2 * once.length, "")

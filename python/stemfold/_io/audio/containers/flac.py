@@ -8,6 +8,7 @@ from stemfold._io.audio.containers.stream import Bytes, Stream
 from stemfold._io.audio.speakers import from_mask, usual_speakers
 
 _START = rb"fLaC[\0\x80]\0\0\x22"
+_WRAPPERS = rb"OggS|\x1aE\xdf\xa3|....ftyp"  # Ogg, Matroska and MP4, which may hold FLAC
 _SHAPE = slice(18, 26)  # The rate, the channels, the depth and 36 bits of length
 _LENGTH_BITS = (1 << 36) - 1
 _COMMENTS = 4
@@ -16,6 +17,8 @@ _MASK = re.compile(rb"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x([0-9a-f]{1,8})", re.I
 
 def streams(data: Bytes, start: int) -> Iterator[Stream]:
     """A stream for each file that was joined to another, with no length and no tags at its end."""
+    if data.path.suffix.lower() == ".flac" and not re.match(_WRAPPERS, data.at(0, 8), re.DOTALL):
+        start = data.find(_START, 0)  # A tag may misstate its size.
     while re.match(_START, head := data.at(start, _SHAPE.stop)) and len(head) == _SHAPE.stop:
         shape = int.from_bytes(head[_SHAPE])
         stream = Stream(data.path, stated_length=shape & _LENGTH_BITS)
