@@ -10,7 +10,7 @@ import numpy as np
 from stemfold._errors import InputError
 from stemfold._io.files import PathLike
 from stemfold._io.instruments import Instrument, read_instrument
-from stemfold._models.instruments.names import SPELLINGS, name_in_bank, name_of_program
+from stemfold._models.instruments.names import SPELLINGS, in_bank, name_in_bank, name_of_program
 from stemfold._score import Part, Score
 
 FOLDER = Path(__file__).parents[2] / "_data" / "instruments"
@@ -46,7 +46,8 @@ def instrument_for(part: Part) -> Instrument | None:
     if part.is_drums or not len(part):
         return None
     program = part.program if part.program or has_chords(part) else None
-    for name in filter(None, (name_in_bank(part.name), name_of_program(program))):
+    named = in_bank(part.instrument) if part.instrument else name_in_bank(part.name)
+    for name in filter(None, (named, name_of_program(program))):
         instrument = _from_bank(name)
         # An octave's grace admits its larger and smaller relatives.
         if instrument.lowest - 12 <= np.median(part.pitches) <= instrument.highest + 12:
