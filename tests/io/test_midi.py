@@ -151,6 +151,33 @@ def test_a_title_in_a_marker_starts_a_movement(read):
     assert (notes(score.parts[0]), score.movements[1].title) == ([[0, 0.5, 62]], "II. Adagio")
 
 
+def in_metres(path, *stretches):
+    """A note on each beat of (quarters in a bar, bars, tempo or None), as MuseScore exports."""
+    file = mido.MidiFile(ticks_per_beat=1)
+    track = file.add_track()
+    for upper, bars, tempo in stretches:
+        track.append(mido.MetaMessage("time_signature", numerator=upper))
+        track += [mido.MetaMessage("set_tempo", tempo=mido.bpm2tempo(tempo))] if tempo else []
+        track += [mido.Message("note_on"), mido.Message("note_off", time=1)] * (upper * bars)
+    file.save(path)
+    return read_score(path)
+
+
+def test_the_halves_of_a_divided_bar_have_one_number(tmp_path):
+    score = in_metres(tmp_path / "a.mid", (3, 2, 90), (2, 1, None), (1, 1, None), (3, 1, None))
+    counted = [(bar.number, list(bar.counts)) for bar in score.bars[2:]]
+    assert counted == [(3, [1, 2]), (3, [3]), (4, [1, 2, 3])]
+
+
+def test_long_stretches_in_a_new_metre_and_tempo_are_movements(tmp_path):
+    first = [(3, 8, 50), (4, 150, 130)]
+    minuet_and_trio = [(1, 1, 110), (3, 50, None), (3, 50, 100)]
+    score = in_metres(tmp_path / "a.mid", *first, *minuet_and_trio, (2, 90, 150))
+    assert score.movement_passage(3).stop == pytest.approx(score.seconds)
+    last_numbers = {bar.movement: bar.number for bar in score.bars}
+    assert last_numbers == {1: 158, 2: 100, 3: 90}
+
+
 @pytest.mark.parametrize("name", ["kick", "Hi-Hat", "take5_ride", "Bass Drum", "Floor Tom", "hh"])
 def test_drum_names(read, name):
     assert read(NOTE, name=name).parts[0].is_drums

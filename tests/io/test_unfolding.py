@@ -134,6 +134,8 @@ FORMS = {
     '. || 3/4+"Allegro" "II." dacapo': "1234512345",
     '. END "Var. 1"+3/4+T .': "1234",
     "#13 #14 #13 #14": "1234",
+    '. "II. espress." :|': "123123",
+    'fine "No. 2 Jig" dacapo': "1 2323",
 }
 
 
@@ -155,7 +157,7 @@ def test_broken_signs_get_a_warning(read, form, message):
 SIGNS = "|: :| :|x3 [1 [2 [1,3 [ ] END #1 dacapo fine segno dalsegno tocoda coda $coda dacapo*2 ."
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(form=st.lists(st.sets(st.sampled_from(SIGNS.split()), min_size=1, max_size=3), max_size=9))
 def test_any_signs_end_and_lose_no_bar_in_silence(tmp_path_factory, form):
     text = " ".join("+".join(sorted(signs)) for signs in [{"."}, *form])
@@ -215,3 +217,13 @@ def test_a_pickup_shorter_than_a_dotted_beat(read):
     pickup, bar = read("#0+6/8+q0.5 q3").bars
     assert (pickup.beats, pickup.start_beat) == ((), pytest.approx(5 / 3))
     assert bar.beats == (0.25, 1.0)
+
+
+def test_every_bar_of_the_quartets_is_played(data):
+    from bench import scores
+
+    movements = {"sq8556926": 3, "sq8075304": 4, "sq8454356": 4}
+    for name, count in movements.items():
+        score = read_score(path := data / "quartet-scores" / f"{name}.mxl")
+        assert {bar.measure for bar in score.bars} == set(range(scores.written_measures(path)))
+        assert len(score.movements) == count

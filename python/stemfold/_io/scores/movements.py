@@ -66,16 +66,19 @@ def _restarts(signs: Sequence[Signs]) -> set[int]:
 def _follows_an_end(before: Signs, here: Signs) -> bool:
     is_new = here.metre is not None, bool(here.paces) or _has(here, words.is_tempo_heading)
     is_final = before.barline == "light-heavy" and not before.closes
+    if _has(here, words.is_worded_title):
+        return True
     if _has(here, words.is_title):
         return before.ends_section or before.jump is not None or all(is_new)
-    if _has(here, words.is_numbered_title):  # A bare numeral may be for a player.
-        is_worded = _has(here, lambda text: " " in text and words.is_numbered_title(text))
-        if is_worded or all(is_new) or (before.ends_section and any(is_new)):
-            return True
+    # A bare numeral may be for a player.
+    if _has(here, words.is_numbered_title) and (any if before.ends_section else all)(is_new):
+        return True
     return is_final or (all(is_new) and (before.closes or before.jump is not None))
 
 
 def _continues(here: Signs) -> bool:
+    if _has(here, words.is_worded_title):
+        return False
     is_section = _has(here, words.is_section_title) and not _has(here, words.is_numbered_title)
     return is_section or here.ending is not None or "coda" in here.marks
 
@@ -98,6 +101,8 @@ def _unmarked_starts(signs: Sequence[Signs], known: Sequence[int]) -> list[int]:
 
 def _belong_together(signs: Sequence[Signs], first: range, second: range, is_sure: bool) -> bool:
     """Whether a jump or a repeat leads from one stretch into the other."""
+    if _has(signs[second.start], words.is_worded_title):
+        return False
     before, after = ({kind for i in span for kind in signs[i].marks} for span in (first, second))
     has_jumped = bool(before & {"dacapo", "dalsegno"})
     if "dalsegno" in after and "segno" not in after and "segno" in before:

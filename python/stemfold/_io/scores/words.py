@@ -24,10 +24,12 @@ _DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?s(?:\.? ?s)?|dal ?(?:segno|𝄋)|al
 _NO_REPEATS = re.compile(r"\b(senza|ohne|sans|no|without) (le |la )?(rep|rip|rit|wied)")
 _TO_CODA = re.compile(r"(to|al|alla|zur|à la|a la) (the )?(coda\b|𝄌).{0,4}")
 _NUMBER = r"(?:[ivx]{1,5}|\d{1,2})"
-_NUMBERED_TITLE = re.compile(
-    rf"[ivx]{{1,5}}\.?|{_NUMBER}[.):]? +(?:{_PIECE}|{_TEMPO}|satz|finale)\b.*|[ivx]{{1,5}}\. .*"
-    rf"|(?:movement|mouvement|movimento|mvt|mov|satz|no|nr)\.? ?{_NUMBER}\b.*"
+_WORDED_TITLE = re.compile(
+    rf"{_NUMBER}[.):]? +(?:{_PIECE}|{_TEMPO}|satz|finale)\b.*"
+    r"|(?:movement|mouvement|movimento|mvt|mov|satz|no|nr)\.? ?(?:[ivx]{1,5}|\d{1,4})\b.*"
 )
+# On a staff that two players share, "I. solo" or "II. pizz." names one of them.
+_NUMBERED_TITLE = re.compile(rf"[ivx]{{1,5}}(?:\.|\. .*)?|{_WORDED_TITLE.pattern}")
 _TITLE = re.compile(
     rf"({_PIECE}|finale|intermezzo|romanz[ae]|romance|sarabande|allemande|courante|gigue)\b.*"
 )
@@ -60,6 +62,11 @@ def forbids_repeats(words: str) -> bool:
 def is_numbered_title(words: str) -> bool:
     """Such as "II." or "3. Satz". A bare numeral may also name a player or a string."""
     return bool(_NUMBERED_TITLE.fullmatch(words))
+
+
+def is_worded_title(words: str) -> bool:
+    """Such as "II. Andante" or "No. 3", which can only head a movement."""
+    return bool(_WORDED_TITLE.fullmatch(words))
 
 
 def is_title(words: str) -> bool:
