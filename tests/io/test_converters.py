@@ -44,8 +44,47 @@ def test_the_tunes_of_a_book_are_movements(tmp_path):
     assert score.parts[0].pitches.tolist() == [66, 69, 74]
 
 
+DUETS = {
+    "a.abc": """X:1\nM:2/4\nL:1/4\nV:1 name="Clarinet" transpose=-2\nV:2 name="Cello"\nK:C
+[V:1] ^d d |1 e2 :|\n[V:2] C,2 |1 z2 :|\n[V:1] [2 g2 |]\n[V:2] [2 G,2 |]\n\nA faded cadence.""",
+    "a.krn": """!!!OTL: Duet\n**kern,**kern\n*Icello,*I:[CLARINETTO]\n*,*ITrd1c2\n*>A,*>A
+*M2/4,*M2/4\n=1,=1\n2C,4cc#\n.,4cc#\n=2,=2\n*>A1,*>A1\n2r,2dd\n=3:|!,=3:|!\n*>A2,*>A2\n2G,2ff\n==,==
+*-,*-""".replace(",", "\t"),
+    "a.mei": """<mei xmlns="http://www.music-encoding.org/ns/mei" meiversion="5.0"><meiHead>
+<fileDesc><titleStmt><title>Duet</title></titleStmt></fileDesc></meiHead><music><body><mdiv><score>
+<scoreDef meter.count="2" meter.unit="4"><staffGrp><staffDef n="1" trans.semi="-2" trans.diat="-1">
+<label>Clarinet</label></staffDef><staffDef n="2" label="Cello"/></staffGrp></scoreDef><section>
+<measure n="1"><staff n="1"><layer><note dur="4" oct="5" pname="d"><accid accid="s"/></note>
+<note dur="4" oct="5" pname="d" accid.ges="s"/></layer></staff><staff n="2"><layer>
+<note dur="2" oct="3" pname="c"/></layer></staff></measure><ending n="1">
+<measure n="2" right="rptend"><staff n="1"><layer><note dur="2" oct="5" pname="e"/></layer></staff>
+<staff n="2"><layer><mRest/></layer></staff></measure></ending><ending n="2"><measure n="3">
+<staff n="1"><layer><note dur="2" oct="5" pname="g"/></layer></staff><staff n="2"><layer>
+<note dur="2" oct="3" pname="g"/></layer></staff></measure></ending></section></score></mdiv>
+</body></music></mei>""",
+}
+
+
+@pytest.mark.filterwarnings("error::stemfold.StemfoldWarning")
+@pytest.mark.parametrize("name", DUETS)
+def test_two_named_parts_with_endings_and_a_transposition(tmp_path, name):
+    (tmp_path / name).write_text(DUETS[name])
+    score = read_score(tmp_path / name)
+    assert [bar.number for bar in score.bars] == [1, 2, 1, 3]
+    assert {part.instrument: part.pitches.tolist() for part in score.parts} == {
+        "clarinet": [73, 73, 74, 73, 73, 77],
+        "cello": [48, 48, 55],
+    }
+
+
+def test_an_abc_file_cannot_have_another_opened(tmp_path):
+    (tmp_path / "more.abh").write_text("cccc|\n")
+    (tmp_path / "a.abc").write_text(f"{ABC}%%abc-include {tmp_path / 'more.abh'}\n")
+    check(tmp_path / "a.abc")
+
+
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "music21", None)
+    monkeypatch.setitem(sys.modules, "converter21", None)
     (tmp_path / "a.krn").write_text(KERN)
     with pytest.raises(MissingExtraError, match=r"as kern needs .*stemfold\[musicxml\]"):
         read_score(tmp_path / "a.krn")
@@ -63,10 +102,11 @@ def test_musescore_converts_its_own_files(tmp_path):
     [
         ("a.mscx", MUSESCORE, "was not found. Export MusicXML"),
         ("a.sib", "SIBELIUS", "Sibelius file. Export it"),
-        ("a.mei", "<mei><music>", "cannot be read as MEI"),
+        ("a.mei", "<mei><music>", "not well-formed"),
+        ("a.krn", "**kern\t**kern\n4c\n*-", "cannot be read as kern"),
         ("a.mei", f'<!DOCTYPE mei [<!ENTITY a "b">]>{MEI}', "entities"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_unusable_files(tmp_path, monkeypatch, name, text, cause):
     monkeypatch.setenv("STEMFOLD_MUSESCORE", str(tmp_path / "missing"))

@@ -1,76 +1,167 @@
-"""Other notation formats as MusicXML: kern, ABC and MEI by music21, and MuseScore's by itself."""
+"""kern, ABC and MEI as MusicXML, by converter21.
 
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
+music21's own readers of these formats lose endings, voices, names and movements in silence.
+"""
+
+import re
 import warnings
-from contextlib import redirect_stderr
+from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from importlib import import_module
 from io import StringIO
 from pathlib import Path
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 from stemfold._errors import InputError, import_extra, warn
 from stemfold._io import limits
 from stemfold._io.files import read_bytes
-from stemfold._io.scores.xml_files import check_xml, read_xml
+from stemfold._io.names import printable
+from stemfold._io.scores.xml_files import parse_xml, read_xml
 from stemfold._io.text import decode_file
 
-_MUSIC21_FORMATS = {"kern": "humdrum", "ABC": "abc", "MEI": "mei"}
-_MUSESCORE_COMMANDS = (
-    *("mscore", "musescore", "mscore4portable", "MuseScore4", "musescore4"),
-    *("mscore3", "musescore3", "MuseScore3", "org.musescore.MuseScore"),
-    *(f"/Applications/MuseScore {n}.app/Contents/MacOS/mscore" for n in (4, 3)),
-    *(rf"C:\Program Files\MuseScore {n}\bin\MuseScore{n}.exe" for n in (4, 3)),
-)
-_MUSESCORE_SECONDS = 300
+_MEI = "{http://www.music-encoding.org/ns/mei}"
+_NO_TRANSPOSITION = "<attributes><transpose><chromatic>0</chromatic></transpose></attributes>"
+# An empty line ends a tune, but some files go on with fields or music after one.
+_ABC_FREE_TEXT = re.compile(r"\n[ \t]*\n(?![A-Za-z]:|[%\[\n]|.*\|)")
+_KERN_SEGMENT = re.compile(r"(.*?)(^\*\*.*?(?:^\*-(?:\t+\*-)*\s*$|\Z))", re.MULTILINE | re.DOTALL)
+
+
+class _Piece(NamedTuple):
+    """A tune of an ABC book, a segment of kern or a division of MEI."""
+
+    title: str
+    musicxml: Element
+    fault: str = ""
+    """What could not be read, if anything."""
 
 
 def convert(path: Path, kind: str) -> bytes:
-    """MusicXML in UTF-8, from a file of the kind "kern", "ABC", "MEI" or "MuseScore"."""
-    return _by_musescore(path) if kind == "MuseScore" else _by_music21(path, kind)
-
-
-def _by_music21(path: Path, kind: str) -> bytes:
-    music21 = import_extra("music21", extra="musicxml", purpose=f"Reading {path} as {kind}")
-    data = read_bytes(path, limits.CONVERTED_BYTES)
-    if kind == "MEI":
-        check_xml(data := read_xml(path), path)
-    text = "\n".join(decode_file(data, path).splitlines())
+    """MusicXML in UTF-8, from a file of the kind "kern", "ABC" or "MEI"."""
+    import_extra("converter21", extra="musicxml", purpose=f"Reading {path} as {kind}")
+    read = {"kern": _kern_pieces, "ABC": _abc_pieces, "MEI": _mei_pieces}[kind]
     try:
-        with warnings.catch_warnings(action="ignore"), redirect_stderr(StringIO()):
-            parsed = music21.converter.parseData(text, format=_MUSIC21_FORMATS[kind])
-            pieces = list(parsed.scores) if isinstance(parsed, music21.stream.Opus) else [parsed]
-            exporter = music21.musicxml.m21ToXml.GeneralObjectExporter
-            roots = [fromstring(exporter(piece).parse()) for piece in pieces]
-            for measure in (each for root in roots for each in root.iter("measure")):
-                # music21 calls every bar without a number 0, and counts those of ABC from there.
-                if kind == "ABC" or measure.get("number") == "0":
-                    measure.set("number", "")
-            return tostring(_in_a_row(roots), encoding="utf-8", xml_declaration=True)
-    except Exception as error:  # music21 meets bad values with exceptions of every kind.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            redirect_stderr(chatter := StringIO()),
+            redirect_stdout(chatter),
+        ):
+            pieces = list(read(path))
+            whole = _in_a_row(pieces)
+    except InputError:
+        raise
+    except Exception as error:  # Bad values are met with exceptions of every kind.
         raise InputError(
-            f"{path} cannot be read as {kind} ({str(error)[:200]}). "
+            f"{path} cannot be read as {kind} ({' '.join(str(error).split())[:200]}). "
             "Export MusicXML or MIDI from the program that made it."
         ) from error
+    if faults := [(number, piece.fault) for number, piece in enumerate(pieces, 1) if piece.fault]:
+        numbers = ", ".join(str(number) for number, _ in faults[:20])
+        warn(
+            f"{path.name}: part of tune{'s' * (len(faults) > 1)} {numbers} could not be read and "
+            f"is left out ({printable(faults[0][1])[:200]})."
+        )
+    return tostring(whole, encoding="utf-8", xml_declaration=True)
 
 
-def _in_a_row(roots: list[Element]) -> Element:
-    """The pieces of a collection, such as the tunes of an ABC file, as one score's movements."""
-    for title in roots[0].findall("movement-title"):
-        if title.text == "Music21 Fragment":
-            roots[0].remove(title)
-    if len(roots) == 1:
-        return roots[0]
-    whole = max(roots, key=lambda root: len(root.findall("part")))
+def _text(path: Path) -> str:
+    return "\n".join(decode_file(read_bytes(path, limits.KERN_BYTES), path).splitlines())
+
+
+def _abc_pieces(path: Path) -> Iterator[_Piece]:
+    abc2xml = import_module("converter21.abc.abc2xml")  # It has no types to import.
+    # Nothing that a file refers to is opened.
+    text = re.sub(r"(?m)^(%%|I:)abc-include.*", "", _text(path))
+    preamble, *tunes = re.split(r"(?m)^[ \t]*(?=X:)", text)
+    header = "".join(re.findall(r"(?m)^(?:[A-Za-z]:|%%).*\n", preamble)) if tunes else ""
+    for tune in tunes or [preamble]:
+        abc2xml.getInfo()
+        try:
+            (root,) = abc2xml.getXmlDocs(header + _ABC_FREE_TEXT.split(tune)[0])
+        except Exception as error:
+            if len(tunes) < 2:
+                raise
+            yield _Piece("", fromstring("<a><part><measure/></part></a>"), str(error))
+            continue
+        for measure in root.iter("measure"):
+            measure.set("number", "")  # It counts a pickup as bar 1.
+        for style in root.iter("bar-style"):  # Many tunes end each strain with a final bar line.
+            style.text = "light-light" if style.text == "light-heavy" else style.text
+        fault = re.search("misplaced symbol: .*[A-Ga-g].*", abc2xml.getInfo())
+        yield _Piece(root.findtext(".//work-title", ""), root, fault[0] if fault else "")
+
+
+def _kern_pieces(path: Path) -> Iterator[_Piece]:
+    from converter21 import HumdrumConverter
+
+    text = re.sub(r"\*I:\[?([^\]\t\n]+)\]?", r'*I"\1', _text(path))  # An older form of name.
+    # Of the reference records, only those that define signs bear on the notes. The others are
+    # held back, as MEI's header is: converter21 4.0.1 fails on them with music21 10.
+    signs = re.findall(r"(?m)^!!!RDF.*", text)
+    for header, music in _KERN_SEGMENT.findall(text):
+        lines = [line for line in music.split("\n") if line.strip() and not line.startswith("!!!")]
+        title = re.search(r"(?m)^!!!OTL[^:]*:(.*)", header)
+        score = HumdrumConverter().parseData("\n".join([*lines, *signs, ""]))
+        if error := getattr(score, "c21_parse_err", ""):
+            raise ValueError(error)
+        yield _Piece(title[1].strip() if title else "", _exported(score))
+
+
+def _mei_pieces(path: Path) -> Iterator[_Piece]:
+    from converter21 import MEIConverter
+
+    limits.MEI_BYTES.check(len(data := read_xml(path)), path)
+    root = parse_xml(data, path)
+    divisions = [
+        (division.get("label", ""), score)
+        for music in root.iter(f"{_MEI}body")
+        for division in music.iter(f"{_MEI}mdiv")
+        for score in division.findall(f"{_MEI}score")
+    ]
+    # Version 4 is the earliest that converter21 takes. Earlier notes differ only in `dur.ges`.
+    for element in root.iter():
+        if element.get("dur.ges", "").endswith(("p", "s", "r")):
+            del element.attrib["dur.ges"]
+    version = root.get("meiversion", "") if root.get("meiversion", "").startswith("5") else "4.0.1"
+    for label, score in divisions:
+        parent = alone = Element(f"{_MEI}mei", meiversion=version)
+        for tag in ("music", "body", "mdiv"):
+            parent = SubElement(parent, _MEI + tag)
+        parent.append(score)
+        title = label if divisions[1:] else root.findtext(f".//{_MEI}title", "").strip()
+        yield _Piece(title, _exported(MEIConverter().parseData(tostring(alone, "unicode"))))
+
+
+def _exported(score: Any) -> Element:
+    from music21.musicxml.m21ToXml import GeneralObjectExporter
+
+    exporter = GeneralObjectExporter(score)
+    exporter.makeNotation = False  # It would fill up pickups with rests.
+    root = fromstring(exporter.parse())
+    for measure in root.iter("measure"):
+        if measure.get("number") == "0":  # music21's number for every bar that has none
+            measure.set("number", "")
+    return root
+
+
+def _in_a_row(pieces: Sequence[_Piece]) -> Element:
+    """The pieces as one score's movements. Parts go on in the same places."""
+    if not pieces:
+        raise ValueError("it holds no score")
+    whole = max((piece.musicxml for piece in pieces), key=lambda root: len(root.findall("part")))
+    whole[:] = [each for each in whole if each.tag not in ("work", "movement-title")]
+    if len(pieces) == 1:
+        whole.insert(0, title := Element("movement-title"))
+        title.text = pieces[0].title
+        return whole
     rows: list[list[Element]] = [[] for _ in whole.iterfind("part")]
-    for number, root in enumerate(roots, 1):
-        parts = [part.findall("measure") for part in root.iterfind("part")]
+    for number, piece in enumerate(pieces, 1):
+        parts = [part.findall("measure") for part in piece.musicxml.iterfind("part")]
+        for first, *_ in filter(None, parts):
+            first.insert(0, fromstring(_NO_TRANSPOSITION))
         if parts and parts[0]:
             heading = SubElement(direction := Element("direction"), "direction-type")
-            name = root.findtext("movement-title", "")
-            SubElement(heading, "words").text = f"No. {number} {name}".strip()
+            SubElement(heading, "words").text = f"No. {number} {piece.title}".strip()
             parts[0][0].insert(0, direction)
         length = len(rows[0]) + max(map(len, parts), default=0)
         for place, row in enumerate(rows):
@@ -79,44 +170,3 @@ def _in_a_row(roots: list[Element]) -> Element:
     for part, row in zip(whole.iterfind("part"), rows, strict=True):
         part[:] = row
     return whole
-
-
-def _by_musescore(path: Path) -> bytes:
-    named = os.environ.get("STEMFOLD_MUSESCORE")
-    program = next(filter(None, map(shutil.which, [named] if named else _MUSESCORE_COMMANDS)), None)
-    if not program:
-        raise InputError(
-            f"{path} is a MuseScore file, and {named or 'MuseScore'} was not found. Export "
-            "MusicXML from MuseScore, or set STEMFOLD_MUSESCORE to the program's path."
-        )
-    # It is given the notes alone, unpacked within our limits and under a harmless name.
-    check_xml(notes := read_xml(path, member="mscx"), path)
-    with tempfile.TemporaryDirectory(prefix="stemfold-") as folder:
-        source, result = Path(folder, "score.mscx"), Path(folder, "score.musicxml")
-        source.write_bytes(notes)
-        if _succeeds(program, "-o", result, source) and result.exists():
-            return read_xml(result)
-        if _succeeds(program, "--force", "-o", result, source) and result.exists():
-            warn(
-                f"{program} finds {path.name} damaged or from a later version, and may have left "
-                "something out. `stemfold inspect` shows what was read."
-            )
-            return read_xml(result)
-    raise InputError(f"{program} could not convert {path}. Open it there and export MusicXML.")
-
-
-def _succeeds(*command: str | Path) -> bool:
-    # On Linux it would otherwise need a screen, even to convert.
-    screen = {"QT_QPA_PLATFORM": "offscreen"} if sys.platform == "linux" else {}
-    try:
-        subprocess.run(
-            command,
-            env=screen | dict(os.environ),
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=_MUSESCORE_SECONDS,
-            check=True,
-        )
-    except (subprocess.SubprocessError, OSError):
-        return False
-    return True

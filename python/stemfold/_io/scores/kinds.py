@@ -93,5 +93,6 @@ def musicxml_text(path: PathLike) -> str | None:
 def _converted(path: Path, kind: str, identity: object) -> bytes:
     """Converting takes seconds, and a page asks for the text again after the notes were read."""
     from stemfold._io.scores.converters import convert
+    from stemfold._io.scores.musescore import convert_musescore
 
-    return convert(path, kind)
+    return convert_musescore(path) if kind == "MuseScore" else convert(path, kind)
