@@ -28,19 +28,21 @@ from stemfold._models.drums.strokes import drum_grid
 from stemfold._progress import no_progress
 from stemfold._recording import Recording
 from stemfold._score import Score
+from stemfold._settings import Changes
 from stemfold._signal.masks import ideal_mask
 from stemfold._signal.stft import stft
 
 # Settings were tuned on the loops of other seeds.
 SEED = 7
-RECIPES = {
-    "NMFD": suarez_2020.Recipe(suarez_2020.LAGS),
-    "NMFD, decaying activations": suarez_2020.Recipe(suarez_2020.LAGS, activation_shape="decaying"),
-    "NMF": suarez_2020.Recipe(1),
-    "CAE, non-negative decoder": suarez_2020.Recipe(suarez_2020.LAGS, "decoder"),
-    "CAE, non-negative both": suarez_2020.Recipe(suarez_2020.LAGS, "both"),
-    "CAE, non-negative decoder, biases": suarez_2020.Recipe(
-        suarez_2020.LAGS, "decoder", biases=True
+VARIANTS: dict[str, tuple[type[Separator], Changes]] = {
+    "NMFD": (suarez_2020.Nmfd, {}),
+    "NMFD, decaying activations": (suarez_2020.Nmfd, {"activation_shape": "decaying"}),
+    "NMF": (suarez_2020.Nmf, {}),
+    "CAE, non-negative decoder": (suarez_2020.Cae, {"non_negative": "decoder"}),
+    "CAE, non-negative both": (suarez_2020.Cae, {}),
+    "CAE, non-negative decoder, biases": (
+        suarez_2020.Cae,
+        {"non_negative": "decoder", "biases": True},
     ),
 }
 
@@ -135,17 +137,18 @@ def mixes() -> None:
 
 
 def four_cases(takes: list[Take]) -> None:
-    def cases(recipe: suarez_2020.Recipe) -> Iterator[float]:
+    def cases(method: type[Separator], settings: Changes) -> Iterator[float]:
         for templates in ((), suarez_2020.RANDOM):
             for has_score in (True, False):
                 results = []
                 for take in takes:
-                    guide = Guide(take.score if has_score else None, instruments=templates)
-                    separator = suarez_2020.Suarez(take.mixture, guide, recipe)
+                    score = take.score if has_score else None
+                    guide = Guide(score, instruments=templates, settings=settings)
+                    separator = method(take.mixture, guide)
                     results.append(ratios(take, stems(take.mixture, separator)))
                 yield float(np.mean(results))
 
-    rows = [[name, *cases(recipe)] for name, recipe in RECIPES.items()]
+    rows = [[name, *cases(*variant)] for name, variant in VARIANTS.items()]
     rows.append(["ideal mask, α = 1", *[np.mean([ideal(take) for take in takes])] * 4])
     header = ["SDR, dB", "both informed", "templates only", "activations only", "neither"]
     print_table(header, rows, decimals=1)
@@ -160,13 +163,13 @@ def piano() -> None:
     rows = []
     for lags in (1, suarez_2020.LAGS):
         for onset_models in (False, True):
-            recipe = suarez_2020.Recipe(lags, onset_models=onset_models)
-            alone = suarez_2020.Suarez(solo, Guide(trio.with_parts(["piano"]).score), recipe)
+            guide = Guide(trio.score, settings={"lags": lags, "onset_models": onset_models})
+            alone = suarez_2020.Nmfd(solo, replace(guide, score=trio.with_parts(["piano"]).score))
             spectrogram = stft(solo, alone.grid)
             V = spectrogram.magnitude.mean(axis=0)
             model = alone.factorise(spectrogram, lambda _: None).reconstruct()
             cost = beta_divergence(V, model + 1e-3 * V.mean()) / V.sum()
-            estimates = stems(mixture, suarez_2020.Suarez(mixture, Guide(trio.score), recipe))
+            estimates = stems(mixture, suarez_2020.Nmfd(mixture, guide))
             quality = sdr(trio.references[..., :length], estimates)[row]
             name = f"{'NMFD' if lags > 1 else 'NMF'}{', onset models' * onset_models}"
             rows.append([name, cost, quality])

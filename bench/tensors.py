@@ -20,7 +20,6 @@ from stemfold._arrays import Floats
 from stemfold._evaluate import bss_eval, sdr
 from stemfold._factor.divergence import beta_divergence
 from stemfold._factor.model import Model
-from stemfold._factor.terms import Parameter
 from stemfold._jobs.separate import Request
 from stemfold._methods.base import Guide
 from stemfold._methods.blind.ensemble import Ensemble
@@ -33,8 +32,8 @@ from stemfold._methods.papers.fitzgerald_2008.shifted import (
     Sinusoidal,
     SourceFilter,
 )
-from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
+from stemfold._settings import Changes
 from stemfold._signal.masks import ideal_mask
 from stemfold._signal.stft import Grid, stft
 
@@ -74,17 +73,6 @@ def mixtures(size: int, *, full: bool, pieces: int | None = None) -> Iterator[Mi
         yield from map(Mixture.of, subsets if full else [subsets[(n + 1) % len(subsets)]])
 
 
-def random_start(kind: type[Shifted]) -> type[Shifted]:
-    """The model with the paper's random activations, in place of those from the lines."""
-
-    def start(self: Shifted, line: Line, levels: Floats) -> tuple[Floats, Parameter]:
-        pitches, activations = kind.start(self, line, levels)
-        generator = np.random.default_rng(round(pitches[0]))
-        return pitches, Parameter(generator.uniform(0.01, 1, activations.shape) * levels.mean())
-
-    return type(kind.__name__, (kind,), {"start": start, "stiffnesses": (0.0,)})
-
-
 MODELS: dict[str, tuple[type[Ensemble], int]] = {
     "ntf": (Ntf, 0),
     "sntf-log": (Logarithmic, 0),
@@ -95,18 +83,13 @@ MODELS: dict[str, tuple[type[Ensemble], int]] = {
     "lines (default)": (Lines, 0),
 }
 """Each method, and its number of noise components."""
-RANDOM_STARTS: dict[str, tuple[type[Ensemble], int]] = {
-    "sntf-log, random start": (random_start(Logarithmic), 0),
-    "source-filter, random start": (random_start(SourceFilter), 0),
-}
 
 
-def measure(mixture: Mixture, kind: type[Ensemble], noises: int, lags: int | None) -> list[float]:
+def measure(mixture: Mixture, kind: type[Ensemble], noises: int, settings: Changes) -> list[float]:
     """SDR, SIR and SAR after refiltering, SDR with the mixture's phase, and the final cost."""
     recording, count = mixture.recording, len(mixture.references)
-    method = kind(recording, Guide(lowest_notes=mixture.lowest_notes, percussive=noises))
-    if lags and isinstance(method, Shifted):
-        method.lags = lags
+    guide = Guide(lowest_notes=mixture.lowest_notes, percussive=noises, settings=settings)
+    method = kind(recording, guide)
     spectrogram = stft(recording, method.grid)
     sources = method.fit(recording, spectrogram, lambda _: None)
     metrics = bss_eval(
@@ -140,7 +123,8 @@ def model_table(
                     row += [None] * 5
                     continue
                 cut = (m.excerpt(EXCERPT_START_SECONDS, seconds) if seconds else m for m in own)
-                row += list(np.mean([measure(m, kind, noises, lags) for m in cut], axis=0))
+                changes = {"lags": lags} if lags else {}
+                row += list(np.mean([measure(m, kind, noises, changes) for m in cut], axis=0))
             rows.append(row)
     columns = ["SDR", "SIR", "SAR", "Phase", "Cost"]
     header = [title, "Model", "Duets: SDR", *columns[1:], "Trios: SDR", *columns[1:]]
@@ -217,7 +201,7 @@ def drums(full: bool) -> None:
 
 def models(full: bool) -> None:
     settings = {"whole": (None, None)}
-    model_table("Length", MODELS | RANDOM_STARTS, dict(settings), pieces=1, full=full)
+    model_table("Length", MODELS, dict(settings), pieces=1, full=full)
 
 
 def excerpts(full: bool) -> None:

@@ -91,20 +91,20 @@ def test_other_instruments_get_stems_of_their_own(play, table):
 @pytest.mark.parametrize(
     ("length", "level", "rate"), [(3, 1, 8000), (900, 0, 8000), (9000, 1e-9, 96000)]
 )
-def test_odd_audio_gives_stems_that_add_up(method, length, level, rate, monkeypatch):
-    monkeypatch.setattr(suarez_2020, "EPOCHS", 20)
+def test_odd_audio_gives_stems_that_add_up(method, length, level, rate):
+    settings = {"iterations": 20} if method == "cae" else {}
     samples = np.random.default_rng(0).normal(0, level, length).astype(np.float32)
-    assert len(separate(samples, rate, method)) >= 3
+    assert len(separate(samples, rate, method, settings=settings)) >= 3
 
 
 @pytest.mark.parametrize("method", ["nmf", "nmfd", "nae", "cae"])
-def test_the_four_cases(play, table, method, monkeypatch):
-    monkeypatch.setattr(suarez_2020, "EPOCHS", 80)
+def test_the_four_cases(play, table, method):
+    short = {"settings": {"iterations": 80}} if method in ("nae", "cae") else {}
     loop = play({"kick": [0, 3, 4], "snare": [2, 6], "hihat": range(8)})
     unseparated = ratios(loop, dict.fromkeys(loop.stems, loop.mixture)).mean()
     for templates in ({}, {"instruments": ["random"]}):
         for activations in ({}, {"score": table(loop)}):
-            stems = separate(loop.mixture, loop.rate, method, **templates, **activations)
+            stems = separate(loop.mixture, loop.rate, method, **templates, **activations, **short)
             assert ratios(loop, stems).mean() > unseparated + 6
 
 
@@ -113,12 +113,11 @@ def test_onset_models_explain_the_thump_of_a_note(lags):
     t = np.arange(16000) / 16000 - 0.3
     thump = np.random.default_rng(0).normal(size=len(t)) * np.exp(-100 * t.clip(0))
     piano = Recording(((t >= 0) * (np.sin(2 * np.pi * 440 * t) + thump))[None], 16000)
-    guide = Guide(Score((Part.from_notes("piano", [(0.3, 1, 69)]),)))
+    score = Score((Part.from_notes("piano", [(0.3, 1, 69)]),))
     errors = []
     for onset_models in (False, True):
-        method = suarez_2020.Suarez(
-            piano, guide, suarez_2020.Recipe(lags, onset_models=onset_models)
-        )
+        settings = {"lags": lags, "onset_models": onset_models}
+        method = suarez_2020.Nmfd(piano, Guide(score, settings=settings))
         spectrogram = stft(piano, method.grid)
         model = method.factorise(spectrogram, lambda _: None).reconstruct()
         missing = (spectrogram.magnitude[0] - model).clip(0)

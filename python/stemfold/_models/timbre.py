@@ -20,13 +20,16 @@ from stemfold._factor.terms import Parameter, Stamped, Term, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS, Instrument
 from stemfold._models.variants import STIFF_STRINGS, Variants
 from stemfold._score import Part
+from stemfold._signal.filterbank import Bands
 from stemfold._signal.stft import Grid
 
 PREDOMINANCE = 10.0
 """The least ratio of an instrument's energy to that of all the others."""
 # A real player differs so much from the bank, and a label is so often wrong, that a model starts
 # this far along the way to partials that fall as 1/m, on a logarithmic scale.
-_DOUBT = 0.6
+GENERIC_SHARE = 0.6
+# With none, a value that the sound hardly shows grows without bound in a long adaptation.
+_LEAST_INERTIA = 1e-6
 _EIGHTHS = Variants.tunings(9)
 
 
@@ -42,7 +45,14 @@ class Timbre:
         amplitudes: A term (pitches, 1, PARTIALS), which follows every adaptation.
     """
 
-    def __init__(self, part: Part, instrument: Instrument | None, inertia: float) -> None:
+    def __init__(
+        self,
+        part: Part,
+        instrument: Instrument | None,
+        inertia: float,
+        generic_share: float = GENERIC_SHARE,
+        partials: int = PARTIALS,
+    ) -> None:
         self.pitches = pitches = np.unique(part.pitches)
         self.instrument, self.variants, stretches = instrument, _EIGHTHS, None
         tables: list[Floats] = [np.ones(FILTER_BANDS), falling(PARTIALS)[None] / 4]
@@ -54,11 +64,13 @@ class Timbre:
                 self.variants, stretches = STIFF_STRINGS, instrument.inharmonicity_at(pitches)
         self._hertz = self.variants.partials(pitches, PARTIALS, 0, stretches).hertz
 
+        inertia = max(inertia, _LEAST_INERTIA)
         starts = (np.maximum(table, 1e-4 * table.max()).astype(np.float32) for table in tables)
         body, excitations = (Parameter(s, penalty=Prior(s, inertia / s)) for s in starts)
         trained = multi_excitation(pitches, body, excitations, constant(weights))
         shares = trained.value / trained.value.sum(axis=-1, keepdims=True)
-        self.amplitudes = trained * constant((4 * shares / falling(PARTIALS)) ** -_DOUBT)
+        blend = (4 * shares / falling(PARTIALS)) ** -generic_share
+        self.amplitudes = trained * constant(blend * (np.arange(PARTIALS) < partials))
 
     def hertz(self, rows: Integers | int, tuning_cents: float) -> Floats:
         """(..., variants, PARTIALS), for some of the pitches."""
@@ -66,11 +78,11 @@ class Timbre:
 
 
 def note_templates(
-    hertz: Floats, amplitudes: Term | Floats, grid: Grid, bins: int | None = None
+    hertz: Floats, amplitudes: Term | Floats, axis: Grid | Bands, bins: int | None = None
 ) -> Stamped:
     """Templates for the variants of some notes of a `Timbre`."""
-    lobe = Lobe(reach=12, skirt=0.01, smear_cents=12.5, bins=bins or grid.bins)
-    return Partials(hertz).templates(amplitudes, grid, **lobe)
+    lobe = Lobe(reach=12, skirt=0.01, smear_cents=12.5, bins=bins or 0)
+    return Partials(hertz).templates(amplitudes, axis, **lobe)
 
 
 def fit_activations(model: Model, magnitude: Floats, *, iterations: int, beta: float = 1.0) -> None:
@@ -79,7 +91,7 @@ def fit_activations(model: Model, magnitude: Floats, *, iterations: int, beta: f
     fit(held, magnitude, iterations=iterations, beta=beta)
 
 
-def adapt(model: Model, magnitude: Floats, *, iterations: int) -> None:
+def adapt(model: Model, magnitude: Floats, *, iterations: int, beta: float = 1.0) -> None:
     """Fit each source's free template parameters where it predominates, and change nothing else.
 
     The activations must already fit the magnitudes (channels, bins, frames).
@@ -87,9 +99,10 @@ def adapt(model: Model, magnitude: Floats, *, iterations: int) -> None:
     sources = model.reconstruct_sources()
     scale = 1 / max(float(sources.max()), 1e-30)
     sources *= scale
-    # Each source is fitted to its share of the data, which under KL gives the gradient of the
-    # whole model at the price of one source.
-    ratio = scale * magnitude / (sources.sum(axis=0) + 1e-12)
+    # Each source is fitted to its share of the data. With the weights below, that gives the
+    # gradient of the whole model at the price of one source.
+    whole = sources.sum(axis=0) + 1e-12
+    ratio = scale * magnitude / whole
     energy = np.einsum("s...,s...->...", sources, sources)
     for name, own in zip(model.sources, sources, strict=True):
         clear = own * own * (1 + 1 / PREDOMINANCE) > energy
@@ -104,4 +117,7 @@ def adapt(model: Model, magnitude: Floats, *, iterations: int) -> None:
             for group in model.groups
             if group.source == name
         )
-        fit(alone, own * ratio / total, iterations=iterations, weights=clear.astype(np.float32))
+        weights = clear.astype(np.float32)
+        if beta != 1:
+            weights *= (whole / (own + 1e-12)) ** (beta - 1)
+        fit(alone, own * ratio / total, iterations=iterations, beta=beta, weights=weights)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,21 @@ from stemfold._errors import InputError
 from stemfold._factor.checks import whole_number
 from stemfold._factor.log_frequency import LogAxis
 from stemfold._factor.model import Model
+from stemfold._factor.objective import Objective
 from stemfold._factor.saving import save_fit
+from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.blind.record import Record
 from stemfold._methods.blind.resynthesis import RESYNTHESES, refilter, synthesised
 from stemfold._recording import Audio, Recording
+from stemfold._settings import (
+    Beta,
+    Iterations,
+    Settings,
+    WindowSeconds,
+)
 from stemfold._signal.filterbank import hills
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
@@ -28,11 +37,18 @@ KIT = 3
 _BANDS_PER_OCTAVE = 4
 
 
+@dataclass(frozen=True)
+class BlindSettings(Settings):
+    iterations: Iterations
+    beta: Beta = 1.0
+    window_seconds: WindowSeconds = 0.0929
+
+
 class Blind(Separator):
     """A method gives `fit`; this turns its sources into stems."""
 
     method: str
-    window_seconds = 0.0929
+    defaults: BlindSettings
     has_partials = True
 
     def __init__(self, audio: Audio, guide: Guide, pitched: tuple[str, ...], drums: int) -> None:
@@ -46,7 +62,8 @@ class Blind(Separator):
                 f"The method {self.method} fits no partials to synthesise. Use --resynthesis "
                 "phase, or give --sources with the default method."
             )
-        self.grid = Grid.from_seconds(audio.sample_rate, self.window_seconds)
+        self.settings = self.defaults.changed(guide.settings)
+        self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.pitched = pitched
         self.drums = ("percussive",) if drums == 1 else numbered("percussive", drums)
         residual = () if self.resynthesis == "refilter" else ("residual",)
@@ -83,6 +100,12 @@ class Blind(Separator):
         if self._record:
             fit = self._record.fit(self.method, (*self.pitched, *self.drums))
             save_fit(fit, folder / "fit.npz")
+
+
+def iterate(objective: Objective, iterations: int, done: Done) -> None:
+    minimise(
+        objective, iterations=iterations, progress=lambda n, _: done(n / iterations), history=False
+    )
 
 
 def numbered(stem: str, count: int) -> tuple[str, ...]:

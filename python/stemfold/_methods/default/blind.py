@@ -9,11 +9,16 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import Partials, falling
-from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done
-from stemfold._methods.blind.base import drum_sources, frame_levels, noise_source
+from stemfold._methods.blind.base import (
+    BlindSettings,
+    drum_sources,
+    frame_levels,
+    iterate,
+    noise_source,
+)
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
@@ -22,14 +27,13 @@ from stemfold._signal.stft import Spectrogram
 PARTIALS = 30
 STEPS = 10
 """Pitches in a semitone."""
-ITERATIONS = 14
 # The partials wait until the activations have found each note's tuning.
 HOLD_ITERATIONS = 3
 
 
 class Lines(Ensemble):
     method = "lines"
-    window_seconds = 0.1857
+    defaults = BlindSettings(iterations=14, window_seconds=0.1857)
 
     def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         levels = frame_levels(spectrogram) / len(self.pitched)
@@ -39,12 +43,8 @@ class Lines(Ensemble):
             breath = 0.03 * notes.activations.value.sum(axis=0, keepdims=True)
             sources += [notes, noise_source(name, self.grid, breath, notes.gains)]
         sources += drum_sources(self.drums, spectrogram)
-        minimise(
-            objective_of(sources, spectrogram.magnitude),
-            iterations=ITERATIONS,
-            progress=lambda iteration, _: done(iteration / ITERATIONS),
-            history=False,
-        )
+        objective = objective_of(sources, spectrogram.magnitude, beta=self.settings.beta)
+        iterate(objective, self.settings.iterations, done)
         return sources
 
     def _notes(self, name: str, line: Line, levels: Floats) -> Source:

@@ -8,19 +8,19 @@ from stemfold._factor.solver import fit
 from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.base import Done, Guide
-from stemfold._methods.blind.base import Blind, centred, drum_sources, source_count
+from stemfold._methods.blind.base import Blind, BlindSettings, centred, drum_sources, source_count
 from stemfold._recording import Audio, Recording
 from stemfold._signal.filterbank import triangles
 from stemfold._signal.stft import Spectrogram
 
 STEADY_SECONDS = 0.186
-ITERATIONS = 20
 
 
 class PitchedPercussive(Blind):
     """Pitched sound may have any spectrum, but changes slowly. Drums are the other way round."""
 
     method = "pitched-percussive"
+    defaults = BlindSettings(iterations=20)
     has_partials = False
     notice = (
         "More information gives more parts: --sources N splits the pitched instruments, "
@@ -33,8 +33,13 @@ class PitchedPercussive(Blind):
 
     def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         sources = [_steady_source("pitched", spectrogram), *drum_sources(self.drums, spectrogram)]
+        model, settings = Model(source.group for source in sources), self.settings
         fit(
-            Model(s.group for s in sources), spectrogram.magnitude, iterations=ITERATIONS, done=done
+            model,
+            spectrogram.magnitude,
+            iterations=settings.iterations,
+            beta=settings.beta,
+            done=done,
         )
         return sources
 

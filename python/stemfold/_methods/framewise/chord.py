@@ -13,6 +13,7 @@ from stemfold._factor.terms import Parameter
 from stemfold._io.instruments import PARTIALS
 from stemfold._methods.framewise.cues import Note
 from stemfold._models.timbre import Timbre, note_templates
+from stemfold._signal.filterbank import Bands
 from stemfold._signal.stft import Grid
 
 # Steps that overshoot do in three iterations what plain ones do in four.
@@ -36,7 +37,7 @@ class Chord:
         notes: Sequence[Note],
         timbres: Sequence[Timbre],
         noise: Floats,
-        grid: Grid,
+        axis: Grid | Bands,
         tuning_cents: float,
         beta: float,
     ) -> None:
@@ -47,7 +48,7 @@ class Chord:
         self.hertz = hertz.reshape(-1, VARIANTS, PARTIALS)
         amplitudes = np.array([timbre.amplitudes.value[row] for timbre, row in rows], np.float32)
         self.amplitudes = amplitudes.reshape(-1, PARTIALS)
-        self._templates = note_templates(self.hertz, self.amplitudes, grid, bins).value[:, 0]
+        self._templates = note_templates(self.hertz, self.amplitudes, axis, bins).value[:, 0]
 
         likelihoods = np.reshape([t.variants.likelihoods for t, _ in rows], (-1, VARIANTS))
         self._starts = likelihoods / self.amplitudes.sum(axis=1, keepdims=True)

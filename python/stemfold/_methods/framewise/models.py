@@ -9,10 +9,11 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._factor.model import Group, Model
 from stemfold._factor.terms import constant
+from stemfold._io.instruments import PARTIALS
 from stemfold._methods.framewise.chord import VARIANTS, Chord
 from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
 from stemfold._models.instruments.bank import instrument_for
-from stemfold._models.timbre import Timbre, adapt, note_templates
+from stemfold._models.timbre import GENERIC_SHARE, Timbre, adapt, note_templates
 from stemfold._score import Score
 from stemfold._settings import (
     Beta,
@@ -20,23 +21,32 @@ from stemfold._settings import (
     MaskExponent,
     Setting,
 )
-from stemfold._signal.filterbank import hills
+from stemfold._signal.filterbank import Bands, hills
 from stemfold._signal.masks import extended_masks, share_out
 from stemfold._signal.stft import Grid, joint_magnitude
 
 HIGHEST_HERTZ = 6000
 UPDATE_SECONDS = 1.0
-ADAPTATION_ITERATIONS = 1
 # Frames overlap so much that every third one shows as much as all.
 ADAPTATION_STRIDE = 3
 # The templates are moved when the tuning is this far from theirs.
 _RETUNE_CENTS = 6.0
 # While a drum sounds, its claim to the noise is this many times that of all pitched parts.
 _DRUM_CLAIM = 4.0
-# One second shows less than a whole piece, so the trained values weigh more than they do offline.
-_INERTIA = 3e-3
 # Breath, bow, drums and the room are broad hills around these frequencies.
 _NOISE_HERTZ = (100, 500, 2000, 6000)
+
+
+PartialCount = Annotated[int, Setting("The partials of a note.", 1, PARTIALS)]
+GenericShare = Annotated[
+    float, Setting("How far a model starts from the instrument towards a generic tone.", 0, 1)
+]
+Inertia = Annotated[
+    float, Setting("A trained value holds until it has explained this share of a part.", 0, 1)
+]
+AdaptationSteps = Annotated[
+    int, Setting("Updates of the filter and the excitations in each adaptation.", 0, 1000)
+]
 
 
 class Fit(NamedTuple):
@@ -56,20 +66,26 @@ class ModelSettings(FrameSettings):
     iterations: Annotated[int, Setting("Updates of each frame's activations.", 1, 1000)] = 3
     beta: Beta = 1.0
     mask_exponent: MaskExponent = 1.5
+    partials: PartialCount = PARTIALS
+    generic_share: GenericShare = GENERIC_SHARE
+    # One second shows less than a whole piece, so the trained values weigh more than offline.
+    inertia: Inertia = 3e-3
+    adaptation_steps: AdaptationSteps = 1
 
 
 class InstrumentModels(FrameSeparator):
     """The parts adapt in consecutive frames, so that no hop takes long."""
 
     defaults: ModelSettings = ModelSettings()
-    adapts = True
 
     def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
         super().__init__(score, grid)
-        self.settings = self.defaults.changed(changes)
-        self.bins = min(grid.bins, int(HIGHEST_HERTZ / grid.bin_hertz))
-        self.timbres = [Timbre(part, instrument_for(part), _INERTIA) for part in score.parts]
-        self.noise = hills(grid.frequencies[: self.bins] + 20, _NOISE_HERTZ).astype(np.float32)
+        self.settings = settings = self.defaults.changed(changes)
+        self.axis, hertz = self.modelled()
+        self.bins = len(hertz)
+        blend = settings.inertia, settings.generic_share, settings.partials
+        self.timbres = [Timbre(part, instrument_for(part), *blend) for part in score.parts]
+        self.noise = hills(hertz + 20, _NOISE_HERTZ).astype(np.float32)
         self.tuning_cents = 0.0
         self.chord: Chord | None = None
         self._drums = {index for index, part in enumerate(score.parts) if part.is_drums}
@@ -77,15 +93,24 @@ class InstrumentModels(FrameSeparator):
         self._recent: deque[Fit] = deque(maxlen=self._period)
 
     def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
-        if self.adapts and self._frames >= self._period:
+        if self.settings.adaptation_steps and self._frames >= self._period:
             for part in range(self._frames % self._period, len(self.timbres), self._period):
                 self._adapt(part, list(self._recent)[::ADAPTATION_STRIDE])
                 if part == len(self.timbres) - 1:
                     self.chord = None
         self._frames += 1
         self._recent.append(fit := self._fit(spectrum, cues, tuning_cents))
-        masks = extended_masks(fit.models, self.settings.mask_exponent, self.grid.bins)
-        return share_out(spectrum, masks[:, None], self.known(spectrum, fit, cues))
+        return share_out(spectrum, self.masks(fit)[:, None], self.known(spectrum, fit, cues))
+
+    def modelled(self) -> tuple[Grid | Bands, Floats]:
+        """The axis of the templates, and the frequencies on it that they cover."""
+        return self.grid, self.grid.frequencies[: int(HIGHEST_HERTZ / self.grid.bin_hertz)]
+
+    def magnitude(self, spectrum: Complexes) -> Floats:
+        return joint_magnitude(spectrum[:, : self.bins])
+
+    def masks(self, fit: Fit) -> Floats:
+        return extended_masks(fit.models, self.settings.mask_exponent, self.grid.bins)
 
     def known(self, spectrum: Complexes, fit: Fit, cues: Cues) -> Complexes | None:
         """What each part gets in the lowest bins before the rest is masked."""
@@ -97,9 +122,9 @@ class InstrumentModels(FrameSeparator):
         notes = sorted(note for note in cues if note.part not in self._drums)
         if self.chord is None or self.chord.notes != notes:
             self.chord = Chord(
-                notes, self.timbres, self.noise, self.grid, self.tuning_cents, self.settings.beta
+                notes, self.timbres, self.noise, self.axis, self.tuning_cents, self.settings.beta
             )
-        magnitude = joint_magnitude(spectrum[:, : self.bins])
+        magnitude = self.magnitude(spectrum)
         beliefs = np.array([cues[note] for note in notes])
         activations, noise = self.chord.fit(magnitude, beliefs, self.settings.iterations)
         models = self.chord.by_part(activations)
@@ -122,11 +147,12 @@ class InstrumentModels(FrameSeparator):
             return
         timbre, rows = self.timbres[part], np.array(list(played))
         hertz = timbre.hertz(rows, self.tuning_cents)
-        templates = note_templates(hertz, timbre.amplitudes.take(rows), self.grid, self.bins)
+        templates = note_templates(hertz, timbre.amplitudes.take(rows), self.axis, self.bins)
         own = Group("own", templates, constant(np.concatenate(list(played.values()))))
         # All the other parts are one source, whose templates are their models in each frame.
         models = np.array([fit.models for fit in fits])
         rest = (models.sum(axis=1) - models[:, part]).clip(0)
         others = Group("others", constant(rest[:, None]), constant(np.eye(len(fits))))
         magnitudes = np.array([fit.magnitude for fit in fits]).T[None]
-        adapt(Model([own, others]), magnitudes, iterations=ADAPTATION_ITERATIONS)
+        steps, beta = self.settings.adaptation_steps, self.settings.beta
+        adapt(Model([own, others]), magnitudes, iterations=steps, beta=beta)

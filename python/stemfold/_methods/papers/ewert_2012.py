@@ -4,6 +4,8 @@ Each pitch of each part has a template that is free around its partials and zero
 a flat one for its attack. The score's zeros in the activations do the rest.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stemfold._arrays import Floats
@@ -15,14 +17,17 @@ from stemfold._models.memory import Memory
 from stemfold._models.spans import Span
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, pitch_to_hertz
+from stemfold._settings import (
+    Beta,
+    Iterations,
+    MaskExponent,
+    Settings,
+    WindowSeconds,
+)
 from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
-WINDOW_SECONDS = 0.0929
-# Free teeth soon learn their neighbours' partials, so more iterations separate worse.
-ITERATIONS = 8
-MASK_EXPONENT = 1.5
 TOOTH_CENTS = 50
 NOTE = Span(0.05, 0.1)
 ONSET = Span(0.05, 0.05, from_onset=True)
@@ -30,18 +35,36 @@ STROKE = Span(0.05, 0.5, from_onset=True)
 ONSET_LEVEL = 0.1
 
 
+@dataclass(frozen=True)
+class CombSettings(Settings):
+    # Free teeth soon learn their neighbours' partials, so more iterations separate worse.
+    iterations: Iterations = 8
+    beta: Beta = 1.0
+    window_seconds: WindowSeconds = 0.0929
+    mask_exponent: MaskExponent = 1.5
+
+
 class Comb(Separator):
+    defaults: CombSettings = CombSettings()
+
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
         self.score, self.parts = guide.score, guide.score.part_names
         self.tuning_cents, self.memory = guide.tuning_cents, Memory()
-        self.grid = Grid.from_seconds(audio.sample_rate, WINDOW_SECONDS)
+        self.settings = self.defaults.changed(guide.settings)
+        self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
 
     def split(self, piece: Recording, done: Done) -> Floats:
-        spectrogram = stft(piece, self.grid)
+        settings, spectrogram = self.settings, stft(piece, self.grid)
         model = Model(g for part in self.score.parts for g in self._groups(part, spectrogram))
-        fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
-        return soft_mask(spectrogram, model.reconstruct_sources(), exponent=MASK_EXPONENT)
+        fit(
+            model,
+            spectrogram.magnitude,
+            iterations=settings.iterations,
+            beta=settings.beta,
+            done=done,
+        )
+        return soft_mask(spectrogram, model.reconstruct_sources(), exponent=settings.mask_exponent)
 
     def _groups(self, part: Part, spectrogram: Spectrogram) -> list[Group]:
         gains = self.memory.parameter((part.name, "gains"), np.ones(spectrogram.channels))

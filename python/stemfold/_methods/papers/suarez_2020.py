@@ -6,7 +6,7 @@ informed template is the kit's. A pitched note's is a comb, with a flat spectrum
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -22,19 +22,24 @@ from stemfold._models.drums.strokes import (
     LEAD_FRAMES,
     band_levels,
     band_weights,
-    drum_grid,
     typical,
 )
 from stemfold._models.spans import Span
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, pitch_to_hertz
+from stemfold._settings import (
+    Beta,
+    Changes,
+    Iterations,
+    MaskExponent,
+    Setting,
+    Settings,
+    WindowSeconds,
+)
 from stemfold._signal.masks import soft_mask
-from stemfold._signal.stft import Spectrogram, stft
+from stemfold._signal.stft import Grid, Spectrogram, stft
 
 LAGS = 5
-ITERATIONS = 30
-EPOCHS = 500
-MASK_EXPONENT = 1.0
 RANDOM = ("random",)
 """As --instruments, it asks for random templates."""
 
@@ -48,13 +53,37 @@ ONSET_LEVEL = 0.3
 
 
 @dataclass(frozen=True)
-class Recipe:
-    lags: int
-    autoencoder: NonNegative | None = None
-    """Its non-negative layers; None for multiplicative updates."""
-    biases: bool = False
-    activation_shape: Literal["binary", "decaying"] = "binary"
-    onset_models: bool = True
+class SuarezSettings(Settings):
+    iterations: Iterations = 30
+    window_seconds: WindowSeconds = 0.0464
+    mask_exponent: MaskExponent = 1.0
+    lags: Annotated[int, Setting("The frames of a template.", 1, 50)] = LAGS
+    onset_models: Annotated[bool, Setting("A flat spectrum for each pitched note's onset.")] = True
+
+
+@dataclass(frozen=True)
+class NmfdSettings(SuarezSettings):
+    beta: Beta = 1.0
+    activation_shape: Annotated[
+        str, Setting("How a stroke's activation starts.", choices=tuple(STROKES))
+    ] = "binary"
+    paper: ClassVar[Changes] = {
+        "iterations": 30,
+        "window_seconds": 0.0464,
+        "mask_exponent": 1.0,
+        "beta": 1.0,
+        "activation_shape": "binary",
+    }
+
+
+@dataclass(frozen=True)
+class AutoencoderSettings(SuarezSettings):
+    iterations: Annotated[int, Setting("Epochs of training.", 1, 100_000)] = 500
+    non_negative: Annotated[
+        str, Setting("The layers that are kept non-negative.", choices=get_args(NonNegative))
+    ] = "both"
+    biases: Annotated[bool, Setting("Whether the layers have biases.")] = False
+    paper: ClassVar[Changes] = {"iterations": 500, "window_seconds": 0.0464, "mask_exponent": 1.0}
 
 
 class _Component(NamedTuple):
@@ -66,10 +95,11 @@ class _Component(NamedTuple):
 
 
 class Suarez(Separator):
-    recipe: Recipe
+    defaults: NmfdSettings | AutoencoderSettings
 
-    def __init__(self, audio: Audio, guide: Guide, recipe: Recipe | None = None) -> None:
-        self.recipe, self.grid = recipe or self.recipe, drum_grid(audio.sample_rate)
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        self.settings = self.defaults.changed(guide.settings)
+        self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.is_informed = guide.instruments != RANDOM
         kit = chosen_kit(guide.instruments) if self.is_informed else None
         if guide.score:
@@ -94,41 +124,43 @@ class Suarez(Separator):
             spectra = models.sum(axis=2, dtype=np.float64) + 1e-30
             models = models[np.argsort(spectra @ self.grid.frequencies / spectra.sum(axis=1))]
         return soft_mask(
-            spectrogram, models[:, None, :, : spectrogram.frames], exponent=MASK_EXPONENT
+            spectrogram,
+            models[:, None, :, : spectrogram.frames],
+            exponent=self.settings.mask_exponent,
         )
 
     def factorise(self, spectrogram: Spectrogram, done: Done) -> Factorisation:
-        recipe, rank = self.recipe, len(self.components)
+        settings, rank = self.settings, len(self.components)
         # The factorisations need as many frames as a template has.
-        spare = max(0, recipe.lags - spectrogram.frames)
+        spare = max(0, settings.lags - spectrogram.frames)
         V = np.pad(spectrogram.magnitude.mean(axis=0), ((0, 0), (0, spare)))
         H = self._activations(spectrogram.times[0] + np.arange(V.shape[1]) * self.grid.hop_seconds)
         W = np.array([c.template for c in self.components]).transpose(2, 0, 1)
         templates = W if self.is_informed else None
-        iterations = EPOCHS if recipe.autoencoder else ITERATIONS
 
         def progress(iteration: int, cost: float) -> None:
-            done(iteration / iterations)
+            done(iteration / settings.iterations)
 
-        if not recipe.autoencoder:
+        if isinstance(settings, NmfdSettings):
             return nmfd(
                 V,
                 rank,
-                recipe.lags,
+                settings.lags,
                 templates=templates,
                 activations=H,
-                iterations=iterations,
+                beta=settings.beta,
+                iterations=settings.iterations,
                 progress=progress,
             )
         return cae(
             V,
             rank,
-            recipe.lags,
+            settings.lags,
             templates=templates,
             allowed=H,
-            non_negative=recipe.autoencoder,
-            biases=recipe.biases,
-            iterations=iterations,
+            non_negative=cast(NonNegative, settings.non_negative),
+            biases=settings.biases,
+            iterations=settings.iterations,
             progress=progress,
         )
 
@@ -137,38 +169,41 @@ class Suarez(Separator):
         return np.concatenate(rows) if rows else None
 
     def _stroke(self, drum: Drum) -> _Component:
-        lags = self.recipe.lags
-        levels = band_levels(drum.examples, self.grid, LEAD_FRAMES + LAGS) @ band_weights(self.grid)
+        lags = self.settings.lags
+        levels = band_levels(drum.examples, self.grid, LEAD_FRAMES + max(lags, LAGS))
+        levels = levels @ band_weights(self.grid)
         template = typical(levels / levels.sum(axis=(1, 2), keepdims=True))[LEAD_FRAMES:]
         template = template[:lags] if lags > 1 else template.sum(axis=0, keepdims=True)
         notes = Part.from_notes(drum.stem, [(onset, onset, drum.key) for onset in drum.onsets])
-        return _Component(drum.stem, template, notes, STROKES[self.recipe.activation_shape])
+        # To an autoencoder a start is only a mask, whatever its shape.
+        shape = getattr(self.settings, "activation_shape", "binary")
+        return _Component(drum.stem, template, notes, STROKES[shape])
 
     def _notes(self, part: Part, tuning_cents: float) -> Iterator[_Component]:
         """In NMF a note's onset is a component of its own. In NMFD it is the template's start."""
-        lags, flat = self.recipe.lags, np.full((1, self.grid.bins), ONSET_LEVEL / self.grid.bins)
+        lags, flat = self.settings.lags, np.full((1, self.grid.bins), ONSET_LEVEL / self.grid.bins)
         for pitch in np.unique(part.pitches):
             notes = part.select(part.pitches == pitch)
             comb = note_combs(pitch_to_hertz(np.array([pitch + tuning_cents / 100])), self.grid)
             template = np.repeat(comb, lags, axis=0)
-            if self.recipe.onset_models and lags > 1:
+            if self.settings.onset_models and lags > 1:
                 template[:1] += flat
-            elif self.recipe.onset_models:
+            elif self.settings.onset_models:
                 yield _Component(part.name, flat, notes, ONSET)
             yield _Component(part.name, template / lags, notes, NOTE)
 
 
 class Nmf(Suarez):
-    recipe = Recipe(lags=1)
+    defaults = NmfdSettings(lags=1)
 
 
 class Nmfd(Suarez):
-    recipe = Recipe(lags=LAGS)
+    defaults = NmfdSettings()
 
 
 class Nae(Suarez):
-    recipe = Recipe(lags=1, autoencoder="both")
+    defaults = AutoencoderSettings(lags=1)
 
 
 class Cae(Suarez):
-    recipe = Recipe(lags=LAGS, autoencoder="both")
+    defaults = AutoencoderSettings()

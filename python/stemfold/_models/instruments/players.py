@@ -50,14 +50,20 @@ def _player(item: str | Instrument | Player) -> Player:
         return item
     if isinstance(item, Instrument):
         return Player.of(item)
+    label, pitches = split_item(item)
+    player = Player.of(find_instrument(label))
+    if not is_file(label):
+        player = replace(player, name=printable(label))
+    return player if pitches is None else replace(player, pitches=pitches)
+
+
+def split_item(item: str) -> tuple[str, Integers | None]:
+    """What stands before the colon, and the pitches after it."""
     label, colon, notes = item.rpartition(":")
     # A path may have a colon of its own.
     if not colon or is_file(item) or "/" in notes or os.sep in notes:
-        label, colon = item, ""
-    player = Player.of(find_instrument(label.strip()))
-    if not is_file(label.strip()):
-        player = replace(player, name=printable(label))
-    return replace(player, pitches=_pitches(notes, item)) if colon else player
+        return item.strip(), None
+    return label.strip(), _pitches(notes, item)
 
 
 def _pitches(notes: str, item: str) -> Integers:

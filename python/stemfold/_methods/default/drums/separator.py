@@ -1,6 +1,7 @@
 """The default method for drums: find the strokes, fit each drum's decays to them, and mask."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -17,19 +18,37 @@ from stemfold._methods.default.drums.repeats import refined
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._models.drums.kit import chosen_kit, core_kit
 from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
-from stemfold._models.drums.strokes import drum_grid
 from stemfold._recording import Audio, Recording
+from stemfold._settings import (
+    Beta,
+    Iterations,
+    MaskExponent,
+    Setting,
+    Settings,
+)
 from stemfold._signal.masks import soft_mask
-from stemfold._signal.stft import stft
+from stemfold._signal.stft import Grid, stft
 
-ITERATIONS = 40
-MASK_EXPONENT = 2.0
+
+@dataclass(frozen=True)
+class DrumSettings(Settings):
+    """They serve the kit. Pitched parts beside it are taken out with their own defaults."""
+
+    iterations: Iterations = 40
+    beta: Beta = 1.0
+    window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.02, 0.2)] = (
+        0.0464
+    )
+    mask_exponent: MaskExponent = 2.0
 
 
 class Drums(Separator):
+    defaults: DrumSettings = DrumSettings()
+
     def __init__(self, audio: Audio, guide: Guide) -> None:
         kit = chosen_kit(guide.instruments)
-        self.kit, self.grid = kit or core_kit(), drum_grid(audio.sample_rate)
+        self.kit, self.settings = kit or core_kit(), self.defaults.changed(guide.settings)
+        self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.written: list[Drum] = []
         self.band: Separator | None = None
         self.pieces, self.is_accompanied = self.kit.pieces, False
@@ -40,7 +59,7 @@ class Drums(Separator):
             self.pieces = tuple(dict.fromkeys(drum.stem for drum in self.written))
             self.is_pitched = np.array([not part.is_drums for part in score.parts])
             if pitched := tuple(part.name for part in score.parts if not part.is_drums):
-                self.band = FinePitch(audio, replace(guide, instruments=()))
+                self.band = FinePitch(audio, replace(guide, instruments=(), settings={}))
         if not pitched and OTHER not in self.pieces and is_accompanied(audio):
             self.pieces, self.is_accompanied = (*self.pieces, OTHER), True
             self.notice = f"Other instruments play along with the drums. They are in '{OTHER}'."
@@ -64,19 +83,25 @@ class Drums(Separator):
             stems[-1] = piece.samples
             return stems
 
-        spectrogram = stft(sound, self.grid)
+        settings, spectrogram = self.settings, stft(sound, self.grid)
         strength = spectrogram.magnitude.mean(axis=0).sum() / sum(len(d.onsets) for d in drums)
         strokes = [Strokes(drum, spectrogram, strength) for drum in drums]
         groups = [g for each in strokes for g in (each.group, noise_floor(each, spectrogram))]
         model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
-        fit(model, spectrogram.magnitude, iterations=ITERATIONS, done=done)
+        fit(
+            model,
+            spectrogram.magnitude,
+            iterations=settings.iterations,
+            beta=settings.beta,
+            done=done,
+        )
 
         models = model.reconstruct_sources()
         onsets = [
             np.concatenate([[], *(each.onsets for each in strokes if each.drum.stem == stem)])
             for stem in model.sources
         ]
-        heard = soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
+        heard = soft_mask(spectrogram, models, exponent=settings.mask_exponent)
         heard = refined(heard, models, onsets, self.grid)
         remove_pre_echo(heard, onsets, piece.sample_rate)
         stems[[self.pieces.index(stem) for stem in model.sources]] = peak * heard

@@ -1,6 +1,7 @@
 """NTF: free components, each of which goes to the source that is panned most like it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -11,20 +12,27 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide
-from stemfold._methods.blind.base import frame_levels
+from stemfold._methods.blind.base import BlindSettings, frame_levels, iterate
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._pitch.blind.peaks import nearness
 from stemfold._recording import Audio, Recording
+from stemfold._settings import (
+    Setting,
+)
 from stemfold._signal.stft import Spectrogram
 
-COMPONENTS = 14
-"""For each source."""
-ITERATIONS = 60
 SHORT_RUNS, SHORT_ITERATIONS = 3, 5
+
+
+@dataclass(frozen=True)
+class NtfSettings(BlindSettings):
+    components: Annotated[int, Setting("The free components of each source.", 1, 100)] = 14
 
 
 class Ntf(Ensemble):
     method = "ntf"
+    defaults = NtfSettings(iterations=60)
+    settings: NtfSettings
     has_partials = False
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
@@ -36,8 +44,9 @@ class Ntf(Ensemble):
         super().__init__(audio, guide)
 
     def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+        settings, short = self.settings, min(SHORT_ITERATIONS, self.settings.iterations)
         pans = np.array([line.gains for line in self.lines(piece, spectrogram.frames).values()])
-        levels = frame_levels(spectrogram) / (COMPONENTS * len(pans))
+        levels = frame_levels(spectrogram) / (settings.components * len(pans))
         stamps, generator = shift_stamps(self.grid.bins), np.random.default_rng(0)
 
         def template(pan: Floats) -> Floats:
@@ -58,15 +67,12 @@ class Ntf(Ensemble):
                     Parameter(generator.uniform(0.01, 2, (1, len(levels))) * levels),
                     Parameter(pan, hold=SHORT_ITERATIONS),
                 )
-                for pan in np.repeat(pans, COMPONENTS, axis=0)
+                for pan in np.repeat(pans, settings.components, axis=0)
             ]
-            objective = objective_of(components, spectrogram.magnitude)
-            runs.append(
-                (minimise(objective, iterations=SHORT_ITERATIONS)[-1], components, objective)
-            )
+            objective = objective_of(components, spectrogram.magnitude, beta=settings.beta)
+            runs.append((minimise(objective, iterations=short)[-1], components, objective))
         _, components, objective = min(runs, key=lambda run: run[0])
-        rest = ITERATIONS - SHORT_ITERATIONS
-        minimise(objective, iterations=rest, progress=lambda n, _: done(n / rest), history=False)
+        iterate(objective, settings.iterations - short, done)
 
         directions = pans / np.linalg.norm(pans, axis=1, keepdims=True)
         return [

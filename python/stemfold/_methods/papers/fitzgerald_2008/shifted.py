@@ -1,12 +1,13 @@
-"""The shifted tensor models of FitzGerald, Cranitch and Coyle (2008), with the paper's settings.
+"""The shifted tensor models of FitzGerald, Cranitch and Coyle (2008).
 
 Each source has one template, which serves all its notes, and one gain in each channel.
 """
 
 from abc import abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -19,28 +20,61 @@ from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter, Stamps, constant
 from stemfold._methods.base import Done
-from stemfold._methods.blind.base import drum_sources, frame_levels
+from stemfold._methods.blind.base import BlindSettings, drum_sources, frame_levels, iterate
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
+from stemfold._settings import (
+    Changes,
+    Setting,
+)
 from stemfold._signal.stft import Spectrogram
 from stemfold._signal.tuning import cents_of, pitch_votes
 
-PARTIALS = 12
 SHORT_ITERATIONS = 4
 STIFF_STRING = 4e-4
-# Where hardly a partial falls, a filter would grow without bound. So it is drawn towards 1, as if
-# this much of the source's mean magnitude in a bin had shown it to be flat.
-FLATNESS = 0.1
 BANDS_PER_SEMITONE = 2
 HIGHEST_BAND_HERTZ = 8000
 # Notes off a player's line start at this level, so that the fit may still choose them.
 _OFF_LINE = 0.01
 
 
+@dataclass(frozen=True)
+class ShiftedSettings(BlindSettings):
+    lags: Annotated[int, Setting("The frames of a template.", 1, 20)] = 5
+    partials: Annotated[int, Setting("The sinusoids of a template, or of its start.", 1, 60)] = 12
+    start: Annotated[
+        str,
+        Setting(
+            "lines starts from decoded pitches, tunings and pans, and tries stiff strings.",
+            choices=("lines", "random"),
+        ),
+    ] = "lines"
+    notes: Annotated[
+        int, Setting("The semitones open to a source; 0 for as many as it seems to play.", 0, 88)
+    ] = 0
+    paper: ClassVar[Changes] = {
+        "iterations": 300,
+        "beta": 1.0,
+        "window_seconds": 0.0929,
+        "lags": 5,
+        "partials": 12,
+        "start": "random",
+    }
+
+
+@dataclass(frozen=True)
+class FilterSettings(ShiftedSettings):
+    # Where hardly a partial falls, a filter with no prior grows without bound.
+    flatness: Annotated[
+        float, Setting("Draws the filter towards flat, as would this share of the sound.", 0, 10)
+    ] = 0.1
+    paper: ClassVar[Changes] = {**ShiftedSettings.paper, "flatness": 0.0}
+
+
 class Shifted(Ensemble):
-    lags = 5
-    iterations = 40
+    defaults = ShiftedSettings(iterations=40)
+    settings: ShiftedSettings
     stiffnesses: tuple[float, ...] = (0.0,)
     """The inharmonicities from which short runs choose each source's."""
 
@@ -52,38 +86,50 @@ class Shifted(Ensemble):
 
     def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         lines, data = self.lines(piece, spectrogram.frames), self.data(spectrogram)
-        levels = frame_levels(spectrogram) / len(lines)
+        levels, settings = frame_levels(spectrogram) / len(lines), self.settings
+        short = min(SHORT_ITERATIONS, settings.iterations)
 
         def short_run(stiffness: dict[str, float]) -> tuple[list[Source], Objective]:
             sources = [self.source(n, line, levels, stiffness[n]) for n, line in lines.items()]
+            if settings.start == "random":
+                self.randomise(sources, np.random.default_rng(0))
             sources += drum_sources(self.drums, spectrogram)
-            objective = objective_of(sources, data)
-            minimise(objective, iterations=SHORT_ITERATIONS, history=False)
+            objective = objective_of(sources, data, beta=settings.beta)
+            minimise(objective, iterations=short, history=False)
             return sources, objective
 
         stiffness = dict.fromkeys(lines, self.stiffnesses[0])
         sources, objective = short_run(stiffness)
         cost = objective.cost()
-        for name, value in product(lines, self.stiffnesses[1:]):
+        for name, value in product(lines, self.stiffnesses[1:] * (settings.start == "lines")):
             rivals, rival = short_run(stiffness | {name: value})
             if (rival_cost := rival.cost()) < cost:
                 sources, objective, cost, stiffness[name] = rivals, rival, rival_cost, value
-        rest = self.iterations - SHORT_ITERATIONS
-        minimise(objective, iterations=rest, progress=lambda n, _: done(n / rest), history=False)
+        iterate(objective, settings.iterations - short, done)
         return sources
+
+    def randomise(self, sources: list[Source], generator: np.random.Generator) -> None:
+        """All but a free template, which the paper too starts as a harmonic tone."""
+        for source in sources:
+            weights = source.weights if self.has_partials else None
+            for factor in (source.activations, source.gains, source.filter, weights):
+                if isinstance(factor, Parameter):
+                    factor.assign(factor.value.mean() * generator.uniform(0.01, 2, factor.shape))
 
     def start(self, line: Line, levels: Floats) -> tuple[Floats, Parameter]:
         """The player's notes, a semitone apart at its own tuning, and their activations."""
         heard = line.pitches[np.isfinite(line.pitches)]
         lowest = round(line.player.lowest_note or line.lowest_note or 60)
-        tuning = cents_of(pitch_votes(heard)) / 100
+        tuning = cents_of(pitch_votes(heard)) / 100 if self.settings.start == "lines" else 0.0
         highest = round(np.quantile(heard, 0.99)) if len(heard) else lowest
-        pitches = np.arange(lowest, max(lowest, highest) + 2) + tuning
+        pitches = lowest + tuning + np.arange(self.settings.notes or max(0, highest - lowest) + 2)
         return pitches, Parameter(levels * (line.roll(pitches, width=0.4, margin=1) + _OFF_LINE))
 
     def partials(self) -> Floats:
         """Start weights (1, lags, partials)."""
-        weights = 0.5 ** np.arange(self.lags)[:, None] / np.arange(1, PARTIALS + 1)
+        weights = 0.5 ** np.arange(self.settings.lags)[:, None] / np.arange(
+            1, self.settings.partials + 1
+        )
         return weights[None] / weights.sum()
 
 
@@ -95,7 +141,7 @@ class Sinusoidal(Shifted):
 
     def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         pitches, activations = self.start(line, levels)
-        partials = Partials.of(pitches, PARTIALS, inharmonicity=inharmonicity)
+        partials = Partials.of(pitches, self.settings.partials, inharmonicity=inharmonicity)
         return Source(
             name,
             partials.stamps(self.grid),
@@ -111,11 +157,13 @@ class SourceFilter(Sinusoidal):
     """SSNTF times a filter that stays in place as the notes move: the instrument's body."""
 
     method = "source-filter"
+    defaults = FilterSettings(iterations=40)
+    settings: FilterSettings
 
     def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         source = super().source(name, line, levels, inharmonicity)
         flat = np.ones(self.grid.bins, np.float32)
-        prior = Prior(flat, FLATNESS * float(levels.sum()) / self.grid.bins)
+        prior = Prior(flat, self.settings.flatness * float(levels.sum()) / self.grid.bins)
         return replace(source, filter=Parameter(flat, hold=2, penalty=prior))
 
 
@@ -133,7 +181,9 @@ class Mapped(Shifted):
     def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         """The template starts as a harmonic tone at the lowest note."""
         pitches, activations = self.start(line, levels)
-        tone = Partials.of(pitches[0], PARTIALS).templates(constant(self.partials()), self.grid)
+        tone = Partials.of(pitches[0], self.settings.partials).templates(
+            constant(self.partials()), self.grid
+        )
         template = tone.value[..., : self.axis.bins] @ self.axis.to_bands.T
         template += 0.02 * template.mean(axis=-1, keepdims=True) + 1e-9
         stamps, gains = self.on_bins(len(pitches)), Parameter(line.gains)
