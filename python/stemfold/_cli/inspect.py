@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from stemfold._cli.console import Json, Overwrite, Quiet, say
+from stemfold._cli.console import Json, Overwrite, PartNames, Quiet, say
+from stemfold._cli.score_options import Movement, SplitVoices, Transpose
 from stemfold._io import check_score_output, read_score, split_names, write_score
 from stemfold._io.scores.summary import summarise
 
@@ -23,22 +24,10 @@ def command(
             "--output", "-o", metavar="FILE", help="Write the notes: a .csv or .mid file."
         ),
     ] = None,
-    movement: Annotated[
-        int | None, typer.Option(metavar="N", help="Only this movement, counted from 1.")
-    ] = None,
-    split_voices: Annotated[
-        bool, typer.Option("--split-voices", help="A part for each voice of a shared staff.")
-    ] = False,
-    parts: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B,..", help="Names for the parts, in order. A repeated name joins."
-        ),
-    ] = None,
-    transpose: Annotated[
-        int | None,
-        typer.Option(metavar="SEMITONES", help="Move the score up, or down if negative."),
-    ] = None,
+    parts: PartNames = None,
+    movement: Movement = None,
+    split_voices: SplitVoices = False,
+    transpose: Transpose = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
     quiet: Quiet = False,

@@ -18,12 +18,12 @@ from stemfold._cli.console import (
     Quiet,
     ScoreFiles,
     Set,
-    comma_list,
     say,
 )
 from stemfold._cli.remix import Gains, Muted, parse_mix
+from stemfold._cli.score_options import Movement, SplitVoices, Transpose, show_hints
 from stemfold._errors import InputError
-from stemfold._io import safe_names
+from stemfold._io import read_score, safe_names, split_names
 from stemfold._jobs.stems import Stems
 from stemfold._live import LiveSeparator, Position
 from stemfold._live.devices import device_sink, device_source
@@ -48,6 +48,9 @@ def command(
         str | None, typer.Option(metavar="N", help="Listen to this device, by number or name.")
     ] = None,
     parts: PartNames = None,
+    movement: Movement = None,
+    split_voices: SplitVoices = False,
+    transpose: Transpose = None,
     aligned: Aligned = False,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}; best first.")
@@ -84,11 +87,17 @@ def command(
         raise InputError("--gain and --mute shape the remix. Say where it goes with --remix.")
     encoding = Pcm(pcm)
     source = _source(audio, device, encoding, rate, channels)
-    live = LiveSeparator(
+    written = read_score(
         score,
+        part_names=None if parts is None else split_names(parts),
+        movement=movement,
+        split_voices=split_voices,
+        transpose=transpose,
+    )
+    live = LiveSeparator(
+        written,
         sample_rate=source.sample_rate,
         channels=source.channels,
-        parts=comma_list(parts),
         aligned=aligned,
         method=method,
         follower=follower,
@@ -110,6 +119,10 @@ def command(
 
     with _sink(remix_to, encoding, source) as send:
         if not quiet:
+            show_hints(written)
+            if movement is None and (count := len(written.movements)) > 1:
+                hint = f"{written.name} has {count} movements. For a later one, give --movement."
+                say(f"hint: {hint}", error=True)
             latency = f"latency {1000 * live.latency_seconds:.0f} ms"
             shape = (
                 f"{source.sample_rate} Hz, {source.channels} channel{'s' * (source.channels > 1)}"

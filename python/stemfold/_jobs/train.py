@@ -64,8 +64,9 @@ def train(
             raise InputError(f"A score goes with one recording, and {source} is a folder.")
         measurements = _measure_folder(source, progress)
     elif score:
-        part = _solo_part(read_score(score), name)
-        measurements = _measure_solo(source, part, aligned, progress)
+        written = read_score(score)
+        part = _solo_part(written, name)
+        measurements = _measure_solo(source, replace(written, parts=(part,)), aligned, progress)
         polyphonic |= has_chords(part)
     elif source.exists():
         raise InputError(f"Give the score of {source} with --score, or a folder of single notes.")
@@ -90,9 +91,9 @@ def _measure_folder(folder: Path, progress: Progress) -> list[Measurement]:
     return measurements
 
 
-def _measure_solo(path: Path, part: Part, aligned: bool, progress: Progress) -> list[Measurement]:
+def _measure_solo(path: Path, solo: Score, aligned: bool, progress: Progress) -> list[Measurement]:
     audio = open_audio(path)
-    alignment = (check_match if aligned else align_score)(audio, Score((part,)), progress=progress)
+    alignment = (check_match if aligned else align_score)(audio, solo, progress=progress)
     measurements = []
     for piece in cut(audio, _PIECE_SECONDS):
         measurements += measure(piece.sound, alignment.score.parts[0], alignment.tuning_cents)

@@ -50,7 +50,10 @@ class LiveSeparator:
         score: A MIDI file, a MusicXML file or a note table, or several of them.
         sample_rate: Of the blocks.
         channels: Of the blocks.
-        parts: Names for the score's parts, in order.
+        parts: Names for the score's parts, in order. A repeated name joins parts.
+        movement: The one that is played, counted from 1. By default, all in turn.
+        split_voices: Give each singer or player of a shared staff a stem.
+        transpose: How many semitones above the score the players are.
         aligned: The score's times are already the stream's, so it is not followed.
         method: "coherent" (the default), "adaptive", "fixed" or "soundprism".
         follower: "semi-markov" (the default) or "particles".
@@ -67,6 +70,9 @@ class LiveSeparator:
         sample_rate: int,
         channels: int = 1,
         parts: Sequence[str] | None = None,
+        movement: int | None = None,
+        split_voices: bool = False,
+        transpose: int | None = None,
         aligned: bool = False,
         method: str | None = None,
         follower: str | None = None,
@@ -79,7 +85,13 @@ class LiveSeparator:
         if isinstance(parts, str):
             raise InputError(f"parts must be a list, not the text {parts!r}.")
         if not isinstance(score, Score):
-            score = read_score(score, part_names=parts)
+            score = read_score(
+                score,
+                part_names=parts,
+                movement=movement,
+                split_voices=split_voices,
+                transpose=transpose,
+            )
         elif parts:
             score = score.renamed(parts)
         self._parts, self._method, self._aligned = score.part_names, method, aligned

@@ -1,0 +1,23 @@
+"""The options that say how a score is read, for the commands that declare their own."""
+
+from typing import Annotated
+
+import typer
+
+from stemfold._cli.console import say
+from stemfold._score import Score
+
+Movement = Annotated[
+    int | None, typer.Option(metavar="N", help="Only this movement of the score, counted from 1.")
+]
+SplitVoices = Annotated[
+    bool, typer.Option("--split-voices", help="A part for each voice of a shared staff.")
+]
+Transpose = Annotated[
+    int | None, typer.Option(metavar="SEMITONES", help="Move the score up, or down if negative.")
+]
+
+
+def show_hints(score: Score) -> None:
+    for hint in score.hints:
+        say(f"hint: {hint}", error=True)
