@@ -76,7 +76,10 @@ def test_running_status_across_sysex_and_meta_events(read):
         ("Скрипка", "utf-8"),
         *((name, "cp1251") for name in ("Скрипка 1", "ФЛЕЙТА", "Мелодия")),
         *((name, "gbk") for name in ("小提琴", "钢琴", "主旋律")),
-        *((name, "cp949") for name in ("바이올린", "첼로")),
+        *((name, "cp949") for name in ("바이올린", "첼로", "멜로디")),
+        ("鋼琴", "big5"),
+        ("Скрипка", "koi8_r"),
+        ("Głos", "cp1250"),
     ],
 )
 @pytest.mark.filterwarnings("error")
@@ -130,6 +133,11 @@ def test_keyswitches_are_left_out_but_low_music_is_not(read):
     with pytest.warns(StemfoldWarning, match="keyswitches"):
         score = read(played(24, 67, 69, 25, 55), name="violin")
     assert score.parts[0].pitches.tolist() == [67, 69, 55]
+    for name, keys in {"clarinet": (24, 25), "horn": (24, 26), "double bass": (96, 97)}.items():
+        with pytest.warns(StemfoldWarning, match="keyswitches"):
+            score = read(played(*keys, 50, 52, 55), name=name)
+        assert score.parts[0].pitches.tolist() == [50, 52, 55]
+    assert len(read(played(36, 50, 52, 55), name="bass clarinet").parts[0]) == 4
     for keys in ((36, 43, 48, 52, 55, 60, 64, 67, 72), (36, 38, 40)):
         assert len(read(played(*keys), name="violin").parts[0]) == len(keys)
 

@@ -23,7 +23,9 @@ _SIGNS = rb"\xa1[\xa1-\xfe]|\xa2[\xa1-\xfe]|\xa3[\xa1-\xfe]"
 # The bytes of everyday words in each code page. Nearly any bytes are valid in all of them.
 _EVERYDAY = {
     # Accented letters stand among plain ones, but for a few short words.
-    "cp1252": rb"(?!.*[\x80-\xff]{3})(?=.*[A-Za-z]|.$)[^\x81\x83\x86-\x89\x8d\x8f\x90\x9d]+",
+    "cp1252": rb"(?!.*[\x80-\xff]{3})(?=.*[A-Za-z]|.$)(?!.*[\xa3-\xa5\xb3\xb9\xbf][A-Za-z])"
+    rb"[^\x81\x83\x86-\x89\x8d\x8f\x90\x9d]+",
+    "cp1250": rb"(?!.*[\x80-\xff]{4})(?=.*[a-z]{2}).*",
     "cp932": rb"([\x00-\x7f]|[\x81-\x83\x88-\x9f][\x40-\xfc])+|[\x00-\x7f\xa6-\xdf]*[\xde\xdf].*",
     "cp1251": rb"[\xa8\xaa\xaf\xb2\xb9\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]*|[\xa8\xc0-\xdf]+",
     "cp949": rb"([\x00-\x7f]|[\xb0-\xc8][\xa1-\xfe]|%b)+" % _SIGNS,
@@ -31,11 +33,20 @@ _EVERYDAY = {
 }
 _CODE_PAGES = {
     "cp1252": "Western European",
+    "cp1250": "Central European",
     "cp932": "Japanese",
     "cp1251": "Cyrillic",
     "cp949": "Korean",
     "gbk": "Chinese",
 }
+# These are believed only for a word that is known.
+_RARER_CODE_PAGES = {"big5": "Chinese", "koi8_r": "Cyrillic", "cp866": "Cyrillic"}
+# What tracks are called besides instruments: melody, accompaniment, drums, left hand and so on.
+_TRACK_WORDS = re.compile(
+    "旋律|伴奏|和声|和弦|主唱|音轨|音軌|轨道|弦乐|弦樂|打击|左手|右手|二胡|琵琶|古筝|古箏|扬琴|鼓"
+    "|멜로디|반주|드럼|베이스|트랙|왼손|오른손|노래|스트링|가야금|해금"
+    "|мелоди|аккомп|ударн|барабан|дорожка|струнн|правая|левая|альт"
+)
 
 
 def decode_file(data: bytes, source: object = None) -> str:
@@ -73,21 +84,28 @@ def guess_encoding(texts: Iterable[bytes], source: object = None) -> str:
         return "utf-8"
     sample = b" ".join(words := list(dict.fromkeys(words))[:_MOST_WORDS])
     valid = [name for name in _CODE_PAGES if _decodes(sample, name)]
-    named = [name for name in valid if any(_is_instrument(word, name) for word in words)]
+    pages = _CODE_PAGES | _RARER_CODE_PAGES
+    named = [
+        name
+        for name in pages
+        if _decodes(sample, name) and any(_is_known(word, name) for word in words)
+    ]
     everyday = [
         name
         for name in valid
         if sum(bool(re.fullmatch(_EVERYDAY[name], word)) for word in words) > 0.7 * len(words)
     ]
     choices = named or everyday
-    if len(choices) == 1 or choices[:1] == ["cp1252"]:
+    # Hebrew and Arabic read as Cyrillic with no capitals.
+    is_caseless = not named and choices == ["cp1251"] and sample.decode("cp1251").islower()
+    if (len(choices) == 1 and not is_caseless) or choices[:1] == ["cp1252"]:
         return choices[0]
     encoding = _likeliest(sample, choices or valid)
     if source is not None:
         example = " ".join(decode_as(words[0], encoding).split())
         warn(
             f"{source} does not say how its text is encoded. It was read as "
-            f"{_CODE_PAGES[encoding]} ({encoding}), which gives {example!r}. If that is wrong, "
+            f"{pages[encoding]} ({encoding}), which gives {example!r}. If that is wrong, "
             "name the parts with --parts, or save the file as UTF-8."
         )
     return encoding
@@ -108,9 +126,11 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def _is_instrument(word: bytes, encoding: str) -> bool:
-    """Whether the word names an instrument by its letters beyond ASCII."""
+def _is_known(word: bytes, encoding: str) -> bool:
+    """Whether the word names an instrument or a track by its letters beyond ASCII."""
     text = word.decode(encoding, "replace")
+    if _TRACK_WORDS.search(text.casefold()):
+        return True
     if encoding != "cp1252":
         text = re.sub("[\x00-\x7f]", " ", unicodedata.normalize("NFKC", text))
     return family_of_name(text) not in (None, family_of_name(word.decode("ascii", "replace")))

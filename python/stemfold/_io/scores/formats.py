@@ -177,7 +177,7 @@ def _without_keyswitches(score: Score) -> Score:
         if (switches := find_keyswitches(part)).any():
             keys = ", ".join(f"{key:g}" for key in sorted(set(part.pitches[switches]))[:8])
             warn(
-                f"{score.name}: {part.name} has notes far below the instrument's range (MIDI "
+                f"{score.name}: {part.name} has notes far outside the instrument's range (MIDI "
                 f"{keys}). They were left out as a sampler's keyswitches. If they do sound, give "
                 "the part the right instrument's name with --parts."
             )
