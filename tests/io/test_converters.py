@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-from stemfold._errors import InputError, MissingExtraError
+from stemfold._errors import InputError, MissingExtraError, StemfoldWarning
 from stemfold._io import musicxml_text, read_score
 
 KERN = "**kern\n*M2/4\n=\n4c\n4e\n=\n2g\n==\n*-\n"
@@ -75,6 +75,12 @@ def test_two_named_parts_with_endings_and_a_transposition(tmp_path, name):
         "clarinet": [73, 73, 74, 73, 73, 77],
         "cello": [48, 48, 55],
     }
+
+
+def test_a_bad_tune_keeps_its_number_and_gets_a_warning(tmp_path):
+    (tmp_path / "a.abc").write_text("\n".join([ABC, ABC.replace("G2", "G/0"), ABC]))
+    with pytest.warns(StemfoldWarning, match="left out tune 2, which cannot be read"):
+        assert len(read_score(tmp_path / "a.abc", movement=3).parts[0]) == 3
 
 
 def test_an_abc_file_cannot_have_another_opened(tmp_path):

@@ -135,11 +135,12 @@ def test_timewise_zipped_and_utf16(path):
         ("<html></html>", "not a MusicXML score"),
         (document(note())[:-9], "not well-formed"),
         (document(note("Q")), "not valid MusicXML"),
+        (document(note(extra=f"<staff>{10**30}</staff>")), "a staff.s number"),
         (document(note(quarters=10**9)), "24 hours"),
         (document(note() + BACK.replace("/>", ' times="999999999"/>')), "measures"),
         (document(note() * 99 + BACK.replace("/>", ' times="20000"/>')), "1,000,000 notes"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_unusable_files(path, text, cause):
     path.write_text(text)

@@ -122,6 +122,10 @@ FORMS = {
     ':| "Trio" "Menuetto da capo." :|': "1123423411",
     "fine dacapo . .": "12134",
     '. "tacet on D.S." "Fine della prima parte" "gli DC"': "1234",
+    'fine "Ländler da capo"': "121",
+    'fine "[Tempo di Menuetto D.C.]"': "121",
+    'fine "Si replica il Minuetto"': "121",
+    '. "\ue047" "To \ue048" "\ue045 al \ue048"+|| "\ue048"': "1234235",
     # Movements
     ". END #1 :|": "12 3434",
     ". :| #0 . :|": "1212 345345",

@@ -4,6 +4,7 @@ music21's own readers of these formats lose endings, voices, names and movements
 """
 
 import re
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr, redirect_stdout
@@ -33,7 +34,7 @@ class _Piece(NamedTuple):
     title: str
     musicxml: Element
     fault: str = ""
-    """What could not be read, if anything."""
+    """Why it could not be read. It then holds one empty bar, and keeps its number."""
 
 
 def convert(path: Path, kind: str) -> bytes:
@@ -58,8 +59,8 @@ def convert(path: Path, kind: str) -> bytes:
     if faults := [(number, piece.fault) for number, piece in enumerate(pieces, 1) if piece.fault]:
         numbers = ", ".join(str(number) for number, _ in faults[:20])
         warn(
-            f"{path.name}: part of tune{'s' * (len(faults) > 1)} {numbers} could not be read and "
-            f"is left out ({printable(faults[0][1])[:200]})."
+            f"{path.name}: left out tune{'s' * (len(faults) > 1)} {numbers}, which cannot be read "
+            f"({printable(faults[0][1])[:200]})."
         )
     return tostring(whole, encoding="utf-8", xml_declaration=True)
 
@@ -70,6 +71,8 @@ def _text(path: Path) -> str:
 
 def _abc_pieces(path: Path) -> Iterator[_Piece]:
     abc2xml = import_module("converter21.abc.abc2xml")  # It has no types to import.
+    # Its grammar recurses along a voice. converter21 raises the limit as far.
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
     # Nothing that a file refers to is opened.
     text = re.sub(r"(?m)^(%%|I:)abc-include.*", "", _text(path))
     preamble, *tunes = re.split(r"(?m)^[ \t]*(?=X:)", text)
@@ -78,17 +81,18 @@ def _abc_pieces(path: Path) -> Iterator[_Piece]:
         abc2xml.getInfo()
         try:
             (root,) = abc2xml.getXmlDocs(header + _ABC_FREE_TEXT.split(tune)[0])
+            if "cannot parse" in abc2xml.getInfo():  # It goes on without that voice.
+                raise ValueError("a voice is malformed, or too long")
         except Exception as error:
             if len(tunes) < 2:
                 raise
-            yield _Piece("", fromstring("<a><part><measure/></part></a>"), str(error))
+            yield _Piece("", fromstring("<a><part><measure/></part></a>"), repr(error))
             continue
         for measure in root.iter("measure"):
             measure.set("number", "")  # It counts a pickup as bar 1.
         for style in root.iter("bar-style"):  # Many tunes end each strain with a final bar line.
             style.text = "light-light" if style.text == "light-heavy" else style.text
-        fault = re.search("misplaced symbol: .*[A-Ga-g].*", abc2xml.getInfo())
-        yield _Piece(root.findtext(".//work-title", ""), root, fault[0] if fault else "")
+        yield _Piece(root.findtext(".//work-title", ""), root)
 
 
 def _kern_pieces(path: Path) -> Iterator[_Piece]:

@@ -1,5 +1,6 @@
 """Parts from a MIDI file: one for each channel of each track that has notes."""
 
+import heapq
 import itertools
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
@@ -130,9 +131,9 @@ def _play(
         on_channel[ports[track], channel].append(player)
 
     kits = defaultdict[bytes, DrumChannels](DrumChannels)
-    messages = [(event, index) for index, track in enumerate(tracks) for event in track]
-    messages.sort(key=lambda message: message[0].tick)
-    for (tick, status, data), track in messages:
+    numbered = (zip(track, itertools.repeat(index)) for index, track in enumerate(tracks))
+    tick = 0
+    for (tick, status, data), track in heapq.merge(*numbered, key=lambda pair: pair[0].tick):
         kind, channel = status & 0xF0, status & 0x0F
         own, drums = players.get((track, channel)), kits[ports[track]]
         if kind in (_CONTROL, _PROGRAM, SYSTEM_EXCLUSIVE):
@@ -157,7 +158,7 @@ def _play(
                     player.control(tick, data[0], data[1])
 
     for player in players.values():
-        player.control(messages[-1][0].tick, _ALL_SOUND_OFF, 0)
+        player.control(tick, _ALL_SOUND_OFF, 0)
     return players
 
 

@@ -82,6 +82,7 @@ def _track_chunks(data: bytes, position: int, count: int) -> Iterator[bytes]:
 def _events(track: bytes, clipped: list[int]) -> Iterator[Event]:
     """Values above 127 are clipped, as players do, and their ticks are added to `clipped`."""
     position = tick = running = 0
+    contents: dict[bytes, bytes] = {}  # One copy of each, in a file of millions of messages.
     while position < len(track):
         delta, position = _variable_length(track, position)
         tick += delta
@@ -98,7 +99,7 @@ def _events(track: bytes, clipped: list[int]) -> Iterator[Event]:
                 clipped.append(tick)
             # A key or a controller that does not exist cannot be guessed.
             if size == 1 or track[position] < 0x80:
-                yield Event(tick, status, content)
+                yield Event(tick, status, contents.setdefault(content, content))
         elif status == META:
             if (kind := track[position]) == END_OF_TRACK:
                 break

@@ -10,6 +10,7 @@ from stemfold._io.scores.percussion import Kit
 from stemfold._io.scores.written import C_MAJOR, Measure, WrittenNote
 
 _STEPS = {letter: step for step, letter in enumerate("CDEFGAB")}
+_MOST_STAVES = 100
 _SHARPS = (3, 0, 4, 1, 5, 2, 6)
 _ORNAMENT_TAGS = ("ornaments", "glissando", "slide")
 _IGNORED_TAGS = {"articulations": "articulations", "fermata": "fermatas", "arpeggiate": "arpeggios"}
@@ -103,7 +104,7 @@ class PartReader:
         self, element: Element, onset: float, quarters: float, voices: dict[int, set[str]]
     ) -> list[WrittenNote]:
         """What one <note> sounds: nothing, one pitch, or two if the part is doubled."""
-        number, voice = int(element.findtext("staff") or 1), element.findtext("voice") or "1"
+        number, voice = _staff(element.findtext("staff")), element.findtext("voice") or "1"
         staff = self._staves[number]
         if element.find("cue") is not None:
             self._ignored["cue notes"] += element.find("rest") is None
@@ -169,11 +170,11 @@ class PartReader:
                 if not self._divisions > 0:
                     raise ValueError(f"<divisions> is {element.text}")
             elif element.tag == "clef":
-                staff = self._staves[int(number or 1)]
+                staff = self._staves[_staff(number)]
                 staff.clef = element.findtext("sign", "G").strip()
                 staff.clef_octaves = int(element.findtext("clef-octave-change") or 0)
             elif element.tag == "staff-details" and (kind := element.findtext("staff-type")):
-                self._staves[int(number or 1)].kind = kind.strip()
+                self._staves[_staff(number)].kind = kind.strip()
             elif element.tag == "key":
                 for staff in self._addressed(number):
                     staff.key = _key(element)
@@ -184,7 +185,7 @@ class PartReader:
                 self._repeated_measures = int(sign.text or 1) * (sign.get("type") == "start")
 
     def _addressed(self, number: str | None) -> list[_Staff]:
-        return [self._staves[int(number)]] if number else [self._default, *self._staves.values()]
+        return [self._staves[_staff(number)]] if number else [self._default, *self._staves.values()]
 
     def _finished(
         self, quarters: float, notes: list[WrittenNote], voices: dict[int, set[str]]
@@ -214,6 +215,12 @@ class PartReader:
         played = [note for note in notes if note.staff in kept]
         self._ignored["notes in tablature or an ossia"] += len(notes) - len(played)
         return played
+
+
+def _staff(text: str | None) -> int:
+    if not 0 <= (number := int(text or 1)) <= _MOST_STAVES:
+        raise ValueError(f"a staff's number is {number}")
+    return number
 
 
 def _step(letter: str | None) -> int:

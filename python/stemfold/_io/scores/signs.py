@@ -17,6 +17,7 @@ _BEAT_QUARTERS = {
         ("long", "breve", "whole", "half", "quarter", "eighth", "16th", "32nd", "64th")
     )
 }
+_SYMBOLS = {"daCapo": "D.C.", "dalSegno": "D.S.", "segno": "𝄋", "coda": "𝄌"}
 _MOST_HEADINGS = 4
 
 
@@ -135,6 +136,8 @@ def _read_direction(direction: Element, quarters: float, here: Signs, after: Sig
         for sign in kind:
             if sign.tag == "words":
                 texts.append(sign.text or "")
+            elif sign.tag == "symbol":
+                texts.append(_SYMBOLS.get((sign.text or "").strip(), ""))
             elif sign.tag in ("segno", "coda"):
                 here.marks.setdefault(sign.tag, Mark())
             elif sign.tag == "rehearsal":
@@ -164,7 +167,7 @@ def _read_words(texts: list[str], here: Signs, *, is_at_start: bool) -> None:
             here.marks.setdefault(kind, Mark())
             if kind in JUMPS:
                 here.jump_words = words.plain(whole)
-            if kind != "coda":
+            if kind not in ("coda", "segno"):
                 return
     heading = printable(whole[:200])
     if is_at_start and heading not in ("", *here.headings) and len(here.headings) < _MOST_HEADINGS:

@@ -14,13 +14,20 @@ _SECTION = (
 )
 # The name of what is to be played again may stand before "da capo", or after it.
 _NAME = rf"(?:(?:il|la|le|the) )?(?:{_PIECE}|{_TEMPO}|men|min|m)\.?(?: (?:i|1|1mo|primo)\.?)?"
-_BEFORE = rf"(?:.*[.,;:] )?(?:{_NAME} ?)?"
+# Any few words will do for a name, unless they say what is done then, as "tacet on D.S." does.
+_REMARK = r"on|in|at|for|after|only|no|not|tacet|play|time|nel|al|sul|per|gli|senza|bei|beim|nur|au"
+_ANY_NAME = rf"(?:(?!(?:{_REMARK}) )[^\W\d]+ ){{1,3}}"
+_BEFORE = rf"(?:.*[.,;:] )?(?:{_NAME} ?|{_ANY_NAME})?"
 _LINK = (
-    r"al+a?|à la|a la|senza|con|ed?|et|and|poi|ma|sin\w*|fino?|fine|bis|ohne|mit|with\w*|no|sans"
+    r"al+a?|à la|a la|senza|con|ed?|et|and|poi|ma|sin\w*|fino?|fine|bis|ohne|mit|with\w*|no|sans|ad"
 )
 _AFTER = rf"\.?(?: ?[,;(].*| ?(?:{_LINK}|dal|il|del\w*|{_NAME})\b.*)?"
 _DA_CAPO = re.compile(rf"{_BEFORE}(?:d\.? ?c|da ?capo){_AFTER}")
-_DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?s(?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}")
+_FROM_THE_START = re.compile(
+    rf"(?:si (?:replica|ripete)|on reprend) {_NAME}.*|{_BEFORE}(?:von (?:vorne?|anfang)"
+    r"|repeat from (?:the )?(?:beginning|start))\b.*"
+)
+_DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?[s𝄋](?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}")
 _NO_REPEATS = re.compile(r"\b(senza|ohne|sans|no|without) (le |la )?(rep|rip|rit|wied)")
 _TO_CODA = re.compile(r"(to|al|alla|zur|à la|a la) (the )?(coda\b|𝄌).{0,4}")
 _NUMBER = r"(?:[ivx]{1,5}|\d{1,2})"
@@ -35,15 +42,25 @@ _TITLE = re.compile(
 )
 _HEADING = re.compile(rf"(\w+ ){{0,2}}({_TEMPO})\b.*")
 _SECTION_TITLE = re.compile(rf"({_SECTION})\b.*")
+# The signs as music fonts (SMuFL) and Unicode have them.
+_GLYPHS = str.maketrans(
+    {"\ue045": "d.s.", "\ue046": "d.c.", "\ue047": "𝄋", "\ue048": "𝄌", "𝄉": "d.s.", "𝄊": "d.c."}
+)
 
 
 def plain(text: str) -> str:
     """Words on one line in lower case, as the other functions take them."""
-    return " ".join(text[:200].casefold().split())
+    return " ".join(text[:200].casefold().translate(_GLYPHS).split())
 
 
 def jump_in(words: str) -> str | None:
-    """Which of dacapo, dalsegno, tocoda, coda and fine the words ask for, if any."""
+    """Which of dacapo, dalsegno, segno, tocoda, coda and fine the words stand for, if any."""
+    if words[:1] + words[-1:] in ("()", "[]"):
+        words = words[1:-1].strip()
+    if words in ("𝄋", "𝄌"):
+        return "segno" if words == "𝄋" else "coda"
+    if _FROM_THE_START.fullmatch(words):
+        return "dacapo"
     if _DAL_SEGNO.fullmatch(words):
         return "dalsegno"
     if _DA_CAPO.fullmatch(words):
@@ -52,7 +69,7 @@ def jump_in(words: str) -> str | None:
         return "tocoda"
     if re.fullmatch(r"(𝄌 ?)?coda( [i12]+)?\.?", words):
         return "coda"
-    return "fine" if re.fullmatch(r"\(?(il )?fine?\.?\)?", words) else None
+    return "fine" if re.fullmatch(r"((il )?fine?|ende)\.?", words) else None
 
 
 def forbids_repeats(words: str) -> bool:
