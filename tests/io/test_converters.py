@@ -78,7 +78,7 @@ def test_two_named_parts_with_endings_and_a_transposition(tmp_path, name):
 
 
 def test_a_bad_tune_keeps_its_number_and_gets_a_warning(tmp_path):
-    (tmp_path / "a.abc").write_text("\n".join([ABC, ABC.replace("G2", "G/0"), ABC]))
+    (tmp_path / "a.abc").write_text("\n".join([ABC, ABC.replace("G2", "[Q:1/0=3]G2"), ABC]))
     with pytest.warns(StemfoldWarning, match="left out tune 2, which cannot be read"):
         assert len(read_score(tmp_path / "a.abc", movement=3).parts[0]) == 3
 
