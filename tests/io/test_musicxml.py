@@ -91,6 +91,12 @@ def test_channel_10_is_drums_only_on_a_drum_staff(path, clef):
     assert read_score(path).parts[0].is_drums == (clef == "percussion")
 
 
+@pytest.mark.parametrize(("name", "key"), [("Triangle", 81), ("Gran cassa", 36), ("Hi-hat", 42)])
+def test_an_unpitched_part_is_known_by_its_name(path, name, key):
+    path.write_text(document(UNPITCHED, header=f"<part-name>{name}</part-name>"))
+    assert notes(path) == [[0, 0.5, key]]
+
+
 def test_a_measure_repeat_sign_plays_the_measure_before(path):
     sign = '<measure-style><measure-repeat type="start">1</measure-repeat></measure-style>'
     path.write_text(document(note(), f"<attributes>{sign}</attributes>"))
