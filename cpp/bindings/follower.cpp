@@ -65,7 +65,7 @@ std::vector<std::array<double, 3>> follow(Follower& follower, Features& features
 
 PYBIND11_MODULE(follower, module) {
     using namespace stemfold::follower;
-    py::class_<Features>(module, "Ear")
+    py::class_<Features>(module, "Features")
         .def(py::init(&make_features), "hop_seconds"_a, "bin_hertz"_a, "to_bands"_a, "to_peaks"_a)
         .def_readonly("tuning_cents", &Features::tuning_cents);
     py::class_<Follower>(module, "Kernel")

@@ -1,7 +1,7 @@
 """A method's settings: one frozen class that declares each value's meaning, bounds and origin.
 
 @dataclass(frozen=True)
-class CombSettings(Settings):
+class ExampleSettings(Settings):
     iterations: Iterations = 8
     tooth_cents: Annotated[float, Setting("Half the width of a tooth.", 0, 100)] = 50.0
     paper: ClassVar = {"iterations": 100}

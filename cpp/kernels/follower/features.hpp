@@ -1,5 +1,6 @@
 // What a follower knows of a frame: the offline aligner's features, with the recent past in place
-// of the whole recording.
+// of the whole recording. It repeats the onset strength and the tuning votes of `_signal` because
+// those need whole arrays, and a stream has one frame at a time.
 #pragma once
 
 #include <array>

@@ -30,8 +30,8 @@ from stemfold._live.devices import device_sink, device_source
 from stemfold._live.pcm import NAMES, Pcm
 from stemfold._live.separator import METHODS
 from stemfold._live.session import run
-from stemfold._live.sinks import StemFiles, pipe_sink, remix, silence_pipe
-from stemfold._live.sources import Source, file_source, pipe_source
+from stemfold._live.sinks import GrowingStems, pipe_sink, remix, silence_pipe
+from stemfold._live.sources import Stream, file_source, pipe_source
 from stemfold._settings import parse_changes
 
 _PIPE = "-"
@@ -106,7 +106,7 @@ def command(
     weights = parse_mix(gain, mute).weights(live.parts, source.channels)
     recording = Path(audio) if audio and audio != _PIPE else None
     folder = output / (safe_names([recording.stem])[0] if recording else "live")
-    files = StemFiles(folder, live.parts, overwrite=overwrite)
+    files = GrowingStems(folder, live.parts, overwrite=overwrite)
     if recording and any(path.exists() and path.samefile(recording) for path in files.paths):
         raise InputError(f"A stem would replace {recording}. Choose another folder with -o.")
     status = _Status()
@@ -140,7 +140,7 @@ def command(
 
 def _source(
     audio: str | None, device: str | None, pcm: Pcm, rate: int | None, channels: int | None
-) -> Source:
+) -> Stream:
     if audio is not None and device is not None:
         raise InputError(f"Listen to either {audio} or --device {device}, not both.")
     count = 1 if channels is None else channels
@@ -159,7 +159,7 @@ def _source(
 
 
 def _sink(
-    target: str | None, pcm: Pcm, source: Source
+    target: str | None, pcm: Pcm, source: Stream
 ) -> AbstractContextManager[Callable[[Floats], None] | None]:
     if target is None:
         return nullcontext()

@@ -15,7 +15,7 @@ from stemfold._io.files import PathLike
 from stemfold._io.kits import is_kit_file
 from stemfold._jobs.notes import Transcription
 from stemfold._methods.default.drums.hits import HitSettings, transcribe_drums
-from stemfold._methods.default.transcribe.adaptive import AdaptiveSettings, AdaptiveTemplates
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates, KeySettings
 from stemfold._methods.note_events import transcribe_in_pieces
 from stemfold._methods.papers.tavares_2013 import Tavares, TavaresSettings
 from stemfold._models.instruments.bank import find_instrument
@@ -36,7 +36,7 @@ from stemfold._signal.representations import REPRESENTATIONS
 
 _METHODS = ("adaptive", "plain")
 DEFAULTS = {
-    "adaptive": AdaptiveSettings(),
+    "adaptive": KeySettings(),
     "plain": TavaresSettings(),
     "drums": HitSettings(),
     "notes": NoteSettings(),
@@ -151,7 +151,7 @@ def _for_chords(player: Player, method: str | None, changes: Changes) -> _Transc
     detect = (
         Tavares(keys, TavaresSettings().changed(changes, "The method plain"))
         if method == "plain"
-        else AdaptiveTemplates(keys, AdaptiveSettings().changed(changes, "The method adaptive"))
+        else AdaptiveTemplates(keys, KeySettings().changed(changes, "The method adaptive"))
     )
 
     def run(audio: Audio, progress: Progress) -> Score:

@@ -9,14 +9,14 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError
 from stemfold._jobs.stems import Stems
 from stemfold._live.separator import LiveSeparator
-from stemfold._live.sinks import StemFiles
-from stemfold._live.sources import Source
+from stemfold._live.sinks import GrowingStems
+from stemfold._live.sources import Stream
 
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 def run(
-    source: Source, live: LiveSeparator, files: StemFiles, monitor: Callable[[Stems], None]
+    source: Stream, live: LiveSeparator, files: GrowingStems, monitor: Callable[[Stems], None]
 ) -> bool:
     """Write all that is heard, and pass it to `monitor`. Returns whether a signal ended it."""
 

@@ -28,7 +28,7 @@ class _GrowingWav(AudioWriter):
             wav._file.seek(0, os.SEEK_END)
 
 
-class StemFiles:
+class GrowingStems:
     """A context manager that writes stems under their final names as they come.
 
     A performance cannot be run again, so there are no drafts that a failure would discard.

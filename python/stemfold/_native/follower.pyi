@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 from stemfold._arrays import Complexes, Floats
 
-class Ear:
+class Features:
     def __init__(
         self, hop_seconds: float, bin_hertz: float, to_bands: Floats, to_peaks: Floats
     ) -> None: ...
@@ -10,7 +10,9 @@ class Ear:
     def tuning_cents(self) -> float: ...
 
 class Kernel:
-    def follow(self, ear: Ear, spectra: Complexes, window_seconds: float) -> list[list[float]]: ...
+    def follow(
+        self, features: Features, spectra: Complexes, window_seconds: float
+    ) -> list[list[float]]: ...
 
 class Clock(Kernel): ...
 

@@ -14,7 +14,7 @@ from stemfold._native.lines import viterbi
 
 
 @dataclass(frozen=True)
-class Moves:
+class LeapCosts:
     """What a player pays for leaving a pitch, in the unit of the evidence."""
 
     change: float

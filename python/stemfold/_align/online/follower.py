@@ -9,7 +9,7 @@ from stemfold._align.bands import BANDS, GRID, peaks, to_bands
 from stemfold._align.states import States, expect
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
-from stemfold._native.follower import Clock, Ear, Kernel, ParticleFilter, SemiMarkov
+from stemfold._native.follower import Clock, Features, Kernel, ParticleFilter, SemiMarkov
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
@@ -93,7 +93,7 @@ class Follower:
         states = _with_wait(expect(parts, tuning_cents=0))
         self._times = states.times
         self._kernel = Clock() if aligned else FOLLOWERS[kind](parts, states)
-        self._ear = Ear(
+        self._features = Features(
             self._grid.hop_seconds,
             GRID.bin_hertz,
             to_bands(np.eye(GRID.bins, dtype=np.float32)),
@@ -112,7 +112,7 @@ class Follower:
     @property
     def tuning_cents(self) -> float:
         """How far the last seconds lay above A = 440 Hz."""
-        return self._ear.tuning_cents
+        return self._features.tuning_cents
 
     def push(self, samples: Floats) -> None:
         """Take the next samples (channels, one or more hops)."""
@@ -120,7 +120,9 @@ class Follower:
         sound = np.concatenate([self._past, samples], axis=1)
         self._past = sound[:, length:]
         windows = np.array([sound[:, n : n + grid.window] for n in range(0, length, grid.hop)])
-        for place in self._kernel.follow(self._ear, analyse(windows, grid), grid.window_seconds):
+        for place in self._kernel.follow(
+            self._features, analyse(windows, grid), grid.window_seconds
+        ):
             self._move(*place)
 
     def _move(self, seconds: float, tempo: float, presence: float) -> None:

@@ -18,12 +18,12 @@ class Record:
     """Activations are joined in time. A part's other factors are those of its loudest piece."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._frames, self._channels = grid, 0, 1
+        self._grid, self._frames = grid, 0
         self._pieces: dict[str, list[tuple[int, SourceFactors]]] = defaultdict(list)
 
     def add(self, sources: Sequence[Source], spectrogram: Spectrogram) -> None:
         first = round(spectrogram.start_seconds / self._grid.hop_seconds)
-        self._frames, self._channels = first + spectrogram.frames, spectrogram.channels
+        self._frames = first + spectrogram.frames
         for name in dict.fromkeys(source.name for source in sources):
             own = [source for source in sources if source.name == name]
             # A player's noise is no part of its piano roll.

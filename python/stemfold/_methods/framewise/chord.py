@@ -11,7 +11,7 @@ from stemfold._factor.rendered import Rendered
 from stemfold._factor.solver import minimise
 from stemfold._factor.terms import Parameter
 from stemfold._io.instruments import PARTIALS
-from stemfold._methods.framewise.cues import Note
+from stemfold._methods.framewise.cues import PartPitch
 from stemfold._models.timbre import Timbre, note_templates
 from stemfold._signal.filterbank import Bands
 from stemfold._signal.stft import Grid
@@ -34,7 +34,7 @@ class Chord:
 
     def __init__(
         self,
-        notes: Sequence[Note],
+        notes: Sequence[PartPitch],
         timbres: Sequence[Timbre],
         noise: Floats,
         axis: Grid | Bands,

@@ -28,12 +28,12 @@ _RING_SECONDS = 0.2
 _GAP_SECONDS = 0.5
 
 
-class Note(NamedTuple):
+class PartPitch(NamedTuple):
     part: int
     pitch: float
 
 
-Cues = dict[Note, float]
+Cues = dict[PartPitch, float]
 """The notes that may sound, each with a belief up to 1."""
 
 
@@ -63,7 +63,7 @@ class CueSheet:
     def __init__(self, score: Score) -> None:
         chords = np.unique(np.concatenate([part.onsets for part in score.parts]))
         notes = sorted(
-            (onset, end, Note(index, pitch))
+            (onset, end, PartPitch(index, pitch))
             for index, part in enumerate(score.parts)
             for onset, end, pitch in zip(
                 part.onsets.tolist(),

@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from stemfold._arrays import Complexes
+from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
 from stemfold._score import Score, pitch_to_hertz
 from stemfold._settings import (
@@ -54,7 +55,7 @@ class Soundprism(FrameSeparator):
             if self.parts[part].is_drums:
                 continue
             choices = pitch_to_hertz(pitch + (CENTS + tuning_cents) / 100) / grid.bin_hertz
-            heights = np.interp(np.outer(choices, np.arange(1, 11)), bins, roots, right=0)
+            heights = np.interp(partial_frequencies(choices, 10), bins, roots, right=0)
             fundamental = choices[heights.sum(axis=1).argmax()] * grid.bin_hertz
             shares[part] += self._combs(fundamental)[0] ** 2
         return wiener_masks(shares, 1)[:, None] * spectrum

@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from stemfold._arrays import Floats, Integers
-from stemfold._pitch.decoding import Moves
+from stemfold._pitch.decoding import LeapCosts
 
 # Costs are in nats, against a frame's likelihood, whose peaks weigh 1 together.
-MOVES = Moves(change=0.25, semitone=0.04, rest=0.5)
+MOVES = LeapCosts(change=0.25, semitone=0.04, rest=0.5)
 CROSSING_COST = 0.15
 # What any peak is worth that no player explains, beside templates that add up to one.
 UNEXPLAINED = 4e-4

@@ -7,7 +7,7 @@ import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._factor.model import Group, Model
-from stemfold._factor.sinusoids import Partials
+from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._pitch.blind.lines import Line, SourceProfile
@@ -44,7 +44,7 @@ class Salience:
         partials, bins = Partials.of(self.pitches, PARTIALS), self.peaks.relief.shape[1]
         self._frequencies = partials.hertz[:, 0]
         self._stamps = partials.stamps(self.peaks.grid, reach=8, smear_cents=100 / STEPS, bins=bins)
-        self._plain = np.tile(np.arange(1.0, PARTIALS + 1) ** -ROLLOFF, (len(self.pitches), 1))
+        self._plain = np.tile(falling(PARTIALS) ** ROLLOFF, (len(self.pitches), 1))
 
         templates = self._templates(self._plain)
         activations = Parameter(np.outer(templates.sum(axis=1), np.ones(len(self.times))))

@@ -5,14 +5,14 @@ from itertools import combinations
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats, Integers
-from stemfold._pitch.decoding import Moves
+from stemfold._pitch.decoding import LeapCosts
 from stemfold._signal.peaks import running_mean
 
 REST = 0
 """Stands in a path where a pitch would."""
 
 # Scores and costs are in one unit, about what a frame of a clear note earns.
-MOVES = Moves(change=4.0, semitone=0.4, rest=6.5, widest=12)
+MOVES = LeapCosts(change=4.0, semitone=0.4, rest=6.5, widest=12)
 CHORD_COST = 4.0
 """For each start and end of a note of a chord."""
 UNISON_SCORE = -0.3

@@ -26,7 +26,7 @@ _FADED = 0.03
 
 
 @dataclass(frozen=True)
-class AdaptiveSettings(Settings):
+class KeySettings(Settings):
     """The window is no setting, because the picker was trained on it."""
 
     iterations: Iterations = 30
@@ -40,7 +40,7 @@ class AdaptiveTemplates:
     """A `Detector`."""
 
     keys: Keys
-    settings: AdaptiveSettings = field(default_factory=AdaptiveSettings)
+    settings: KeySettings = field(default_factory=KeySettings)
 
     def __call__(self, piece: Recording, tuning_cents: float) -> Events:
         activity = self.factorise(piece, tuning_cents)
