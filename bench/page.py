@@ -1,20 +1,21 @@
-"""Regenerates docs/benchmarks.md and its plots. Run it with nothing else running.
+"""Regenerates the tables in docs/results. Run it with nothing else running.
 
-    python -m bench.page            # everything
-    python -m bench.page limits     # only the commands that contain this word
+    python -m bench.page              # everything
+    python -m bench.page footprint    # only the commands that contain this word
 
-In the page, the tables of a command stand between `<!-- COMMAND -->` and `<!-- end -->`.
+In a page, the tables of a command stand between `<!-- COMMAND -->` and `<!-- end -->`.
 """
 
+import platform
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
-from bench.plots import draw_all
+from stemfold._factor.runtime import get_threads, simd_level
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+PAGES = Path(__file__).parents[1] / "docs" / "results"
 BLOCK = re.compile(r"<!-- (python .*?) -->\n.*?<!-- end -->", re.DOTALL)
 
 
@@ -25,13 +26,20 @@ def tables_of(command: str) -> str:
     return "\n".join(re.findall(r"(?:^\|.*\n)+", output, re.MULTILINE))
 
 
+def hardware() -> str:
+    listing = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else []
+    return f"{get_threads()} cores of {names[0] if names else platform.machine()} ({simd_level()})"
+
+
 def main() -> None:
-    for block in BLOCK.finditer(PAGE.read_text("utf-8")):
-        command = block[1]
-        if any(word in command for word in sys.argv[1:] or [""]):
-            new = f"<!-- {command} -->\n`{command}`\n\n{tables_of(command)}\n<!-- end -->"
-            PAGE.write_text(PAGE.read_text("utf-8").replace(block[0], new), "utf-8")
-    draw_all(PAGE)
+    for page in sorted(PAGES.glob("*.md")):
+        for block in BLOCK.finditer(page.read_text("utf-8")):
+            command = block[1]
+            if any(word in command for word in sys.argv[1:] or [""]):
+                caption = f"`{command}`, on {hardware()}"
+                new = f"<!-- {command} -->\n{caption}\n\n{tables_of(command)}\n<!-- end -->"
+                page.write_text(page.read_text("utf-8").replace(block[0], new), "utf-8")
 
 
 if __name__ == "__main__":

@@ -90,12 +90,12 @@ def performed(part: Part, random: np.random.Generator) -> Part:
     return replace(part, onsets=onsets, offsets=offsets, velocities=velocities)
 
 
-def stems() -> Floats:
+def stems(players: tuple[Player, ...] = PLAYERS) -> Floats:
     """The performance, (players, 2, length), with all players equally loud."""
     random = np.random.default_rng(0)
     seconds = float(performed_seconds(np.array(BEATS))) + 1
     images = []
-    for player in PLAYERS:
+    for player in players:
         part = performed(written(player), random)
         samples = render(part, seconds=seconds, sample_rate=SAMPLE_RATE, reverb=True).samples
         angle = player.pan * np.pi / 2

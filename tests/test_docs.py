@@ -13,7 +13,7 @@ from stemfold._cli import main
 from stemfold._methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def text(name):
@@ -32,6 +32,13 @@ def test_the_guides_example_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("demo").status == 0
     result = doctest.testfile(str(ROOT / "docs/guide.md"), module_relative=False, encoding="utf-8")
+    assert result.attempted
+    assert not result.failed
+
+
+def test_the_array_tutorial_runs():
+    page = ROOT / "docs/tutorials/factorise-an-array.md"
+    result = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert result.attempted
     assert not result.failed
 
