@@ -16,8 +16,9 @@ from stemfold._score import Part
 
 NOTE_SECONDS, STEP_SECONDS = 0.8, 1.0
 POLYPHONIC = ("piano", "guitar")
+VOICES = {"soprano": (58, 84), "alto": (52, 77), "tenor": (46, 72), "bass-voice": (36, 67)}
 # The font's bowed, blown and sung notes are loud and close, and so brighter than most playing.
-# Partial m of those instruments is divided by this power of m.
+# Partial m of those instruments is divided by this power of m. Trained singers are as bright.
 DULLING = 0.7
 # (program, lowest pitch, highest pitch). Where several play a pitch, their mean is taken.
 SOURCES = {
@@ -36,6 +37,7 @@ SOURCES = {
     "horn": [(60, 35, 77)],
     "trombone": [(57, 40, 74)],
     "voice": [(52, 40, 84), (53, 40, 84)],
+    **{name: [(52, *compass), (53, *compass)] for name, compass in VOICES.items()},
 }
 
 
@@ -54,7 +56,7 @@ def dulled(measurement: Measurement) -> Measurement:
 def main() -> None:
     for name in sys.argv[1:] or SOURCES:
         measurements = [each for source in SOURCES[name] for each in measure_scale(*source)]
-        if name not in (*POLYPHONIC, "bass"):
+        if name not in (*POLYPHONIC, *VOICES, "bass"):
             measurements = list(map(dulled, measurements))
         instrument = learn(name, measurements, monophonic=name not in POLYPHONIC)
         write_instrument(FOLDER / f"{name}.json", instrument, overwrite=True)

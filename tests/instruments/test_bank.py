@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,12 @@ def test_the_bank_shows_what_acoustics_says():
         ("Horn in F", "horn"),
         ("Violoncello", "cello"),
         ("Bass Guitar", "bass"),
-        ("Alto", "voice"),
+        ("Alto", "alto"),
+        ("Sopranos II", "soprano"),
+        ("Ténor", "tenor"),
+        ("Baritone", "bass-voice"),
+        ("Bass", "bass"),
+        ("Soprano/Alto", "voice"),
         ("Instrument 1", None),
         ("Harpsichord", None),
     ],
@@ -70,6 +76,12 @@ def test_names_as_scores_spell_them(label, name):
 def test_a_part_gets_the_first_label_that_is_believable(label, program, pitch, name):
     found = instrument_for(Part.from_notes(label, [(0, 1, pitch), (1, 2, pitch)], program=program))
     assert (found and found.name) == name
+
+
+def test_the_bass_of_a_choir_is_a_singer():
+    part = Part.from_notes("Bass", [(0, 1, 45)])
+    assert instrument_for(part).name == "bass"
+    assert instrument_for(replace(part, instrument="voice")).name == "bass-voice"
 
 
 def test_an_unknown_name_gets_the_nearest():

@@ -24,9 +24,9 @@ def find_instrument(name_or_path: PathLike) -> Instrument:
         return read_instrument(text)
     if name := name_in_bank(text):
         return _from_bank(name)
-    meanings = {word: name for name, words in SPELLINGS.items() for word in words.split()}
+    meanings = {word: name_in_bank(word) for words in SPELLINGS.values() for word in words.split()}
     close = difflib.get_close_matches(text.casefold(), [w for w in meanings if len(w) > 3], n=5)
-    nearest = " or ".join(dict.fromkeys(meanings[word] for word in close))
+    nearest = " or ".join(dict.fromkeys(filter(None, map(meanings.get, close))))
     raise InputError(
         f"There is no instrument {text!r}.{f' Did you mean {nearest}?' * bool(nearest)}\n"
         f"The bank has: {', '.join(NAMES)}. stemfold train makes a file for any other."
@@ -46,7 +46,7 @@ def instrument_for(part: Part) -> Instrument | None:
     if part.is_drums or not len(part):
         return None
     program = part.program if part.program or has_chords(part) else None
-    named = in_bank(part.instrument) if part.instrument else name_in_bank(part.name)
+    named = in_bank(part.instrument, part.name) if part.instrument else name_in_bank(part.name)
     for name in filter(None, (named, name_of_program(program))):
         instrument = _from_bank(name)
         # An octave's grace admits its larger and smaller relatives.
