@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "kernels/search/route.hpp"
 #include "kernels/search/segment.hpp"
 
 namespace stemfold {
@@ -41,6 +42,37 @@ py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
     return py::make_tuple(starts, earned);
 }
 
+struct Prices {
+    Floats steps;
+    Frames rests, shortcuts;
+    float shortcut, jump, cut;
+
+    Moves through(const Contiguous<float>& earned) const {
+        require(earned.ndim() == 2 && earned.size() > 0, "there must be frames and cells");
+        require(steps.size() > 0 && shortcuts.size() % 2 == 0, "shortcuts must come in pairs");
+        require(all_below(rests, earned.shape(1)) && all_below(shortcuts, earned.shape(1)),
+                "rests and shortcuts must lie within the cells");
+        const auto all = [](const auto& values) { return std::span(values.data(), values.size()); };
+        return {all(steps), all(rests), all(shortcuts), shortcut, jump, cut};
+    }
+};
+
+void bound_accumulate(const Prices& prices, Contiguous<float>& earned) {
+    const Moves moves = prices.through(earned);
+    float* const table = earned.mutable_data();
+    without_gil([&] { accumulate(moves, table, earned.shape(0), earned.shape(1)); });
+}
+
+py::tuple bound_trace(const Prices& prices, const Contiguous<float>& earned) {
+    const Moves moves = prices.through(earned);
+    Frames route(earned.shape(0));
+    Contiguous<bool> has_leapt(earned.shape(0));
+    const std::span cells(route.mutable_data(), route.size());
+    bool* const leaps = has_leapt.mutable_data();
+    without_gil([&] { trace(moves, earned.data(), earned.shape(1), cells, leaps); });
+    return py::make_tuple(route, has_leapt);
+}
+
 }  // namespace
 }  // namespace stemfold
 
@@ -48,4 +80,9 @@ PYBIND11_MODULE(warping, module) {
     module.def("segment", &stemfold::bound_segment, "frame_sustain"_a.noconvert(),
                "frame_attack"_a.noconvert(), "state_sustain"_a, "state_attack"_a, py::kw_only(),
                "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
+    py::class_<stemfold::Prices>(module, "Moves")
+        .def(py::init<stemfold::Floats, stemfold::Frames, stemfold::Frames, float, float, float>(),
+             py::kw_only(), "steps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "jump"_a, "cut"_a)
+        .def("accumulate", &stemfold::bound_accumulate, "earned"_a.noconvert())
+        .def("trace", &stemfold::bound_trace, "earned"_a.noconvert());
 }

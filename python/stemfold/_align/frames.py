@@ -1,7 +1,7 @@
 """The features of a recording: for each frame, what sounds and what has just begun."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import soxr
@@ -40,13 +40,17 @@ class Frames:
     levels: Floats
     """Each frame's amplitude relative to the loud passages."""
     hop_seconds: float = GRID.hop_seconds
+    is_salience: bool = False
+    """`sustain` has a column for each MIDI pitch instead, to follow one voice among others."""
 
     def __len__(self) -> int:
         return len(self.levels)
 
     def excerpt(self, start: int, stop: int) -> "Frames":
         span = slice(start, stop)
-        return Frames(self.sustain[span], self.attack[span], self.levels[span], self.hop_seconds)
+        return replace(
+            self, sustain=self.sustain[span], attack=self.attack[span], levels=self.levels[span]
+        )
 
     def pooled(self, factor: int) -> "Frames":
         """The same at a hop that is `factor` times as long."""
@@ -60,6 +64,7 @@ class Frames:
             groups(self.attack).max(axis=1),
             groups(self.levels).max(axis=1),
             self.hop_seconds * factor,
+            self.is_salience,
         )
 
 

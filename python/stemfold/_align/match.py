@@ -11,11 +11,16 @@ from stemfold._arrays import Floats, Integers
 from stemfold._score import Part
 from stemfold._signal.peaks import running_max
 
+LEAST_CONFIRMED_MATCH = 0.4
+"""For one voice of an ensemble that fits better at its pitch than at any other."""
+
 _MOST_RIVALS = 200
 _SAME_CHORD = 0.9
 _FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT = 0.05, 0.3
 _HIT_FRAMES = 3
 _FEW_AND_MANY_VOICES = (1.5, 3.5)
+# Two flutes on one staff count as one, and so does a line whose notes overlap.
+_ONE_VOICE = 2.2
 
 
 def measure_match(frames: Frames, states: States, starts: Floats) -> float:
@@ -33,7 +38,7 @@ def measure_match(frames: Frames, states: States, starts: Floats) -> float:
 
 def least_match(parts: Sequence[Part]) -> float:
     """The lowest believable match. One voice picked out of many fits less surely than a chord."""
-    if all(part.is_drums for part in parts):
+    if all(part.is_drums for part in parts if len(part)):
         return 0.2
     return float(np.interp(_voices(parts), _FEW_AND_MANY_VOICES, [0.5, 0.7]))
 
@@ -41,6 +46,12 @@ def least_match(parts: Sequence[Part]) -> float:
 def least_match_with_jumps(parts: Sequence[Part]) -> float:
     """The same for a route that the score does not mark: one voice finds its like in any music."""
     return float(np.interp(_voices(parts), _FEW_AND_MANY_VOICES, [0.92, 0.78]))
+
+
+def is_one_voice(parts: Sequence[Part]) -> bool:
+    """Whether the parts have pitches, and too few at a time to account for an ensemble."""
+    parts = [part for part in parts if len(part)]
+    return not any(part.is_drums for part in parts) and _voices(parts) < _ONE_VOICE
 
 
 def _voices(parts: Sequence[Part]) -> float:

@@ -9,17 +9,20 @@ from functools import partial
 
 import numpy as np
 
-from stemfold._align.bands import unit
+from stemfold._align.comparison import Comparison
 from stemfold._align.frames import Frames
 from stemfold._align.route import USUAL_STEP, Moves
-from stemfold._align.search import Path, overall_stretch
+from stemfold._align.search import Path
 from stemfold._align.states import States
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._score import Passage
 
 _POOLING, _MOST_FRAMES, _FEWEST_FRAMES = 16, 4000, 20
 _SEAM_POOLING, _SEAM_FRAMES = 3, 14
+_EDGE_FRAMES, _EDGE_LEVEL = 2, 0.1
 _JUMP_COST = 6.0
+# A recording this much shorter than its score must be an excerpt, and may begin and end anywhere.
+SHORTEST_STRETCH, _CUT_COST = 0.45, 1.0
 _LIKELY_STRETCHES = (0.6, 2.0)
 # Without this, a route would jump between equal passages to suit the grid of its cells.
 _STRAIGHT_FAVOUR = 1.06
@@ -28,28 +31,44 @@ _GOOD_FIT = 0.85
 _FAINTEST_CONTRAST = 0.1
 # Anything may sound during a rest: silence, applause, or players whom the score leaves out.
 _REST_FIT = 0.6
+_SALIENCE_SCALE, _SALIENCE_FIT, _SALIENCE_REST_FIT = 3.0, 0.3, 0.5
 
 
 def find_passages(
-    frames: Frames, states: States, straight: Path, shortcuts: Floats, *, may_jump: bool
-) -> tuple[Passage, ...]:
+    comparison: Comparison, states: States, straight: Path, shortcuts: Floats, *, may_jump: bool
+) -> tuple[tuple[Passage, ...], int]:
     """The passages in the order played, by `shortcuts` (rows of two times) and perhaps by jumps.
 
-    `straight` is the best path through the score as it is written.
+    `straight` is the best path through the score as it is written. Also returns the number of
+    jumps.
     """
+    frames = comparison.levels[-1]
     pooling = max(_POOLING, -(-len(frames) // _MOST_FRAMES))
     if len(frames) < _FEWEST_FRAMES * pooling or not states.is_pitched.any():
-        return (Passage(),)
+        return (Passage(),), 0
     coarse = frames.pooled(pooling)
     # Longer frames are fewer but surer.
     jump_cost = _JUMP_COST * (_POOLING / pooling) ** 0.5 if may_jump else np.inf
-    search = partial(_search, coarse, states, straight, shortcuts, jump_cost)
-    route = search(float(np.clip(overall_stretch(coarse, states), *_LIKELY_STRETCHES)))
+    stretch = comparison.stretch(states)
+    is_excerpt = may_jump and stretch < SHORTEST_STRETCH
+    costs = (jump_cost, _CUT_COST if is_excerpt else np.inf)
+    search = partial(_search, coarse, states, straight, shortcuts, costs)
+    route = search(1.0 if is_excerpt else float(np.clip(stretch, *_LIKELY_STRETCHES)))
     if len(route.leaps):  # The lengths of the score and the recording gave a wrong tempo, then.
         route = search(route.stretch)
     seams = [route.marked.get(leap) or _seam(frames, states, route, leap) for leap in route.leaps]
     ends = [-np.inf, *(time for seam in seams for time in seam), np.inf]
-    return tuple(Passage(a, max(a, b)) for a, b in zip(ends[::2], ends[1::2], strict=True))
+    passages = [Passage(a, max(a, b)) for a, b in zip(ends[::2], ends[1::2], strict=True)]
+    jumps = [leap for leap in route.leaps if leap not in route.marked]
+    # An excerpt that is cut from a longer recording begins and ends within a chord.
+    step, count = route.hop_seconds / route.stretch, len(route.written)
+    if jumps and (first := route.leaps[0]) <= _EDGE_FRAMES and coarse.levels[0] > _EDGE_LEVEL:
+        passages[:2] = [passages[1]._replace(start=route.written[first] - (first + 0.5) * step)]
+    is_cut_off = frames.levels[-_POOLING:].max() > _EDGE_LEVEL and len(passages) > 1
+    if jumps and (last := route.leaps[-1]) >= count - _EDGE_FRAMES and is_cut_off:
+        stop = route.written[last - 1] + (count - last + 1) * step
+        passages[-2:] = [passages[-2]._replace(stop=stop)]
+    return tuple(passages), len(jumps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +89,19 @@ def _search(
     states: States,
     straight: Path,
     shortcuts: Floats,
-    jump_cost: float,
+    costs: tuple[float, float],
     stretch: float,
 ) -> _Route:
     span = states.times[-1] - states.times[0]
     step = max(frames.hop_seconds / stretch, span / _MOST_FRAMES) / USUAL_STEP
     # The first and the last cell are rests, which stand for all that comes before and after.
     times = states.times[0] + step * np.arange(-USUAL_STEP, span / step + USUAL_STEP + 1)
-    chords = _chords(states, times, USUAL_STEP * step)
+    chords = states.around(times, USUAL_STEP * step)
     is_rest = np.count_nonzero(chords, axis=1) == 0
-    moves = Moves(jump_cost, np.searchsorted(times[:-1], shortcuts), np.flatnonzero(is_rest))
-    earned = _fits(frames.sustain, chords)
+    jump_cost, cut_cost = costs
+    marks = np.searchsorted(times[:-1], shortcuts)
+    moves = Moves(jump_cost, marks, np.flatnonzero(is_rest), cut_cost)
+    earned = _fits(frames, chords)
     centres = (np.arange(len(frames)) + 0.5) * frames.hop_seconds
     passed = np.searchsorted(times, np.interp(centres, straight.played, straight.written))
     near = (passed[:, None] + np.arange(-2, 2)).clip(0, len(times) - 1)
@@ -111,10 +132,12 @@ def _seam(frames: Frames, states: States, route: _Route, leap: int) -> list[floa
     step = near.hop_seconds / route.stretch / USUAL_STEP
     reach = step * np.arange(2 * USUAL_STEP * len(near)) - route.hop_seconds / route.stretch
     old, new = route.written[first] + reach, route.written[stop - 1] - reach
-    chords = _chords(states, np.r_[old, new], USUAL_STEP * step)
-    forwards, backwards = np.hsplit(_fits(near.sustain, chords), 2)
+    chords = states.around(np.r_[old, new], USUAL_STEP * step)
+    ahead, behind = np.hsplit(_fits(near, chords), 2)
+    forwards, backwards = ahead.copy(), behind[::-1].copy()
     Moves().accumulate(forwards)
-    Moves().accumulate(backwards[::-1])
+    Moves().accumulate(backwards)
+    backwards = backwards[::-1]
     forwards[:, ~_can_cut(states, old, old + step)] = -np.inf
     backwards[:, ~_can_cut(states, new - step, new)] = -np.inf
     frame = np.argmax(forwards[:-1].max(axis=1) + backwards[1:].max(axis=1))
@@ -127,24 +150,15 @@ def _can_cut(states: States, starts: Floats, stops: Floats) -> Booleans:
     return (before != after) | ~states.is_pitched[before - 1]
 
 
-def _chords(states: States, times: Floats, seconds: float) -> Floats:
-    """What sounds in the `seconds` around each time: rows of length one, or zero in rests."""
-    areas = states.sustain * np.diff(states.times, append=states.times[-1])[:, None]
-    totals = np.cumsum(np.pad(areas, ((1, 0), (0, 0))), axis=0)
-
-    def total_until(ends: Floats) -> Floats:
-        ends = ends.clip(states.times[0], states.times[-1])
-        current = np.searchsorted(states.times, ends, side="right") - 1
-        return totals[current] + states.sustain[current] * (ends - states.times[current])[:, None]
-
-    sums = total_until(times + seconds / 2) - total_until(times - seconds / 2)
-    return unit(sums).astype(np.float32)
-
-
-def _fits(heard: Floats, chords: Floats) -> Floats:
+def _fits(frames: Frames, chords: Floats) -> Floats:
     """From 0 for an average chord to 1 for a frame's best, with the shape (frames, cells)."""
     is_rest = ~chords.any(axis=1)
-    fits = heard @ (chords - chords.sum(axis=0) / max(1, int(np.sum(~is_rest)))).T
+    if frames.is_salience:
+        # The best of one voice's pitches may well be none that sounds.
+        fits = frames.sustain @ (_SALIENCE_SCALE * chords).T + _SALIENCE_FIT
+        fits[:, is_rest] = _SALIENCE_REST_FIT
+        return fits.clip(0, 1, out=fits)
+    fits = frames.sustain @ (chords - chords.sum(axis=0) / max(1, int(np.sum(~is_rest)))).T
     fits[:, is_rest] = 0
     fits /= _GOOD_FIT * fits.max(axis=1, keepdims=True).clip(_FAINTEST_CONTRAST)
     fits[:, is_rest] = _REST_FIT

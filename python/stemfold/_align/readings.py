@@ -1,92 +1,130 @@
 """Choose among the ways in which a recording may play its score: the tuning, and the repeats."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from stemfold._align.frames import Frames
-from stemfold._align.match import least_match, least_match_with_jumps, measure_match
+from stemfold._align.comparison import Comparison
+from stemfold._align.match import least_match, least_match_with_jumps
 from stemfold._align.passages import find_passages
-from stemfold._align.search import Path, pyramid, refine, sketch
-from stemfold._align.states import States, expect
-from stemfold._progress import Progress
-from stemfold._score import Passage, Score
+from stemfold._align.search import Path
+from stemfold._align.states import Chords, States
+from stemfold._score import Part, Passage, Score
 
 _SURE_MATCH = 0.9
 _CLEARLY_BETTER_MATCH = 0.1
 # What a reading must earn beyond the others if it jumps where the score has no sign.
 _JUMP_MARGIN = 8.0
+# One voice finds its like in any music, most of all in its own rests, so it pays for each jump.
+_VOICE_JUMP_MARGINS, _VOICE_JUMP_SHARE = (6.0, 24.0), 0.05
 # A few bars of any score match a few bars of similar music, so a reading must account for more.
 _LEAST_COVER = 0.5
 # Nor may it get there by holding a few notes this many times as long as they seem to be.
 _MOST_STRETCH = 4.0
+_SHORTEST_REMAINDER_SECONDS = 0.05
 
 
 class Reading(NamedTuple):
-    """The notes as they may be played, still in a score's time, and their path."""
+    """The notes as they may be played, still in a score's time and key, and their path."""
 
     score: Score
-    tuning_cents: float
+    semitones: int
     path: Path
     match: float
-    has_jumps: bool = False
+    jumps: int = 0
+    """How many the score does not mark."""
+    is_confirmed: bool = False
+    """A dozen other pitches were tried, and all fit worse."""
+    octaves: tuple[tuple[str, int], ...] = ()
+    """The parts that have been moved in `score`, each with its semitones."""
 
-    def beats(self, other: "Reading") -> bool:
-        """Neither sign is enough by itself.
+    def beats(self, other: "Reading", *, is_voice: bool) -> bool:
+        """Neither sign is enough by itself, except that one voice's match says little.
 
         The match is blind to music that has no notes to go with it, and notes that are never played
         can still earn something from the attacks of others.
         """
+        gain = self.path.earned - other.path.earned
+        if is_voice:
+            least, most = _VOICE_JUMP_MARGINS
+            margin = min(least + _VOICE_JUMP_SHARE * other.path.earned, most)
+            return gain > margin * (self.jumps - other.jumps)
         if abs(self.match - other.match) >= _CLEARLY_BETTER_MATCH:
             return self.match > other.match
-        margin = _JUMP_MARGIN * (self.has_jumps - other.has_jumps)
-        return self.path.earned > other.path.earned + margin
+        return gain > _JUMP_MARGIN * (bool(self.jumps) - bool(other.jumps))
 
 
-def best_reading(
-    frames: Frames, score: Score, chains: Mapping[float, States], progress: Progress
-) -> Reading:
-    """The score as written, unless other repeats are clearly heard. `chains` are by tuning."""
-    levels = pyramid(frames)
-    sketches = {tuning: sketch(levels[0], states) for tuning, states in chains.items()}
-    tuning = max(sketches, key=lambda tuning: sketches[tuning].earned)
-    path = refine(levels, chains[tuning], sketches[tuning])
-    best = Reading(score, tuning, path, measure_match(frames, chains[tuning], path.played))
-    progress("aligning", 0.5)
-    # With the wrong repeats, the wrong tuning may have won.
-    for cents in [tuning] if best.match >= _SURE_MATCH else chains:
-        for other in _with_other_repeats(levels, score, cents, chains[cents], path):
-            best = other if other.beats(best) else best
-    progress("aligning", 0.7)
+def best_reading(comparison: Comparison, score: Score, semitones: Sequence[int]) -> Reading:
+    """The score as written, unless other repeats are clearly heard, at the best of the pitches."""
+    chords = Chords.of(score.parts)
+    chains = {shift: comparison.states(score, chords, shift) for shift in semitones}
+    sketches = {shift: comparison.sketch(states) for shift, states in chains.items()}
+    shift = max(sketches, key=lambda shift: sketches[shift].earned)
+    path = comparison.refine(chains[shift], sketches[shift])
+    best = straight = Reading(score, shift, path, comparison.match(chords, shift, path))
+    # With the wrong repeats, the wrong pitch may have won.
+    for shift in [best.semitones] if best.match >= _SURE_MATCH else semitones:
+        written = straight._replace(semitones=shift)
+        for other in _with_other_repeats(comparison, written, chains[shift]):
+            best = other if other.beats(best, is_voice=comparison.is_voice) else best
     return best
 
 
 def _with_other_repeats(
-    levels: list[Frames], score: Score, tuning: float, states: States, straight: Path
+    comparison: Comparison, straight: Reading, states: States
 ) -> Iterator[Reading]:
     """The believable readings: by the marked shortcuts alone, and with jumps as well."""
-    frames = levels[-1]
+    score, shift = straight.score, straight.semitones
     shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
     tried: set[tuple[Passage, ...]] = {(Passage(),)}
     for may_jump in (False, True) if len(shortcuts) else (True,):
-        passages = find_passages(frames, states, straight, shortcuts, may_jump=may_jump)
+        passages, jumps = find_passages(
+            comparison, states, straight.path, shortcuts, may_jump=may_jump
+        )
         if passages in tried:
             continue
         tried.add(passages)
-        spliced = score.spliced(passages)
+        spliced = _spliced(score, passages)
         parts = [part for part in spliced.parts if len(part)]
         if all(part.is_drums for part in parts):
             continue
-        chain = expect(parts, tuning)
-        path = refine(levels, chain, sketch(levels[0], chain))
-        if _heard_seconds(chain, path) < _LEAST_COVER * _heard_seconds(states, straight):
+        chords = Chords.of(parts)
+        chain = comparison.states(spliced, chords, shift)
+        path = comparison.refine(chain, comparison.sketch(chain))
+        if _heard_seconds(chain, path) < _LEAST_COVER * _heard_seconds(states, straight.path):
             continue
-        if may_jump and path.stretch > _MOST_STRETCH * max(1, straight.stretch):
+        if jumps and path.stretch > _MOST_STRETCH * max(1, straight.path.stretch):
             continue
-        match = measure_match(frames, chain, path.played)
-        if match >= (least_match_with_jumps(parts) if may_jump else least_match(parts)):
-            yield Reading(spliced, tuning, path, match, has_jumps=may_jump)
+        match = comparison.match(chords, shift, path)
+        is_strict = jumps and not comparison.is_voice
+        if match >= (least_match_with_jumps(parts) if is_strict else least_match(parts)):
+            yield Reading(spliced, shift, path, match, jumps)
+
+
+def _spliced(score: Score, passages: Sequence[Passage]) -> Score:
+    """The passages end to end. An excerpt begins at 0, with the notes that are sounding then."""
+    start, stop = passages[0].start, passages[-1].stop
+    spliced = score.spliced(passages)
+    if np.isfinite(start):
+        parts = []
+        for whole, part in zip(score.parts, spliced.parts, strict=True):
+            held = (whole.onsets < start) & (whole.offsets > start + _SHORTEST_REMAINDER_SECONDS)
+            parts.append(_with_notes(part, whole.select(held)))
+        spliced = replace(spliced, parts=tuple(parts))
+    first = start if np.isfinite(start) else 0.0
+    length = stop - first + sum(a.stop - b.start for a, b in pairwise(passages))
+    return spliced.warped(lambda times: np.clip(times - first, 0, length))
+
+
+def _with_notes(part: Part, earlier: Part) -> Part:
+    """The part with other notes in front."""
+    fields = ("onsets", "offsets", "pitches", "velocities")
+    notes = {name: np.r_[getattr(earlier, name), getattr(part, name)] for name in fields}
+    ornaments = replace(part.ornaments, notes=part.ornaments.notes + len(earlier))
+    return replace(part, ornaments=ornaments, **notes)
 
 
 def _heard_seconds(states: States, path: Path) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stemfold._arrays import Floats, Integers
+from stemfold._native import warping
 
 USUAL_STEP = 2
 # A frame earns at most 1. These are the prices of moving on by 0, 1, 2... cells in one.
@@ -24,34 +25,26 @@ class Moves:
     """Rows of the cell that is left and the cell that is reached."""
     rests: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """The cells in which it costs nothing to stay."""
+    cut_cost: float = np.inf
+    """Of a jump out of the first cell or into the last, with which an excerpt begins and ends."""
 
-    def accumulate(self, earned: Floats) -> None:
+    def accumulate(self, earned: Floats, *, starts_anywhere: bool = False) -> None:
         """Add to each fit (frames, cells) what the best route from cell 0 earns before it."""
-        longest, cells = len(STEP_COSTS) - 1, earned.shape[1]
-        padded = np.full(longest + cells, -np.inf, np.float32)
-        by_step = np.lib.stride_tricks.sliding_window_view(padded, cells)[::-1]
-        before, (sources, targets) = padded[longest:], self.shortcuts.T
-        earned[0, 1:] = -np.inf
-        before[:] = earned[0]
-        for row in earned[1:]:
-            best = (by_step - STEP_COSTS[:, None]).max(0, initial=before.max() - self.jump_cost)
-            np.maximum.at(best, targets, before[sources] - SHORTCUT_COST)
-            best[self.rests] = np.maximum(best[self.rests], before[self.rests])
-            row += best
-            before[:] = row
+        if not starts_anywhere:
+            earned[0, 1:] = -np.inf
+        self._kernel().accumulate(earned)
 
     def trace(self, earned: Floats) -> tuple[Integers, Integers]:
         """Each frame's cell on the best route to the last cell, and the frames after leaps."""
-        cells, leaps = np.full(len(earned), earned.shape[1] - 1), []
-        for frame in range(len(earned) - 1, 0, -1):
-            before, cell = earned[frame - 1], cells[frame]
-            steps = np.arange(min(cell + 1, len(STEP_COSTS)))
-            marked = self.shortcuts[self.shortcuts[:, 1] == cell, 0]
-            sources = np.concatenate([cell - steps, marked, [before.argmax()]])
-            costs = [*STEP_COSTS[steps], *[SHORTCUT_COST] * len(marked), self.jump_cost]
-            costs[0] *= cell not in self.rests
-            choice = np.argmax(before[sources] - costs)
-            cells[frame - 1] = sources[choice]
-            if choice >= len(steps):
-                leaps.append(frame)
-        return cells, np.array(leaps[::-1], np.int64)
+        cells, has_leapt = self._kernel().trace(earned)
+        return cells, np.flatnonzero(has_leapt)
+
+    def _kernel(self) -> warping.Moves:
+        return warping.Moves(
+            steps=STEP_COSTS,
+            rests=self.rests,
+            shortcuts=self.shortcuts,
+            shortcut=SHORTCUT_COST,
+            jump=self.jump_cost,
+            cut=self.cut_cost,
+        )

@@ -19,11 +19,14 @@ _SOUNDING_LEVEL = 0.03
 _SAMPLED_CHORDS, _MUSIC_FIT = 100, 0.55
 _TEMPO_SPAN_FRAMES, _TEMPO_SPAN_SECONDS = 20, 0.8
 _TEMPO_NEIGHBOURS = 6
+_END_TEMPO_SECONDS = 4.0
 # A rest earns part of what an average state would, and a bias: it takes the frames that no state
 # fits, whether they hold silence, applause or players who are missing from the score.
 _REST_SHARE, _REST_BIAS = 0.6, 0.12
 # One part is weaker evidence than all of them, so it moves only most of the way that it asks for.
 _PART_TRUST = 0.7
+_SALIENCE_WEIGHT, _SALIENCE_REST = 0.35, 0.09
+_COUNTED_SECONDS, _COUNT_POWER = 1.0, 0.75
 
 
 class _Pass(NamedTuple):
@@ -54,6 +57,13 @@ class Path:
     def __call__(self, times: Floats) -> Floats:
         return np.interp(times, self.written, self.played)
 
+    def extended(self, times: Floats) -> Floats:
+        """As a call, but before and after the path the tempo goes on instead of standing still."""
+        start, stop = self.written[[0, -1]]
+        span = min(_END_TEMPO_SECONDS, stop - start)
+        first, last = np.diff(self(np.array([[start, start + span], [stop - span, stop]]))) / span
+        return self(times) + first * (times - start).clip(None, 0) + last * (times - stop).clip(0)
+
     @property
     def stretch(self) -> float:
         """Seconds of the recording for each second of the score, over the whole piece."""
@@ -79,11 +89,19 @@ def pyramid(frames: Frames) -> list[Frames]:
     return levels
 
 
-def sketch(frames: Frames, states: States) -> Path:
-    """A first path, free to go anywhere, that expects one tempo throughout."""
+def sketch(frames: Frames, states: States, stretch: float, music: Floats | None = None) -> Path:
+    """A first path, free to go anywhere, that expects one tempo throughout.
+
+    `music` has the seconds at which it begins and ends, for states that are tied to those.
+    """
     ends = states.times[[0, -1]]
-    even = Path(ends, (ends - ends[0]) * overall_stretch(frames, states))
-    return _search_at_tempo(frames, _coarsened(states, frames, even), even, _SKETCH)
+    even = Path(ends, (ends - ends[0]) * stretch)
+    states = _coarsened(states, frames, even)
+    starts = even(states.times)
+    durations = np.diff(starts)
+    if music is not None:
+        starts[[0, -1]] = music
+    return _search(frames, states, np.maximum.accumulate(starts), durations, _SKETCH)
 
 
 def refine(levels: list[Frames], states: States, path: Path) -> Path:
@@ -103,18 +121,22 @@ def follow_part(frames: Frames, states: States, ensemble: Path) -> Path:
 
 
 def overall_stretch(frames: Frames, states: States) -> float:
-    """The length of the music over that of the score. Applause is loud, but resembles no chord."""
+    """The length of the music over that of the score."""
     pitched = np.flatnonzero(states.is_pitched)
-    if len(pitched):
-        chords = states.sustain[pitched[:: 1 + len(pitched) // _SAMPLED_CHORDS]]
+    chords = states.sustain[pitched[:: 1 + len(pitched) // _SAMPLED_CHORDS]]
+    written = np.ptp(states.times[[pitched[0], pitched[-1] + 1]] if len(pitched) else states.times)
+    first, last = music_span(frames, chords, outliers=0.02)
+    return float((last - first + 1) / 0.96 * frames.hop_seconds / written)
+
+
+def music_span(frames: Frames, chords: Floats, outliers: float = 0.002) -> Floats:
+    """The first and the last frame of music. Applause is loud, but resembles no chord."""
+    if len(chords):
         fits = (frames.sustain @ chords.T).max(axis=1).clip(0)
         is_music = fits >= _MUSIC_FIT * np.quantile(fits, 0.98)
-        written = states.times[pitched[-1] + 1] - states.times[pitched[0]]
     else:
         is_music = frames.levels >= min(_SOUNDING_LEVEL, frames.levels.max())
-        written = np.ptp(states.times)
-    first, last = np.quantile(np.flatnonzero(is_music), [0.02, 0.98])
-    return float((last - first + 1) / 0.96 * frames.hop_seconds / written)
+    return np.quantile(np.flatnonzero(is_music), [outliers, 1 - outliers])
 
 
 def _coarsened(states: States, frames: Frames, path: Path) -> States:
@@ -136,14 +158,20 @@ def _search(
     sustain, attack = (np.pad(rows, ((1, 0), (0, 0))) for rows in (states.sustain, states.attack))
     is_rest = np.r_[True, ~states.is_pitched]
     sustain[is_rest] = _REST_SHARE * states.sustain.mean(axis=0)
+    weight, stiffness = settings.sustain, np.full(len(durations), settings.stiffness)
+    if frames.is_salience:
+        # Nothing tells where a rest of one voice ends but the count of its bars.
+        weight *= _SALIENCE_WEIGHT
+        stiffness *= np.maximum(1, durations / _COUNTED_SECONDS) ** _COUNT_POWER
+    after = max(0.0, len(frames) * frames.hop_seconds - starts[-1])
     found, earned = warping.segment(
         frames.sustain,
         frames.attack,
-        settings.sustain * sustain,
+        weight * sustain,
         settings.attack * attack,
-        bias=settings.sustain * _REST_BIAS * is_rest,
-        durations=np.pad(durations / frames.hop_seconds, 1),
-        stiffness=np.pad(np.full(len(durations), settings.stiffness), 1),
+        bias=weight * (_SALIENCE_REST if frames.is_salience else _REST_BIAS) * is_rest,
+        durations=np.r_[starts[0], durations, after] / frames.hop_seconds,
+        stiffness=np.r_[states.margins[0], stiffness, states.margins[1]],
         earliest=np.r_[0, (centres - settings.radius_frames).clip(0, len(frames))],
         latest=np.r_[0, (centres + settings.radius_frames).clip(0, len(frames))],
     )

@@ -31,6 +31,8 @@ class States:
     """Where each state starts in the score."""
     sustain: Floats
     attack: Floats
+    margins: tuple[float, float] = (0.0, 0.0)
+    """How firmly the first state is tied to the start of the music, and the last to its end."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -45,35 +47,85 @@ class States:
         firsts = np.append(_spaced(self.times[:-1], seconds), len(self) - 1)
         durations = np.diff(self.times, append=self.times[-1]).astype(np.float32)
         sustain = unit(np.add.reduceat(self.sustain * durations[:, None], firsts))
-        return States(self.times[firsts], sustain, self.attack[firsts])
+        return States(self.times[firsts], sustain, self.attack[firsts], self.margins)
+
+    def around(self, times: Floats, seconds: float) -> Floats:
+        """What sounds in the `seconds` around each time: rows of length one, or zero in rests."""
+        edges = np.clip([times - seconds / 2, times + seconds / 2], *self.times[[0, -1]])
+        firsts, lasts = np.searchsorted(self.times, edges, side="right") - 1
+        sums = np.zeros((len(times), BANDS), np.float32)
+        for step in range(int((lasts - firsts).max()) + 1):
+            rows = np.flatnonzero(firsts + step <= lasts) if step else slice(None)
+            states = firsts[rows] + step
+            starts, stops = self.times[states], self.times[np.minimum(states + 1, len(self) - 1)]
+            shared = np.minimum(stops, edges[1, rows]) - np.maximum(starts, edges[0, rows])
+            sums[rows] += self.sustain[states] * shared[:, None].astype(np.float32)
+        return unit(sums)
+
+
+@dataclass(frozen=True, eq=False)
+class Chords:
+    """The notes of each state, before they are given a tuning and a timbre."""
+
+    times: Floats
+    pitches: Floats
+    held: Floats
+    """The power (states, pitches) that sounds."""
+    struck: Floats
+    """How many notes (states, pitches) begin."""
+    drums: Floats
+    """The power (states, bands) of the drums that are hit."""
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> "Chords":
+        """From parts of which at least one has notes."""
+        parts = [part for part in parts if len(part)]
+        onsets = np.concatenate([part.onsets for part in parts])
+        times, is_rest = _boundaries(onsets, np.concatenate([part.offsets for part in parts]))
+        tones = [part.pitches for part in parts if not part.is_drums]
+        pitches = np.unique(np.round(np.concatenate([[], *tones]), 1))
+        held, struck = np.zeros((2, len(times), len(pitches)), np.float32)
+        drums = np.zeros((len(times), BANDS), np.float32)
+        for part in parts:
+            firsts = np.searchsorted(times, part.onsets, side="right") - 1
+            if part.is_drums:
+                keys, key_of_note = np.unique(np.round(part.pitches, 1), return_inverse=True)
+                hit = np.zeros((len(times), len(keys)), np.float32)
+                hit[firsts, key_of_note] = 1
+                drums += hit @ hills(BAND_HERTZ, [*map(register_hertz, keys)], _DRUM_OCTAVES)
+                continue
+            columns = np.searchsorted(pitches, np.round(part.pitches, 1))
+            struck[firsts, columns] += 1
+            states, notes, weights = sounding(part, times, firsts)
+            np.add.at(held, (states, columns[notes]), weights.astype(np.float32))
+        held[is_rest] = 0
+        return cls(times, pitches, held, struck, drums)
+
+    def states(self, tuning_cents: float) -> States:
+        tones = tone_power(self.pitches + tuning_cents / 100)
+        # The eighth root of power matches the frames' logarithm.
+        rise = np.sqrt(np.sqrt(np.sqrt(self.struck @ tones)))
+        pitched_attack = unit((1 - _ATTACK_ENVELOPE) * peaks(rise) + _ATTACK_ENVELOPE * rise)
+        attack = unit(pitched_attack + unit(np.sqrt(self.drums)))
+        return States(self.times, as_sustain(self.held @ tones), attack)
 
 
 def expect(parts: Sequence[Part], tuning_cents: float) -> States:
     """The states of parts that have notes."""
-    onsets = np.concatenate([part.onsets for part in parts])
-    offsets = np.concatenate([part.offsets for part in parts])
-    times, is_rest = _boundaries(onsets, offsets)
-    held_power, struck_power, drum_power = np.zeros((3, len(times), BANDS), np.float32)
-    for part in parts:
-        keys, key_of_note = np.unique(np.round(part.pitches, 1), return_inverse=True)
-        firsts = np.searchsorted(times, part.onsets, side="right") - 1
-        struck = np.zeros((len(times), len(keys)), np.float32)
-        struck[firsts, key_of_note] = 1
-        if part.is_drums:
-            drum_power += struck @ hills(BAND_HERTZ, [*map(register_hertz, keys)], _DRUM_OCTAVES)
-            continue
-        tones = _tone_power(keys + tuning_cents / 100)
-        states, notes, weights = _sounding(part, times, firsts)
-        held = np.zeros_like(struck)
-        np.add.at(held, (states, key_of_note[notes]), weights)
-        held_power += held @ tones
-        struck_power += struck @ tones
-    held_power[is_rest] = 0
-    # The fourth root matches the frames' root of amplitude; the eighth, their logarithm.
-    rise = struck_power**0.125
-    pitched_attack = unit((1 - _ATTACK_ENVELOPE) * peaks(rise) + _ATTACK_ENVELOPE * rise)
-    attack = unit(pitched_attack + unit(np.sqrt(drum_power)))
-    return States(times, unit(peaks(held_power**0.25)), attack)
+    return Chords.of(parts).states(tuning_cents)
+
+
+def tone_power(pitches: Floats) -> Floats:
+    """The power (pitches, bands) of plain harmonic tones."""
+    if not len(pitches):
+        return np.zeros((0, BANDS), np.float32)
+    tones = Partials.of(pitches, _PARTIALS).templates(falling(_PARTIALS), GRID, reach=3)
+    return to_bands(np.square(tones.value[:, 0]))
+
+
+def as_sustain(power: Floats) -> Floats:
+    """Power (rows, bands) as frames show it: its fourth root is their root of amplitude."""
+    return unit(peaks(np.sqrt(np.sqrt(power))))
 
 
 def _boundaries(onsets: Floats, offsets: Floats) -> tuple[Floats, Booleans]:
@@ -96,7 +148,7 @@ def _spaced(times: Floats, seconds: float) -> Integers:
     return np.array(taken)
 
 
-def _sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, Integers, Floats]:
+def sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, Integers, Floats]:
     """Each pair of a state and a note that sounds in it, with the note's power there."""
     ends = np.maximum(part.offsets, part.onsets + _CHORD_SECONDS)
     stops = np.searchsorted(times[:-1], ends + _RING_SECONDS)
@@ -109,9 +161,3 @@ def _sounding(part: Part, times: Floats, firsts: Integers) -> tuple[Integers, In
     age = np.maximum(0, start - part.onsets[notes])
     decay = _HELD_POWER + (1 - _HELD_POWER) * np.exp(-age / _DECAY_SECONDS)
     return states, notes, decay * (held + _RING_POWER * ringing) / (stop - start)
-
-
-def _tone_power(pitches: Floats) -> Floats:
-    """The power (pitches, bands) of plain harmonic tones."""
-    tones = Partials.of(pitches, _PARTIALS).templates(falling(_PARTIALS), GRID, reach=3)
-    return to_bands(np.square(tones.value[:, 0]))

@@ -11,11 +11,11 @@ from stemfold._cli.console import (
     PartNames,
     Quiet,
     ScoreFiles,
-    comma_list,
     progress_bars,
     say,
 )
-from stemfold._io import check_score_output
+from stemfold._cli.score_options import Movement, SplitVoices, Transpose
+from stemfold._io import check_score_output, split_names
 from stemfold._jobs.align import align
 
 FollowerName = Annotated[
@@ -34,6 +34,9 @@ def command(
         typer.Option("--output", "-o", metavar="FILE", help="The result: a .csv or .mid file."),
     ],
     parts: PartNames = None,
+    movement: Movement = None,
+    split_voices: SplitVoices = False,
+    transpose: Transpose = None,
     online: Annotated[
         bool,
         typer.Option("--online", help="Follow as if live, and write when each note is reached."),
@@ -48,7 +51,10 @@ def command(
         notes = align(
             audio,
             score=score,
-            parts=comma_list(parts),
+            parts=None if parts is None else split_names(parts),
+            movement=movement,
+            split_voices=split_voices,
+            transpose=transpose,
             online=online,
             follower=follower,
             progress=progress,

@@ -119,7 +119,7 @@ def command(
 
     with _sink(remix_to, encoding, source) as send:
         if not quiet:
-            show_hints(written)
+            show_hints(written.hints)
             if movement is None and (count := len(written.movements)) > 1:
                 hint = f"{written.name} has {count} movements. For a later one, give --movement."
                 say(f"hint: {hint}", error=True)

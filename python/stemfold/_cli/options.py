@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stemfold._io import split_names
 from stemfold._options import Kind, Option, flag
 from stemfold._settings import parse_changes
 
@@ -58,7 +59,9 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 
 
 def _value(value: Any, kind: Kind) -> Any:
-    if kind in (Kind.LIST, Kind.NAMES_OR_FILES):
+    if kind is Kind.LIST:
+        return split_names(value)
+    if kind is Kind.NAMES_OR_FILES:
         return [item.strip() for text in value for item in text.split(",")]
     if kind is Kind.SETTINGS:
         return parse_changes(value)

@@ -1,11 +1,11 @@
 """The options that say how a score is read, for the commands that declare their own."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
 from stemfold._cli.console import say
-from stemfold._score import Score
 
 Movement = Annotated[
     int | None, typer.Option(metavar="N", help="Only this movement of the score, counted from 1.")
@@ -18,6 +18,6 @@ Transpose = Annotated[
 ]
 
 
-def show_hints(score: Score) -> None:
-    for hint in score.hints:
+def show_hints(hints: Iterable[str]) -> None:
+    for hint in hints:
         say(f"hint: {hint}", error=True)

@@ -9,6 +9,7 @@ import typer
 
 from stemfold._cli.console import Json, Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
+from stemfold._cli.score_options import show_hints
 from stemfold._io import safe_names
 from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
 from stemfold._jobs.separate import Request
@@ -42,3 +43,4 @@ def command(
             say(f"  {path}")
         if outcome.notice:
             say(outcome.notice)
+        show_hints(outcome.hints)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stemfold._align import align_score
+from stemfold._align import align_score, check_transposition
 from stemfold._align.online import follow_score
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
@@ -17,11 +17,13 @@ class AlignedScore(Transcription):
 
     Attributes:
         written_notes: How many notes the score has.
-        tuning_cents: How far the recording lies above A = 440 Hz. None if followed online.
+        semitones: How far the notes were transposed from the score.
+        tuning_cents: How far the recording lies above them, at A = 440 Hz. None if followed online.
         match: How well the two agree, from 0 for chance to 1. None if followed online.
     """
 
     written_notes: int
+    semitones: int
     tuning_cents: float | None = None
     match: float | None = None
 
@@ -31,6 +33,9 @@ def align(
     *,
     score: PathLike | Sequence[PathLike],
     parts: Sequence[str] | None = None,
+    movement: int | None = None,
+    split_voices: bool = False,
+    transpose: int | None = None,
     online: bool = False,
     follower: str | None = None,
     sample_rate: int | None = None,
@@ -42,6 +47,10 @@ def align(
         audio: A file, or samples of shape (length,) or (length, channels).
         score: A MIDI file, a MusicXML file or a note table, or several of them.
         parts: Names for the score's parts, in order.
+        movement: The one that is played, counted from 1. By default it is found.
+        split_voices: Give each singer or player of a shared staff a part.
+        transpose: How many semitones above the score the players are. By default it is found,
+            up to six either way; 0 keeps every pitch as written.
         online: Follow as if live, and give the time at which each note is reached.
         follower: With `online`: "semi-markov" (the default) or "particles".
         sample_rate: Of `audio`, where it is an array.
@@ -63,15 +72,19 @@ def align(
         raise InputError("--follower chooses how --online follows the score. Add --online.")
     if isinstance(parts, str):
         raise InputError(f"parts must be a list, not the text {parts!r}.")
-    written, sound = read_score(score, part_names=parts), as_audio(audio, sample_rate)
+    check_transposition(transpose)
+    written = read_score(score, part_names=parts, movement=movement, split_voices=split_voices)
+    sound = as_audio(audio, sample_rate)
     seconds, progress = sound.length / sound.sample_rate, progress or no_progress
     if online:
-        notes = AlignedScore(
-            follow_score(sound, written, kind=follower, progress=progress), seconds
+        semitones = transpose or 0
+        played = follow_score(
+            sound, written.transposed(semitones), kind=follower, progress=progress
         )
+        notes = AlignedScore(played, seconds)
     else:
-        alignment = align_score(sound, written, progress=progress)
-        notes = AlignedScore(alignment.score, seconds)
+        alignment = align_score(sound, written, transpose=transpose, progress=progress)
+        notes, semitones = AlignedScore(alignment.score, seconds), alignment.semitones
         notes.tuning_cents, notes.match = alignment.tuning_cents, alignment.match
-    notes.written_notes = sum(map(len, written.parts))
+    notes.written_notes, notes.semitones = sum(map(len, written.parts)), semitones
     return notes

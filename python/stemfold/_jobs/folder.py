@@ -10,10 +10,10 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, check_output, open_audio
+from stemfold._io import AudioFormat, check_output, find_parts, open_audio, split_names
 from stemfold._io.stem_folders import stem_folder
 from stemfold._jobs.separate import Request, Separation
-from stemfold._jobs.stems import encode_stems, find_part
+from stemfold._jobs.stems import encode_stems
 from stemfold._options import Kind, Option, declared
 from stemfold._progress import Progress, no_progress
 
@@ -46,11 +46,14 @@ class Delivery:
         """The stems to write, each with the places of the parts that it sums."""
         groups = {part: [place] for place, part in enumerate(parts)}
         if self.two_stems is not None:
-            chosen = find_part(self.two_stems, parts, "--two-stems")
-            others = [place for place in range(len(parts)) if place != chosen]
-            groups = {parts[chosen]: [chosen], f"no_{parts[chosen]}": others}
+            chosen = find_parts(self.two_stems, parts, "--two-stems")
+            others = [place for place in range(len(parts)) if place not in chosen]
+            name = self.two_stems if chosen[1:] else parts[chosen[0]]
+            groups = {name: chosen, f"no_{name}": others}
         if self.only:
-            wanted = {find_part(name, list(groups), "--only") for name in self.only}
+            stems = list(groups)
+            names = split_names(",".join(self.only), stems)
+            wanted = {place for name in names for place in find_parts(name, stems, "--only")}
             groups = dict(group for place, group in enumerate(groups.items()) if place in wanted)
         return groups
 
@@ -67,6 +70,7 @@ class Outcome:
     gain_db: float
     report: Path | None
     notice: str
+    hints: tuple[str, ...]
 
 
 def separate_file(
@@ -92,7 +96,7 @@ def separate_file(
         )
     separation = Separation(audio, request, progress)
     method, seconds = separation.method.name, audio.length / audio.sample_rate
-    groups = delivery.groups(separation.parts)
+    groups, score = delivery.groups(separation.parts), separation.guide.score
     blocks = map(partial(_grouped, groups.values()), separation.blocks())
     with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
         drafts, gain_db = encode_stems(
@@ -103,14 +107,14 @@ def separate_file(
         if delivery.report:
             from stemfold._report import write_report
 
-            score = separation.guide.score
             page = write_report(draft, drafts, title=path.name, method=method, score=score)
             report = folder / page.name
         names = {part: file.name for part, file in drafts.items()}
         if origin is not None:
             origin.update(method=method, stems=names, audio_seconds=seconds, gain_db=gain_db)
     stems = {part: folder / name for part, name in names.items()}
-    return Outcome(method, stems, seconds, gain_db, report, separation.separator.notice)
+    hints = score.hints if score else ()
+    return Outcome(method, stems, seconds, gain_db, report, separation.separator.notice, hints)
 
 
 def _grouped(groups: Iterable[list[int]], block: Floats) -> list[Floats]:

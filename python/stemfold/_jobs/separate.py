@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stemfold._align import align_score, check_match
+from stemfold._align import align_score, check_match, check_transposition
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, parse_pitch, read_score
@@ -16,7 +16,7 @@ from stemfold._jobs.stems import Stems
 from stemfold._methods import METHODS, choose_method
 from stemfold._methods.base import Guide
 from stemfold._methods.pieces import split_in_pieces
-from stemfold._options import SETTINGS, Kind, Option
+from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
@@ -31,6 +31,9 @@ def separate(
     score: PathLike | Sequence[PathLike] | None = None,
     aligned: bool = False,
     parts: Sequence[str] | None = None,
+    movement: int | None = None,
+    split_voices: bool = False,
+    transpose: int | None = None,
     instruments: Sequence[PathLike] | None = None,
     sources: int | None = None,
     percussive: int | None = None,
@@ -50,6 +53,10 @@ def separate(
         score: A MIDI file, a MusicXML file or a note table, or several of them.
         aligned: The score's times are already the recording's.
         parts: Names for the score's parts, in order.
+        movement: The one that is played, counted from 1. By default it is found.
+        split_voices: Give each singer or player of a shared staff a stem.
+        transpose: How many semitones above the score the players are. By default it is found,
+            up to six either way; 0 keeps every pitch as written.
         instruments: The instruments that play, by name or as files from `train`.
         sources: The number of pitched sources, where nothing else is known of them.
         percussive: The number of percussive sources beside them.
@@ -90,6 +97,9 @@ def separate(
         quality,
         other=other,
         settings=settings,
+        movement=movement,
+        split_voices=split_voices,
+        transpose=transpose,
     )
     return Separation(as_audio(audio, sample_rate), request, progress or no_progress).stems()
 
@@ -139,11 +149,23 @@ class Request:
         bool, Option(Kind.SWITCH, "Add a stem 'other' for all that the score does not hold.")
     ] = False
     settings: Annotated[Changes | None, SETTINGS] = None
+    movement: Annotated[
+        int | None, Option(Kind.COUNT, "The score's movement, from 1. By default it is found.", "N")
+    ] = None
+    split_voices: Annotated[
+        bool, Option(Kind.SWITCH, "A stem for each voice of a shared staff.")
+    ] = False
+    transpose: Annotated[
+        int | None,
+        Option(Kind.COUNT, "Move the score up, or down. By default it is found.", "SEMITONES"),
+    ] = None
 
     def __post_init__(self) -> None:
-        if not self.score and (self.aligned or self.parts):
-            option = "--aligned" if self.aligned else "--parts"
-            raise InputError(f"{option} describes a score. Give one with --score.")
+        given = [name for name in ("aligned", "parts", "split_voices") if getattr(self, name)]
+        given += [name for name in ("movement", "transpose") if getattr(self, name) is not None]
+        if given and not self.score:
+            raise InputError(f"{flag(given[0])} describes a score. Give one with --score.")
+        check_transposition(self.transpose)
         for name in ("parts", "instruments", "lowest_notes"):
             if isinstance(text := getattr(self, name), str):
                 raise InputError(f"{name} must be a list, not the text {text!r}.")
@@ -151,7 +173,7 @@ class Request:
             raise InputError(f"--quality must be normal or best, not {self.quality!r}.")
 
     def guide(self) -> Guide:
-        """What the options tell a method, with the score still in its own time."""
+        """What the options tell a method, with the score still in its own time and key."""
         return Guide(
             score=self._read_score(),
             instruments=tuple(map(str, self.instruments or ())),
@@ -171,7 +193,9 @@ class Request:
         if not self.score:
             return None
         paths = [self.score] if isinstance(self.score, str | os.PathLike) else self.score
-        return read_score(paths, part_names=self.parts)
+        return read_score(
+            paths, part_names=self.parts, movement=self.movement, split_voices=self.split_voices
+        )
 
 
 def _lowest_note(note: float | str) -> float:
@@ -190,7 +214,7 @@ class Separation:
         self.method = choose_method(request.method, self.guide)
         if score := self.guide.score:
             align = check_match if request.aligned else align_score
-            alignment = align(audio, score, progress=progress)
+            alignment = align(audio, score, transpose=request.transpose, progress=progress)
             self.guide = replace(
                 self.guide, score=alignment.score, tuning_cents=alignment.tuning_cents
             )

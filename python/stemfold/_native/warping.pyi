@@ -1,4 +1,4 @@
-from stemfold._arrays import Floats, Integers
+from stemfold._arrays import Booleans, Floats, Integers
 
 def segment(
     frame_sustain: Floats,
@@ -13,3 +13,19 @@ def segment(
     latest: Integers,
 ) -> tuple[Integers, float]:
     """The frame at which each state starts, and what that path earns; see segment.hpp."""
+
+class Moves:
+    """The prices of a route's moves through a row of cells; see route.hpp."""
+
+    def __init__(
+        self,
+        *,
+        steps: Floats,
+        rests: Integers,
+        shortcuts: Integers,
+        shortcut: float,
+        jump: float,
+        cut: float,
+    ) -> None: ...
+    def accumulate(self, earned: Floats) -> None: ...
+    def trace(self, earned: Floats) -> tuple[Integers, Booleans]: ...

@@ -147,7 +147,7 @@ class Follower:
             offsets = np.maximum(offsets, onsets + _SHORTEST_NOTE_SECONDS)
             return replace(part, onsets=onsets, offsets=offsets, shortcuts=())
 
-        return replace(self._score, parts=tuple(map(moved, self._score.parts)))
+        return replace(self._score, parts=tuple(map(moved, self._score.parts)), bars=())
 
     def warn_of_mismatch(self, name: str) -> None:
         """At the end of the stream of that name, say if the score did not end with it."""

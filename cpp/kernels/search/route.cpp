@@ -1,0 +1,77 @@
+#include "kernels/search/route.hpp"
+
+#include <algorithm>
+#include <vector>
+
+namespace stemfold {
+namespace {
+
+using Cell = std::int64_t;
+
+float highest(const float* values, Cell count) {
+    float best = values[0];
+#pragma omp simd reduction(max : best)
+    for (Cell cell = 0; cell < count; ++cell) best = values[cell] > best ? values[cell] : best;
+    return best;
+}
+
+}  // namespace
+
+void accumulate(const Moves& moves, float* earned, std::int64_t frames, Cell cells) {
+    std::vector<float> arrivals(cells);
+    float* const best = arrivals.data();
+    const auto offer = [&](Cell cell, float value) { best[cell] = std::max(best[cell], value); };
+    for (std::int64_t frame = 1; frame < frames; ++frame) {
+        float* const row = earned + frame * cells;
+        const float* const before = row - cells;
+        const float leader = highest(before, cells);
+        std::fill_n(best, cells, std::max(leader - moves.jump, before[0] - moves.cut));
+        offer(cells - 1, leader - moves.cut);
+        for (Cell step = 0; step < std::ssize(moves.steps); ++step) {
+            const float price = moves.steps[step];
+#pragma omp simd
+            for (Cell cell = step; cell < cells; ++cell) {
+                const float stepped = before[cell - step] - price;
+                best[cell] = stepped > best[cell] ? stepped : best[cell];
+            }
+        }
+        for (std::size_t n = 0; n < moves.shortcuts.size(); n += 2) {
+            offer(moves.shortcuts[n + 1], before[moves.shortcuts[n]] - moves.shortcut);
+        }
+        for (const Cell rest : moves.rests) offer(rest, before[rest]);
+#pragma omp simd
+        for (Cell cell = 0; cell < cells; ++cell) row[cell] += best[cell];
+    }
+}
+
+void trace(const Moves& moves, const float* earned, Cell cells, std::span<Cell> route,
+           bool* has_leapt) {
+    route.back() = cells - 1;
+    has_leapt[0] = false;
+    for (std::int64_t frame = std::ssize(route) - 1; frame > 0; --frame) {
+        const float* const before = earned + (frame - 1) * cells;
+        const Cell cell = route[frame];
+        const bool is_rest = std::ranges::find(moves.rests, cell) != moves.rests.end();
+        float best = before[cell] - (is_rest ? 0 : moves.steps[0]);
+        route[frame - 1] = cell, has_leapt[frame] = false;
+        const auto offer = [&](Cell source, float price, bool is_leap) {
+            if (before[source] - price <= best) return;
+            best = before[source] - price;
+            route[frame - 1] = source, has_leapt[frame] = is_leap;
+        };
+        for (Cell step = 1; step < std::min<Cell>(std::ssize(moves.steps), cell + 1); ++step) {
+            offer(cell - step, moves.steps[step], false);
+        }
+        for (std::size_t n = 0; n < moves.shortcuts.size(); n += 2) {
+            if (moves.shortcuts[n + 1] == cell) offer(moves.shortcuts[n], moves.shortcut, true);
+        }
+        offer(0, moves.cut, true);
+        const float leader = highest(before, cells);
+        const float price = cell == cells - 1 ? std::min(moves.cut, moves.jump) : moves.jump;
+        if (leader - price > best) {
+            offer(std::find(before, before + cells - 1, leader) - before, price, true);
+        }
+    }
+}
+
+}  // namespace stemfold

@@ -1,0 +1,70 @@
+"""Find parts that are written an octave from where they sound."""
+
+import numpy as np
+
+from stemfold._align.bands import unit
+from stemfold._align.frames import Frames
+from stemfold._align.search import Path
+from stemfold._align.states import as_sustain, tone_power
+from stemfold._arrays import Floats, Integers
+from stemfold._score import Part, Score
+
+_MOMENTS, _FEWEST_MOMENTS, _FEWEST_NOTES = 400, 12, 6
+_FRAMES_AROUND = np.arange(-2, 6, 2)
+_OCTAVES = (-12, 12)
+_KEYS = np.arange(128)
+# The fewer voices a score has, the likelier it is that a player whom it lacks doubles one of them.
+# So a move must add more to the fit, and must add to it at more moments.
+_VOICES = (1, 2, 4)
+_LEAST_GAINS = (0.1, 0.035, 0.012)
+_LEAST_SHARES = (0.88, 0.7, 0.56)
+
+
+def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dict[str, int]:
+    """By part, the semitones that make the score's chords fit the recording clearly better."""
+    parts = [part for part in score.parts if len(part) and not part.is_drums]
+    if not parts:
+        return {}
+    times = np.linspace(path.written[0], path.written[-1], _MOMENTS + 2)[1:-1]
+    centres = np.rint(path(times) / frames.hop_seconds).astype(np.int64)
+    around = (centres[:, None] + _FRAMES_AROUND).clip(0, len(frames) - 1)
+    heard = unit(frames.sustain[around].sum(axis=1))
+    tones = tone_power(_KEYS.clip(12, 120) + cents / 100)
+    rolls = {part.name: _roll(part, times) for part in parts}
+    whole = np.sum(list(rolls.values()), axis=0)
+    voices = whole.sum() / max(1, int(whole.any(axis=1).sum()))
+
+    def fits(notes: Floats, moments: Integers) -> Floats:
+        return np.einsum("tb,tb->t", heard[moments], as_sustain(notes[moments] @ tones))
+
+    def change(name: str, octave: int) -> Floats:
+        return np.roll(rolls[name], octave, axis=1) - rolls[name]
+
+    def gain(name: str, octave: int) -> float:
+        moments = np.flatnonzero(rolls[name].any(axis=1))
+        if len(moments) < _FEWEST_MOMENTS:
+            return 0.0
+        gains = np.subtract(fits(whole + change(name, octave), moments), fits(whole, moments))
+        return float(
+            gains.mean() * (np.mean(gains > 0) > np.interp(voices, _VOICES, _LEAST_SHARES))
+        )
+
+    # One at a time, since two parts in unison both gain by filling the same empty octave.
+    errors: dict[str, int] = {}
+    moves = [(p.name, octave) for p in parts if len(p) >= _FEWEST_NOTES for octave in _OCTAVES]
+    while gains := {move: gain(*move) for move in moves if move[0] not in errors}:
+        name, octave = best = max(gains, key=gains.__getitem__)
+        if gains[best] < np.interp(voices, _VOICES, _LEAST_GAINS):
+            break
+        whole += change(name, octave)
+        errors[name] = octave
+    return errors
+
+
+def _roll(part: Part, times: Floats) -> Floats:
+    """How many notes (times, MIDI pitches) sound."""
+    steps = np.zeros((len(times) + 1, len(_KEYS)), np.float32)
+    keys = np.rint(part.pitches).astype(np.int64).clip(0, _KEYS[-1])
+    np.add.at(steps, (np.searchsorted(times, part.onsets), keys), 1)
+    np.add.at(steps, (np.searchsorted(times, part.offsets), keys), -1)
+    return steps.cumsum(axis=0)[:-1]
