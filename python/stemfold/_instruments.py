@@ -28,7 +28,7 @@ FAMILIES = {
         (68, 69),
         "oboe oboi oboen hoboe hoboen ob hob hautbois htb hb english-horn cor-anglais "
         "cors-anglais corno-inglese corni-inglesi corno-ingles englischhorn englisch-horn "
-        "englisches-horn eng-hn c-ingl heckelphon heckelphone",
+        "englischhorner englisches-horn eng-hn c-ingl heckelphon heckelphone",
         "гобо английский-рожок 双簧管 雙簧管 英国管 オーボエ 오보에",
     ),
     "clarinet": Family(
@@ -56,7 +56,7 @@ FAMILIES = {
     "flute": Family(
         41,
         (72, 73, 74),
-        "flute flauto flauti flauta flautino flote floete floten floeten fl flt piccolo picc "
+        "flute flauto flauti flauta flautino flote floete floten floeten fl flt "
         "ottavino ottavini recorder traverso traversa traversiere flageolet",
         "флейт пикколо 长笛 長笛 短笛 竖笛 笛子 フルート ピッコロ リコーダー 플루트 플룻 피콜로",
     ),
@@ -74,23 +74,24 @@ FAMILIES = {
         "flicorni bugle",
         "труба трубы корнет 小号 小號 トランペット 트럼펫",
     ),
+    "tuba": Family(
+        21,
+        (58,),
+        "tuba tuben tba euphonium eufonio sousaphone ophicleide oficleide cimbasso "
+        "bombardino tenorhorn tenorhorner",
+        "туба 大号 大號 チューバ 튜바",
+    ),
     "horn": Family(
         29,
         (60,),
         "horn horner hoerner corno corni cor trompa waldhorn waldhorner hn hr hrn",
         "валторн 圆号 圓號 法国号 ホルン 호른",
     ),
-    "tuba": Family(
-        21,
-        (58,),
-        "tuba tuben tba euphonium eufonio sousaphone ophicleide oficleide cimbasso",
-        "туба 大号 大號 チューバ 튜바",
-    ),
     "cello": Family(
         33,
         (42,),
         "cello celli violoncello violoncelli violoncelle violoncell violonchelo vc vlc vcl vcelle "
-        "viola-da-gamba viole-de-gambe gamba gambe",
+        "vcello vcllo violoncelo chelo viola-da-gamba viole-de-gambe gamba gambe",
         "виолончел 大提琴 チェロ 첼로",
     ),
     "viola": Family(
@@ -110,7 +111,7 @@ FAMILIES = {
         (43, *range(32, 38)),
         "contrabass contrabasso contrabassi contrabbasso contrabbassi contrebasse contrabajo "
         "kontrabass kontrabasse kontrabaesse violone double-bass doublebass string-bass "
-        "bass-guitar bassgitarre guitare-basse cb kb db",
+        "bass-guitar bassgitarre guitare-basse cb kb db ctb c-b",
         "контрабас бас-гитар 低音提琴 贝斯 貝斯 コントラバス ベース 콘트라베이스 더블베이스",
     ),
     "piano": Family(
@@ -164,16 +165,25 @@ FAMILIES = {
         "ボーカル ソプラノ アルト テノール 보컬 소프라노 알토 테너",
     ),
 }
-_PLAIN_BASS = "bass basso bassi basse baesse bajo бас"
+# These name a family only where no other word does: "piccolo trumpet" and "bass viol" do not.
+_LAST_RESORTS = {
+    "bass": "bass|basso|bassi|basse|baesse|bajo|бас",
+    "flute": "piccolo|piccoli|pikkolo|picc",
+    "violin": "viol",
+}
 # German and Italian join these to an instrument's name: Bassklarinette, controfagotto.
-_PREFIXES = "kontra|contra|contro|contre|bass|alt|tenor|sopran|bariton|quer|block|travers|solo"
+_PREFIXES = (
+    "kontra|contra|contro|contre|bass|alt|tenor|sopran|bariton|quer|block|travers|solo|piccolo"
+    "|pikkolo|konzert|barock|natur|ventil|hammer|kammer|manner|frauen|kinder|knaben"
+)
 
 
 def family_of_name(label: str) -> str | None:
     """What a label such as "Vln. 1", "Clarinetti in Si♭" or "2 Flöten" names, if anything."""
     words = _words(label)
     found = (name for name, pattern in _patterns().items() if pattern.search(words))
-    return next(found, "bass" if _is_plain_bass(words) else None)
+    others = (name for name, each in _LAST_RESORTS.items() if re.search(rf"\b({each})s?\b", words))
+    return next(found, None) or next(others, None)
 
 
 def family_of_program(program: int | None) -> str | None:
@@ -199,10 +209,6 @@ def families_in_score(labels: Sequence[str], programs: Sequence[int | None]) -> 
             if played == "voice" or (follows_singer and played != "bass"):
                 families[place] = "voice"
     return families
-
-
-def _is_plain_bass(words: str) -> bool:
-    return bool(re.search(rf"\b({_PLAIN_BASS.replace(' ', '|')})s?\b", words))
 
 
 def _words(label: str) -> str:

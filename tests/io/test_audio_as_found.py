@@ -114,6 +114,14 @@ def test_joined_files_are_read_to_the_end(read, kind, whole):
     np.testing.assert_allclose(second, first, rtol=0.05)
 
 
+def test_a_recording_of_a_stream_loses_only_the_frame_in_which_it_begins(read):
+    whole = by_ffmpeg("adts", "aac", music())
+    expected = read("aac", whole)[0].length
+    for start in (10, 100, 200):
+        recording, said = read("aac", whole[start:])
+        assert (expected - recording.length, said) == (1024, "")
+
+
 def test_a_cut_file_is_read_as_far_as_it_goes(read, kind, whole):
     if kind == "m4a":
         pytest.skip("Its index stands at its end.")

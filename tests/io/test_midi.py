@@ -75,7 +75,7 @@ def test_running_status_across_sysex_and_meta_events(read):
         *((name, "shift_jis") for name in ("ピアノ", "尺八", "琴", "ﾋﾟｱﾉ")),
         ("Скрипка", "utf-8"),
         *((name, "cp1251") for name in ("Скрипка 1", "ФЛЕЙТА", "Мелодия")),
-        *((name, "gbk") for name in ("小提琴", "钢琴", "主旋律")),
+        *((name, "gbk") for name in ("小提琴", "钢琴", "主旋律", "唢呐")),
         *((name, "cp949") for name in ("바이올린", "첼로", "멜로디")),
         ("鋼琴", "big5"),
         ("Скрипка", "koi8_r"),
@@ -88,9 +88,10 @@ def test_track_names(read, name, encoding):
     assert read(track, track).part_names == (name, f"{name} 2")
 
 
-def test_an_ambiguous_code_page_gets_a_warning(read):
+@pytest.mark.parametrize("name", ["가락".encode("cp949"), "埙".encode("gbk")])
+def test_an_ambiguous_code_page_gets_a_warning(read, name):
     with pytest.warns(StemfoldWarning, match="does not say how its text is encoded.*--parts"):
-        read(named("가락".encode("cp949")) + NOTE, NOTE)
+        read(named(name) + NOTE, NOTE)
 
 
 def test_one_missing_note_off_spoils_only_its_own_note(read):
@@ -186,7 +187,19 @@ def test_long_stretches_in_a_new_metre_and_tempo_are_movements(tmp_path):
     assert last_numbers == {1: 158, 2: 100, 3: 90}
 
 
-@pytest.mark.parametrize("name", ["kick", "Hi-Hat", "take5_ride", "Bass Drum", "Floor Tom", "hh"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "kick",
+        "Hi-Hat",
+        "take5_ride",
+        "Bass Drum",
+        "Floor Tom",
+        "hh",
+        "Große Trommel",
+        "Percussioni",
+    ],
+)
 def test_drum_names(read, name):
     assert read(NOTE, name=name).parts[0].is_drums
     assert read(NOTE, part_names=[name]).parts[0].is_drums

@@ -10,9 +10,12 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", 
 
 _DRUM = re.compile(
     r"\b((bass|snare|kick)?drum(s|set|kit)?|kicks?|snares?|hi ?hats?|rides?|crash|cymbals?|toms"
-    r"|tom ?tom|(floor|rack|low?|mid|hi|high) ?tom|cowbell|tambourine|schlagzeug|batter(ie|ia))\b"
+    r"|tom ?tom|(floor|rack|low?|mid|hi|high) ?tom|cowbell|tambourine|schlagzeug|batter(ie|ia)"
+    r"|trommeln?|becken|gran ?cassa|rullante|tamburo|grosse caisse|caisse claire|cymbales?)\b"
 )
-_DRUM_ALONE = re.compile(r"(open |closed )?(kd|bd|sd|hh|hats?|claps?|perc|percussion)")
+_DRUM_ALONE = re.compile(
+    r"(open |closed )?(kd|bd|sd|hh|hats?|claps?|perc|per[ck]uss?ion[eis]?|schlagwerk)"
+)
 _PITCHED = re.compile(
     r"\b(steel|kettle|tongue|hang|timpani|piano|guitar|organ|synth|voice|vocals?|violin|viola"
     r"|cello|flute|oboe|clarinet|bassoon|sax|saxophone|trumpet|horn|trombone|melody|strings"

@@ -44,7 +44,8 @@ _RARER_CODE_PAGES = {"big5": "Chinese", "koi8_r": "Cyrillic", "cp866": "Cyrillic
 # What tracks are called besides instruments: melody, accompaniment, drums, left hand and so on.
 _TRACK_WORDS = re.compile(
     "旋律|伴奏|和声|和弦|主唱|音轨|音軌|轨道|弦乐|弦樂|打击|左手|右手|二胡|琵琶|古筝|古箏|扬琴|鼓"
-    "|멜로디|반주|드럼|베이스|트랙|왼손|오른손|노래|스트링|가야금|해금"
+    "|唢呐|声部|高音|低音|主音|笙|箫|阮"
+    "|멜로디|반주|드럼|베이스|트랙|왼손|오른손|노래|스트링|가야금|해금|대금|피리|성부|선율|화음"
     "|мелоди|аккомп|ударн|барабан|дорожка|струнн|правая|левая|альт"
 )
 
@@ -96,9 +97,10 @@ def guess_encoding(texts: Iterable[bytes], source: object = None) -> str:
         if sum(bool(re.fullmatch(_EVERYDAY[name], word)) for word in words) > 0.7 * len(words)
     ]
     choices = named or everyday
-    # Hebrew and Arabic read as Cyrillic with no capitals.
-    is_caseless = not named and choices == ["cp1251"] and sample.decode("cp1251").islower()
-    if (len(choices) == 1 and not is_caseless) or choices[:1] == ["cp1252"]:
+    is_doubtful = not named and choices == ["cp1251"]
+    # Hebrew and Arabic read as Cyrillic with no capitals, and a Chinese character as two letters.
+    is_doubtful = is_doubtful and (sample.decode("cp1251").islower() or max(map(len, words)) < 3)
+    if (len(choices) == 1 and not is_doubtful) or choices[:1] == ["cp1252"]:
         return choices[0]
     encoding = _likeliest(sample, choices or valid)
     if source is not None:

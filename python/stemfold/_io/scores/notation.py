@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 from stemfold._io.scores.ornaments import STEP_SEMITONES, place_grace_notes
-from stemfold._io.scores.percussion import Kit
+from stemfold._io.scores.percussion import UnpitchedKeys
 from stemfold._io.scores.written import C_MAJOR, Measure, WrittenNote
 
 _STEPS = {letter: step for step, letter in enumerate("CDEFGAB")}
@@ -43,8 +43,8 @@ class PartReader:
     def __init__(self, header: Element, ignored: Counter[str], *, is_sibelius: bool) -> None:
         self.header, self.measures = header, list[Measure]()
         self.pitched = self.unpitched = 0
-        self._ignored, self._is_sibelius, self._kit = ignored, is_sibelius, Kit(header)
-        self._divisions = 1.0
+        self._ignored, self._is_sibelius = ignored, is_sibelius
+        self._kit, self._divisions = UnpitchedKeys(header), 1.0
         self._default = _Staff()
         self._staves: dict[int, _Staff] = defaultdict(lambda: replace(self._default))
         self._player: int | None = None

@@ -18,7 +18,7 @@ _DRUMS_BY_PLACE = {"E4": 35, "F4": 36, "G4": 41, "A4": 43, "B4": 45, "D5": 47, "
 _CYMBALS_BY_PLACE = {"D4": 44, "C5": 37, "F5": 51, "G5": 42, "A5": 49, "B5": 57}
 
 
-class Kit:
+class UnpitchedKeys:
     """The unpitched instruments that a <score-part> declares."""
 
     def __init__(self, header: Element) -> None:

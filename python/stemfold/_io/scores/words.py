@@ -20,11 +20,12 @@ _ANY_NAME = rf"(?:(?!(?:{_REMARK}) )[^\W\d]+ ){{1,3}}"
 _BEFORE = rf"(?:.*[.,;:] )?(?:{_NAME} ?|{_ANY_NAME})?"
 _LINK = (
     r"al+a?|à la|a la|senza|con|ed?|et|and|poi|ma|sin\w*|fino?|fine|bis|ohne|mit|with\w*|no|sans|ad"
+    r"|tutto"
 )
 _AFTER = rf"\.?(?: ?[,;(].*| ?(?:{_LINK}|dal|il|del\w*|{_NAME})\b.*)?"
-_DA_CAPO = re.compile(rf"{_BEFORE}(?:d\.? ?c|da ?capo){_AFTER}")
+_DA_CAPO = re.compile(rf"{_BEFORE}(?:d[.:]? ?c:?|da ?capo){_AFTER}")
 _FROM_THE_START = re.compile(
-    rf"(?:si (?:replica|ripete)|on reprend) {_NAME}.*|{_BEFORE}(?:von (?:vorne?|anfang)"
+    rf"(?:si (?:replica|ripete)|on reprend|repeat) {_NAME}.*|{_BEFORE}(?:von (?:vorne?|anfang)"
     r"|repeat from (?:the )?(?:beginning|start))\b.*"
 )
 _DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?[s𝄋](?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}")

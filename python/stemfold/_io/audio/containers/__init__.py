@@ -12,7 +12,8 @@ from pathlib import Path
 from stemfold._io.audio.containers import chunks, flac, id3, mpeg, ogg
 from stemfold._io.audio.containers.stream import Bytes, Stream
 
-_BARE_FRAME = rb"\xff[\xf0\xf1\xf8\xf9]|\x0b\x77|\x7f\xfe\x80\x01"  # AAC, AC-3, DTS
+_AAC_FRAME, _LARGEST_AAC_FRAME = rb"\xff[\xf0\xf1\xf8\xf9]", 1 << 13
+_BARE_FRAME = _AAC_FRAME + rb"|\x0b\x77|\x7f\xfe\x80\x01"  # AAC, AC-3, DTS
 
 
 def streams(path: Path) -> Iterator[Stream]:
@@ -39,8 +40,20 @@ def streams(path: Path) -> Iterator[Stream]:
 
 def _bare_frames(data: Bytes, start: int) -> Iterator[Stream]:
     """FFmpeg finds these frames by itself, but takes a tag for a bad one."""
+    if data.path.suffix.lower() == ".aac" and data.at(start + 4, 4) != b"ftyp":
+        start = _first_aac_frame(data, start)
     if re.match(_BARE_FRAME, data.at(start, 4)):
         yield Stream(data.path, [range(start, id3.end_of_sound(data, data.size))])
+
+
+def _first_aac_frame(data: Bytes, start: int) -> int:
+    """A recording of a live stream begins inside a frame, where FFmpeg takes long to find step."""
+    for match in re.finditer(_AAC_FRAME, data.at(start, _LARGEST_AAC_FRAME)):
+        position = start + match.start()
+        size = int.from_bytes(data.at(position + 3, 3)) >> 5 & 0x1FFF
+        if size and data.at(position + size, 3) == data.at(position, 3):
+            return position
+    return start
 
 
 def _others(data: Bytes, _: int) -> Iterator[Stream]:
