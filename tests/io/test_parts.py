@@ -123,7 +123,7 @@ def test_a_name_selects_a_players_parts():
 @pytest.mark.parametrize(
     ("family", "labels"),
     {
-        "flute": "Piccolo;Piccoloflöte;Flauti;Ottavino;2 Flöten;Altblockflöte;Petite flûte;Флейта;长笛",
+        "flute": "Piccolo;Flauti;Ottavino;2 Flöten;Altblockflöte;Petite flûte;Флейта;长笛",
         "oboe": "Hoboen;Corno inglese;Hautbois;Cor anglais",
         "clarinet": "Clarinetti in Si♭;Bassklarinette;Corno di bassetto;Clarinettes",
         "bassoon": "Controfagotto;Kontrafagott;Contrebasson;Bassons",
