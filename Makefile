@@ -87,7 +87,7 @@ clean:
 
 .venv/installed: .venv/tools $(NATIVE)
 	@echo "Compiling and installing stemfold. The first time takes a few minutes."
-	$(EDITABLE) .
+	$(EDITABLE) ".[practice]"
 	@touch $@
 
 .venv/installed-dev: .venv/tools $(NATIVE)

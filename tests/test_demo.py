@@ -8,6 +8,8 @@ def test_demo_writes_stems_that_add_up_and_replaces_nothing(cli, tmp_path, monke
     assert run.status == 0
     assert "warning" not in run.err
     assert "stemfold separate" in run.out
+    assert "report.html" in run.out.splitlines()[-1]
+    assert (tmp_path / "stemfold-demo" / "canon" / "report.html").is_file()
 
     mixture, _ = soundfile.read(tmp_path / "stemfold-demo" / "canon.ogg")
     paths = sorted((tmp_path / "stemfold-demo" / "canon").glob("*.wav"))
