@@ -2,11 +2,13 @@
 
 The quartet is the demo's excerpt of Pachelbel's Canon, for strings on the Fluid sound font. Given
 a folder, the script only writes that recording, its score and its true stems there.
+The picture of the page needs Chromium.
 """
 
 import doctest
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from matplotlib.figure import Figure
 from scipy.signal import ShortTimeFFT
 
 import stemfold
+from bench.browser import Browser, find_chromium
 from scripts import make_demo
 from scripts.make_demo import SAMPLE_RATE, WRITTEN_BEAT_SECONDS, Player, written
 from stemfold._arrays import Floats
@@ -109,6 +112,24 @@ def factors_picture() -> Figure:
     return figure
 
 
+def page_picture(folder: Path) -> bytes:
+    """The demo's page, after the steps of the play-along tutorial."""
+    audio, score = make_demo.FOLDER / "canon.ogg", make_demo.FOLDER / "canon.musicxml"
+    page = stemfold.rehearse(audio, folder, score=score).page
+    with closing(Browser(find_chromium(), folder / "profile")) as browser:
+        browser.resize(1200, 560)
+        browser.open(page)
+        browser.wait_for("find('#sheet .bar')")
+        for control, value in ("#speed", 75), ("#count-in", 1):
+            browser.choose(control, value)
+        browser.click("[value=off]")
+        browser.click("[data-measure='2']")
+        browser.click("[data-measure='3']", shift=True)
+        browser.wait_for("find('#bar').value == 3")
+        picture: bytes = browser.screenshot()
+    return picture
+
+
 def _image(axes: Axes, values: Floats, colour: str, **options: Any) -> None:
     shades = LinearSegmentedColormap.from_list("", ["white", colour], N=32)
     axes.imshow(values, shades, origin="lower", aspect="auto", **options)
@@ -118,6 +139,7 @@ def main() -> None:
     if folders := sys.argv[1:]:
         return write_quartet(Path(folders[0]))
     with tempfile.TemporaryDirectory() as folder:
+        (PAGES / "page.png").write_bytes(page_picture(Path(folder)))
         write_quartet(Path(folder))
         audio, score = Path(folder, "quartet.flac"), Path(folder, "quartet.mid")
         stemfold.align(audio, score=score).write(played := Path(folder, "played.csv"))

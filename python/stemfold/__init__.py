@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from stemfold._factor.saving import save_fit as save_fit
     from stemfold._jobs.align import align as align
     from stemfold._jobs.notes import Transcription as Transcription
+    from stemfold._jobs.rehearse import rehearse as rehearse
+    from stemfold._jobs.remix import remix as remix
     from stemfold._jobs.separate import separate as separate
     from stemfold._jobs.stems import Stems as Stems
     from stemfold._jobs.train import train as train
@@ -62,6 +64,8 @@ _HOMES = {
     "nmfd": "_factor.decompose",
     "ntf": "_factor.decompose",
     "plot_fit": "_plots.factors",
+    "rehearse": "_jobs.rehearse",
+    "remix": "_jobs.remix",
     "save_fit": "_factor.saving",
     "separate": "_jobs.separate",
     "set_threads": "_factor.runtime",

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 
+import stemfold
 from stemfold._io import open_audio
 from stemfold._io.audio.output import write_file
 from stemfold._io.audio.tags import Tags
-from stemfold._jobs.remix import Mix, StemFiles, write_remix
 
 TAGS = Tags(
     title="Humoreska (op. 101) 曲 🎻",
@@ -52,11 +52,15 @@ def test_stems_have_the_recordings_tags_and_their_parts_name(tagged, format):
 
 def test_a_remix_of_stems_has_the_recordings_tags(tagged, tmp_path):
     tagged.separate("--parts", "violin (1),violin (2),cello", "--only", "violin (1),violin (2)")
-    stems, mix, path = StemFiles(tagged.folder), Mix({}, ["violin (2)"], {}), tmp_path / "a.wav"
-    assert stems.tags == TAGS
-    weights, tags = mix.weights(stems.parts, 1), stems.tags.version(mix.name)
-    write_remix(path, stems.blocks(), weights, 16000, format=None, overwrite=False, tags=tags)
-    assert as_played(path).title == f"{TAGS.title} (without violin (2))"
+    stemfold.remix(tagged.folder, tmp_path / "a.wav", mute=["violin (2)"])
+    found = replace(as_played(tmp_path / "a.wav"), comment="")
+    assert found == replace(TAGS, title=f"{TAGS.title} (without violin (2))")
+
+
+def test_a_remix_of_a_recording_has_its_tags(tagged, cli, tmp_path):
+    cli("remix", *tagged.source, "--speed", "0.5", "-o", tmp_path / "a.flac")
+    found = replace(as_played(tmp_path / "a.flac"), comment="")
+    assert found == replace(TAGS, title=f"{TAGS.title} (remix, 50%)")
 
 
 @pytest.mark.parametrize("format", FORMATS)

@@ -22,7 +22,10 @@ def report(tmp_path_factory):
         soundfile.write(draft / file, tone, 16000)
     stems = {name: draft / file for name, file in zip(NAMES, FILES, strict=True)}
     parts = (Part.from_notes(NAMES[0], [(15, 22.5, 75)]), Part.from_notes("alto", [(1, 2, 60)]))
-    path = write_report(draft, stems, title=TITLE, method="<u>", score=Score(parts))
+    remarks = {NAMES[1]: "<u>fair</u>"}
+    path = write_report(
+        draft, stems, title=TITLE, method="<u>", score=Score(parts), remarks=remarks
+    )
     return draft.rename(draft.with_name("moved #é")) / path.name
 
 
@@ -34,21 +37,12 @@ def page(browser, report):
     assert browser.heard("Runtime.exceptionThrown") == []
 
 
-def click(page, selector, index=0):
-    page.evaluate(f"document.querySelectorAll('{selector}')[{index}].click()")
-
-
-def slide(page, selector, value):
-    page.evaluate(
-        f"{{const slider = document.querySelector('{selector}'); slider.value = {value};"
-        "slider.dispatchEvent(new Event('input'))}"
-    )
-
-
 def test_loads_only_the_stems_and_shows_names_as_text(page, report):
     texts = page.evaluate("[...document.querySelectorAll('h1, h2')].map(h => h.textContent)")
     assert texts == [TITLE, *NAMES, "alto"]
     assert page.evaluate("document.querySelectorAll('b, i, u').length") == 0
+    assert page.evaluate("document.querySelectorAll('.remark')[1].innerText") == "<u>fair</u>"
+    assert "no bars" in page.evaluate("document.querySelector('#status').innerText")
     urls = {sent["request"]["url"] for sent in page.heard("Network.requestWillBeSent")}
     expected = {report.as_uri(), *(report.with_name(file).as_uri() for file in FILES)}
     assert {url for url in urls if not url.startswith("data:")} == expected
@@ -57,14 +51,14 @@ def test_loads_only_the_stems_and_shows_names_as_text(page, report):
 
 def test_mute_solo_and_volume(page):
     volumes = f"{AUDIOS}.map(audio => +audio.volume.toFixed(6))"
-    click(page, ".mute", 1)
-    slide(page, ".volume", 0.5)
+    page.click(".mute", 1)
+    page.choose(".volume", 0.5)
     assert page.evaluate(volumes) == [0.25, 0, 1, 1]
-    click(page, ".solo", 0)
-    click(page, ".solo", 3)
+    page.click(".solo", 0)
+    page.click(".solo", 3)
     assert page.evaluate(volumes) == [0.25, 0, 0, 1]
     for selector, index in ((".solo", 0), (".solo", 3), (".mute", 1)):
-        click(page, selector, index)
+        page.click(selector, index)
     assert page.evaluate(volumes) == [0.25, 1, 1, 1]
 
 
@@ -74,18 +68,18 @@ def test_stems_play_seek_and_stop_together(page):
             f"(t => Math.min(...t) > {seconds} && Math.max(...t) - Math.min(...t) < .01)({TIMES})"
         )
 
-    click(page, "#play")
+    page.click("#play")
     page.wait_for(together_after(0.3))
     page.evaluate(f"{AUDIOS}[2].currentTime += 18")
     page.wait_for(together_after(0.6))
     assert max(page.evaluate(TIMES)) < 18
-    slide(page, "#position", 20)
+    page.choose("#position", 20)
     page.wait_for(together_after(20.2))
-    slide(page, "#position", 29.7)
+    page.choose("#position", 29.7)
     page.wait_for(f"{AUDIOS}.every(audio => audio.paused) && !player.isPlaying")
-    click(page, "#play")
+    page.click("#play")
     page.wait_for(f"{TIMES}.every(time => time > 0.1 && time < 20)")
-    click(page, "#play")
+    page.click("#play")
     assert page.evaluate(f"{AUDIOS}.every(audio => audio.paused)")
 
 
@@ -98,12 +92,12 @@ def test_draws_sound_and_notes_at_their_time_and_pitch(page):
         )
 
     page.wait_for("stems.every(stem => stem.image.complete)")
-    click(page, "#zoom-in")
-    click(page, "#zoom-out")
+    page.click("#zoom-in")
+    page.click("#zoom-out")
     assert colour(10, 57)[0] > 240
     assert max(colour(10, 75)[:3]) < 40
     assert colour(18, 75)[2] > 150
-    click(page, "#notes")
+    page.click("#notes")
     assert max(colour(18, 75)[:3]) < 40
 
 
@@ -112,5 +106,5 @@ def test_a_missing_stem_is_named_and_the_others_play(browser, report, tmp_path):
     (tmp_path / "copy" / FILES[0]).unlink()
     browser.open(tmp_path / "copy" / report.name)
     browser.wait_for("document.querySelector('.problem')?.hidden === false")
-    click(browser, "#play")
+    browser.click("#play")
     browser.wait_for(f"{TIMES}.slice(1).every(time => time > 0.1)")

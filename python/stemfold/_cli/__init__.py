@@ -23,6 +23,7 @@ _COMMANDS = (
     "batch",
     "train",
     "remix",
+    "rehearse",
     "plot",
     "evaluate",
     "demo",

@@ -10,11 +10,10 @@ import typer
 from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, check_output, open_audio
 from stemfold._io.tables import parse_number
-from stemfold._jobs.remix import Mix, StemFiles, write_remix
-from stemfold._jobs.separate import Request, Separation
-from stemfold._options import declared, flag
+from stemfold._jobs.remix import Mix, remix
+from stemfold._jobs.separate import Request
+from stemfold._options import declared
 
 Gains = Annotated[
     list[str] | None,
@@ -40,6 +39,22 @@ def command(
         list[str] | None,
         typer.Option(metavar="PART=PLACE", help="From -1 (left) to 1 (right). May be repeated."),
     ] = None,
+    bars: Annotated[
+        str | None,
+        typer.Option(metavar="17-32", help="Only these printed bars. 17-32@2 is their repeat."),
+    ] = None,
+    speed: Annotated[
+        float, typer.Option(metavar="FACTOR", help="From 0.25 to 2, at the same pitch.")
+    ] = 1.0,
+    pitch_shift: Annotated[
+        float, typer.Option(metavar="SEMITONES", help="Higher, or lower if negative.")
+    ] = 0.0,
+    click: Annotated[
+        bool, typer.Option("--click", help="Add a click on the performance's beats.")
+    ] = False,
+    count_in: Annotated[
+        int, typer.Option(metavar="BARS", help="Begin with this many bars of clicks.")
+    ] = 0,
     bits: Annotated[
         int | None, typer.Option(metavar="16|24|32", help="By default, the most the format has.")
     ] = None,
@@ -49,43 +64,47 @@ def command(
 ) -> None:
     """Mix the parts anew, such as for a play-along track without your own."""
     mix = parse_mix(gain, mute, pan)
-    if not output.suffix:
-        raise InputError(f"Cannot write sound to {output}. End it in .wav, .flac, .mp3 or .ogg.")
-    format = AudioFormat(output.suffix.lower().removeprefix("."), bits)
-    check_output(output, overwrite)
     with progress_bars(quiet=quiet) as progress:
-        stems: StemFiles | Separation
-        if not source.is_dir():
-            stems = Separation(open_audio(source), Request(**options), progress)
-            inputs, sample_rate, channels = [source], stems.audio.sample_rate, stems.audio.channels
-        elif options:
-            unused = " or ".join(map(flag, options))
-            raise InputError(f"{source} is separated already, and has no use for {unused}.")
-        else:
-            stems = StemFiles(source)
-            inputs = [file.path for file in stems.files]
-            sample_rate, channels = stems.sample_rate, stems.channels
-        if output.exists() and any(map(output.samefile, inputs)):
-            raise InputError(f"{output} is an input of this mix. Choose another name.")
-        weights = mix.weights(stems.parts, channels)
-        write_remix(
-            output, stems.blocks(), weights, sample_rate, format=format, overwrite=overwrite
+        result = remix(
+            source,
+            output,
+            gain=mix.gains_db,
+            mute=mix.muted,
+            pan=mix.pans,
+            bars=bars,
+            speed=speed,
+            pitch_shift=pitch_shift,
+            click=click,
+            count_in=count_in,
+            bits=bits,
+            overwrite=overwrite,
+            progress=progress,
+            **options,
         )
     if not quiet:
-        say(f"Remixed {', '.join(stems.parts)}: {output}")
+        for hint in result.hints:
+            say(f"hint: {hint}", error=True)
+        start, stop = result.span
+        end = "the end" if stop is None else _clock(stop)
+        where = f", bars {bars} ({_clock(start)} to {end})" if bars else ""
+        say(f"Remixed {', '.join(result.parts)}{where}: {output}")
 
 
 def parse_mix(gain: list[str] | None, mute: list[str] | None, pan: list[str] | None = None) -> Mix:
-    muted = [part.strip() for text in mute or () for part in text.split(",")]
-    return Mix(_by_part(gain, "--gain"), muted, _by_part(pan, "--pan"))
+    return Mix(_by_part(gain, "--gain"), mute or (), _by_part(pan, "--pan"))
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 1), 60)
+    return f"{minutes:.0f}:{rest:04.1f}"
 
 
 def _by_part(settings: list[str] | None, option: str) -> dict[str, float]:
     values = {}
     for setting in settings or ():
         # One flag may hold a=1,b=2, but a comma may also be in a name or a decimal mark.
-        for item in re.split(r"(?<=[\dB]),(?=[^=]*=)", setting):
-            part, _, number = item.rpartition("=")
+        for item in re.findall(r"[^=]*=[^=]*?(?:[\dBbf],(?=[^=]*=)|$)|.+", setting) or [setting]:
+            part, _, number = item.removesuffix(",").rpartition("=")
             number = number.lower().removesuffix("db")
             try:
                 values[part.strip()] = -math.inf if number == "-inf" else parse_number(number)

@@ -11,6 +11,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import AudioFormat, check_output, find_parts, open_audio, split_names
+from stemfold._io.alignments import keep_alignment
 from stemfold._io.stem_folders import stem_folder
 from stemfold._jobs.separate import Request, Separation
 from stemfold._jobs.stems import encode_stems
@@ -103,6 +104,7 @@ def separate_file(
             draft, list(groups), blocks, audio.sample_rate, audio.channels, format, audio.tags
         )
         separation.separator.write_extras(draft)
+        keep_alignment(draft, score, seconds)
         report = None
         if delivery.report:
             from stemfold._report import write_report

@@ -227,4 +227,5 @@ class Separation:
 
     def stems(self) -> Stems:
         samples = np.concatenate(list(self.blocks()), axis=-1)
-        return Stems(self.parts, samples, self.audio.sample_rate, self.method.name)
+        rate, score = self.audio.sample_rate, self.guide.score
+        return Stems(self.parts, samples, rate, self.method.name, score=score)

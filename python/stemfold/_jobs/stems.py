@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from stemfold._arrays import Floats
-from stemfold._errors import InputError
 from stemfold._io import AudioFormat, safe_names
+from stemfold._io.alignments import keep_alignment
 from stemfold._io.audio.output import write_files
 from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike
-from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import stem_folder, stem_tag
+from stemfold._score import Score
 
 
 class Stems(Mapping[str, Floats]):
@@ -32,9 +32,10 @@ class Stems(Mapping[str, Floats]):
         method: str,
         *,
         tags: Tags | None = None,
+        score: Score | None = None,
     ) -> None:
         self._parts = dict(zip(parts, samples, strict=True))
-        self._samples, self._tags = samples, tags or Tags()
+        self._samples, self._tags, self._score = samples, tags or Tags(), score
         self.sample_rate, self.method = sample_rate, method
 
     def __getitem__(self, part: str) -> Floats:
@@ -61,6 +62,8 @@ class Stems(Mapping[str, Floats]):
     ) -> dict[str, Path]:
         """Write `folder/<part>.<format>` for every part, all or none, and return the paths.
 
+        Where the score has bars, `alignment.json` keeps them beside the stems for `remix`.
+
         Args:
             folder: Made if need be.
             format: "wav", "flac", "mp3" or "ogg". Where it lacks the sample rate or the channels,
@@ -75,6 +78,7 @@ class Stems(Mapping[str, Floats]):
             paths, _ = encode_stems(
                 draft, list(self), [self._samples], *shape, encoding, self._tags
             )
+            keep_alignment(draft, self._score, self._samples.shape[-1] / self.sample_rate)
         return {part: folder / path.name for part, path in paths.items()}
 
 
@@ -97,12 +101,3 @@ def encode_stems(
         path: replace(tags.version(part), comment=stem_tag(path)) for part, path in paths.items()
     }
     return paths, write_files(files, blocks, sample_rate, channels, format, subject="every stem")
-
-
-def find_part(name: str, parts: Sequence[str], flag: str) -> int:
-    """The place of the part that an option names, in any letter case, or as its file is named."""
-    for spellings in (parts, safe_names(parts)):
-        keys = [spelling_key(part) for part in spellings]
-        if spelling_key(name) in keys:
-            return keys.index(spelling_key(name))
-    raise InputError(f"{flag}: there is no part {name!r}. The parts are: {', '.join(parts)}.")

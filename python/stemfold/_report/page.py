@@ -5,7 +5,9 @@ import hashlib
 import html
 import json
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -14,44 +16,86 @@ from urllib.parse import quote
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._bars import Bar
+from stemfold._errors import warn
 from stemfold._io import atomic_file, open_audio
+from stemfold._io.alignments import played_bars
 from stemfold._io.names import printable
-from stemfold._report.pictures import HIGHEST_PITCH, LOWEST_PITCH, picture, pitch_power
+from stemfold._native import engine
+from stemfold._practice import click
+from stemfold._practice.levels import others_gain
+from stemfold._report.engraving import engrave
+from stemfold._report.pictures import HIGHEST_PITCH, LOWEST_PITCH, picture, pitch_power, total_power
 from stemfold._score import Part, Score
+
+_SCRIPTS = ("player.js", "metronome.js", "music.js", "spectrograms.js", "controls.js")
+_COUNT_INS = (1, 2)
+_NO_BARS = "This score has no bars, as no note table has. MusicXML or MIDI gives loops and a click."
 
 
 def write_report(
-    folder: Path, stems: Mapping[str, Path], *, title: str, method: str, score: Score | None
+    folder: Path,
+    stems: Mapping[str, Path],
+    *,
+    title: str,
+    method: str,
+    score: Score | None,
+    remarks: Mapping[str, str] | None = None,
+    gains: Mapping[str, float] | None = None,
 ) -> Path:
     """Write `folder/report.html` for finished stem files, and return its path.
 
     Links are relative, so the folder may be moved. `score` is in the recording's time; each of its
-    parts is drawn on the stem of the same name, or else on a lane without sound.
+    parts is drawn on the stem of the same name, or else on a lane without sound. `remarks` stand
+    beside the stems' names. `gains` are factors that the files have been given, and that the page
+    is to undo.
     """
-    measured = {name: _measure(path) for name, path in stems.items()}
-    # One scale for all, so that a faint stem looks faint.
-    loudest = max((float(power.max()) for power, _ in measured.values()), default=0.0)
+    gains = dict.fromkeys(stems, 1.0) | dict(gains or {})
+    with ThreadPoolExecutor(1) as aside, ThreadPoolExecutor(engine.thread_count()) as pool:
+        measured = pool.map(_measure, stems.values(), (gains[name] for name in stems))
+        first = next(measured, None)
+        bars = played_bars(score, first[1] if first else 0.0)
+        engraving = aside.submit(engrave, score, bars)
+        powers, lengths = zip(first, *measured, strict=True) if first else ((), ())
+        # One scale for all, so that a faint stem looks faint.
+        loudest = max((float(power.max()) for power in powers), default=0.0)
+        pictures = list(pool.map(lambda power: picture(power, loudest), powers))
+        engravings = engraving.result()
+    if engravings.problem:
+        warn(f"The page shows a ruler of bars in place of the music. {engravings.problem}")
+
     parts = {part.name: part for part in score.parts} if score else {}
+    softest = min([1.0, *gains.values()])
     lanes = [
         {
             "name": printable(name),
+            "remark": printable((remarks or {}).get(name, "")),
             "link": _link(stems[name], folder),
-            "picture": f"data:image/png;base64,{_base64(picture(power, loudest))}",
+            "level": softest / gains[name],
+            "othersGain": ducking,
+            "picture": f"data:image/png;base64,{_base64(image)}",
             **_notes(parts.get(name)),
         }
-        for name, (power, _) in measured.items()
+        for name, image, ducking in zip(stems, pictures, _others_gains(powers), strict=True)
     ]
     lanes += [{"name": printable(n), **_notes(part)} for n, part in parts.items() if n not in stems]
     content = {
-        "seconds": max((seconds for _, seconds in measured.values()), default=0.0),
+        "seconds": max(lengths, default=0.0),
         "pitches": [LOWEST_PITCH, HIGHEST_PITCH],
         "lanes": lanes,
+        "engravings": engravings.views,
+        "notice": engravings.problem or (_NO_BARS if score and not score.bars else ""),
+        **_timing(bars),
     }
-    script = _asset("player.js") + _asset("view.js")
+    style = _asset("page.css")
+    if engravings.font:
+        source = f"url(data:font/woff2;base64,{engravings.font})"
+        style += f"@font-face {{ font-family: Leipzig; src: {source}; }}\n"
+    script = "".join(map(_asset, _SCRIPTS))
     page = Template(_asset("page.html")).substitute(
         title=html.escape(printable(title)),
         method=html.escape(printable(method)),
-        style=_asset("page.css"),
+        style=style,
         # With no "<" in it, no name can end the element that holds it.
         content=json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
         script=script,
@@ -63,10 +107,47 @@ def write_report(
     return path
 
 
-def _measure(path: Path) -> tuple[Floats, float]:
-    """A stem's power and length. Only one compressed stem at a time lies decoded on disk."""
+def _measure(path: Path, gain: float) -> tuple[Floats, float]:
+    """A stem's power and length. A compressed stem lies decoded on disk only meanwhile."""
     audio = open_audio(path)
-    return pitch_power(audio), audio.length / audio.sample_rate
+    return pitch_power(audio) / np.float32(gain**2), audio.length / audio.sample_rate
+
+
+def _others_gains(powers: Sequence[Floats]) -> list[float]:
+    columns = min(map(len, powers), default=0)
+    own = np.array([total_power(power[:columns]) for power in powers])
+    return [others_gain(one, np.maximum(own.sum(axis=0) - one, 0)) for one in own]
+
+
+def _timing(bars: Sequence[Bar]) -> dict[str, object]:
+    """The bars and clicks, so that the page and `remix` click and count alike."""
+
+    def rounded(clicks: Sequence[click.Click]) -> list[tuple[float, int]]:
+        return [(round(seconds, 4), int(is_downbeat)) for seconds, is_downbeat in clicks]
+
+    playings, records = Counter[int](), []
+    for place, bar in enumerate(bars):
+        playings[bar.measure] += 1
+        following = bars[place : place + click.TEMPO_BEATS]
+        records.append(
+            {
+                "start": round(bar.start, 4),
+                "stop": round(bar.stop, 4),
+                "number": bar.number,
+                "measure": bar.measure,
+                "movement": bar.movement,
+                "playing": playings[bar.measure],
+                "mark": printable(bar.mark),
+                "countIns": [rounded(click.count_in_clicks(following, n)) for n in _COUNT_INS],
+            }
+        )
+    sound = {
+        "seconds": click.CLICK_SECONDS,
+        "decaySeconds": click.DECAY_SECONDS,
+        "downbeat": click.TONES[True],
+        "beat": click.TONES[False],
+    }
+    return {"bars": records, "beats": rounded(click.beat_clicks(bars)), "click": sound}
 
 
 def _notes(part: Part | None) -> dict[str, object]:

@@ -15,6 +15,7 @@ LOWEST_PITCH, HIGHEST_PITCH = 24, 126
 """At the lower and the upper edge of a picture: 33 Hz and 11.8 kHz."""
 
 _ROWS = 2 * (HIGHEST_PITCH - LOWEST_PITCH)
+_EDGES = pitch_to_hertz(np.linspace(LOWEST_PITCH, HIGHEST_PITCH, _ROWS + 1))
 _MOST_COLUMNS = 16_000  # Browsers refuse to draw much wider images.
 _WINDOW_SECONDS = 0.093
 _RANGE_DECIBELS = 66.0
@@ -51,6 +52,11 @@ def pitch_power(audio: Audio) -> Floats:
     return power
 
 
+def total_power(power: Floats) -> Floats:
+    """Of each column. Low rows are narrower than a bin and share it, so they count for less."""
+    return power @ np.minimum(np.diff(_EDGES) * _WINDOW_SECONDS, 1)
+
+
 def picture(power: Floats, loudest: float) -> bytes:
     """A PNG image of power (columns, rows), in which `loudest` has the brightest colour."""
     decibels = 10 * np.log10(np.maximum(power.T[::-1] / (loudest or 1.0), 1e-12))
@@ -71,6 +77,6 @@ def picture(power: Floats, loudest: float) -> bytes:
 
 def _row_weights(grid: Grid) -> Floats:
     """Triangles (bins, rows), as wide as a row or a bin, whichever is the wider."""
-    edges = pitch_to_hertz(np.linspace(LOWEST_PITCH, HIGHEST_PITCH, _ROWS + 1))
-    centres, widths = np.sqrt(edges[1:] * edges[:-1]), np.maximum(np.diff(edges), grid.bin_hertz)
+    centres = np.sqrt(_EDGES[1:] * _EDGES[:-1])
+    widths = np.maximum(np.diff(_EDGES), grid.bin_hertz)
     return triangles(grid.frequencies, centres, widths[:, None]).T

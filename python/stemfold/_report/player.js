@@ -8,29 +8,38 @@ const CATCH_UP_SECONDS = 2; // Any faster, and the usual few milliseconds would 
 const LARGEST_RATE_CHANGE = 0.04;
 // At a volume of exactly zero Chromium moves a stem to another clock, and it falls out of step.
 const INAUDIBLE = 1e-7;
+// An element's clock stands still for a moment after play(), so it is believed only after this.
+const SETTLED_SECONDS = 0.15;
+const LONGEST_START_SECONDS = 0.4;
+const TICK_SECONDS = 0.02;
 
-class Player {
-  // Each stem is {audio, volume, isMuted, isSolo}.
+const now = () => performance.now() / 1000;
+const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+
+// Sends "start" when it knows when the sound will come, "halt" when it stops, and "loop" at the
+// end of its loop. All times but those of now() are the recording's.
+class Player extends EventTarget {
+  // Each stem is {audio, level, volume, isMuted, isSolo}.
   constructor(stems, seconds) {
-    this.stems = stems;
-    this.seconds = seconds;
-    this.isPlaying = false;
-    this.isRunning = false;
-    this.soughtTime = 0;
+    super();
+    Object.assign(this, { stems, seconds, speed: 1, loop: null, soughtTime: 0, lead: 0 });
+    this.isPlaying = this.isRunning = this.isSettled = false;
+    this.startDelay = 0.05; // From play() to the sound, as last measured.
+    this.entry = null; // The now() at which soughtTime is heard.
+    this.focus = { stem: null, own: 1, others: 1 };
     for (const { audio } of stems) {
-      // Otherwise a change of rate would cut the sound up, where it should resample it.
-      audio.preservesPitch = false;
       for (const event of ["canplay", "seeked", "error"]) {
         audio.addEventListener(event, () => this.startWhenReady());
       }
-      audio.addEventListener("ended", () => {
-        this.pause();
-        this.soughtTime = seconds;
-      });
+      audio.addEventListener("ended", () => this.isRunning && audio.ended && this.finish());
       // Media keys and unplugged headphones pause an element without asking.
-      audio.addEventListener("pause", () => this.isRunning && audio.paused && this.pause());
+      audio.addEventListener("pause", () => {
+        if (this.isRunning && audio.paused && !audio.ended) this.pause();
+      });
     }
-    setInterval(() => this.keepInStep(), 100);
+    this.mix();
+    setInterval(() => this.isRunning && this.watch(), 1000 * TICK_SECONDS);
+    setInterval(() => this.isSettled && this.keepInStep(), 100);
   }
 
   get playable() {
@@ -41,9 +50,15 @@ class Player {
     return this.isRunning ? (this.playable[0]?.currentTime ?? 0) : this.soughtTime;
   }
 
-  play() {
+  // Unlike `time`, it runs evenly through a count-in and the start.
+  get heardTime() {
+    return this.isSettled ? this.time : this.soughtTime + (now() - this.entry) * this.speed;
+  }
+
+  // `lead` is the time to leave before the sound, for a count-in.
+  play(time, lead) {
     this.isPlaying = true;
-    this.seek(this.time > this.seconds - 0.1 ? 0 : this.time);
+    this.seek(time, lead);
   }
 
   pause() {
@@ -51,52 +66,93 @@ class Player {
     this.halt();
   }
 
-  seek(time) {
+  seek(time, lead = 0) {
     this.halt();
-    this.soughtTime = Math.min(Math.max(time, 0), this.seconds);
+    this.soughtTime = clamp(time, 0, this.seconds);
+    this.lead = lead;
     for (const audio of this.playable) {
-      audio.playbackRate = 1;
+      // At full speed, steering a stem should resample it, not cut it up.
+      audio.preservesPitch = this.speed !== 1;
+      audio.playbackRate = this.speed;
       audio.currentTime = this.soughtTime;
     }
     this.startWhenReady();
   }
 
-  isHeard(stem) {
-    return !stem.isMuted && (stem.isSolo || !this.stems.some((other) => other.isSolo));
+  setSpeed(speed) {
+    this.speed = speed;
+    this.seek(this.time);
+  }
+
+  gain(stem) {
+    const isHeard = !stem.isMuted && (stem.isSolo || !this.stems.some((other) => other.isSolo));
+    const weight = stem === this.focus.stem ? this.focus.own : this.focus.others;
+    // The square makes the slider's travel roughly even to the ear.
+    return isHeard ? weight * stem.volume ** 2 : 0;
   }
 
   mix() {
-    // The square makes the slider's travel roughly even to the ear.
     for (const stem of this.stems) {
-      stem.audio.volume = Math.max(this.isHeard(stem) ? stem.volume ** 2 : 0, INAUDIBLE);
+      stem.audio.volume = Math.max(stem.level * this.gain(stem), INAUDIBLE);
     }
   }
 
   halt() {
     this.soughtTime = this.time;
-    this.isRunning = false;
+    this.isRunning = this.isSettled = false;
+    this.entry = null;
+    clearTimeout(this.timer);
     for (const audio of this.playable) audio.pause();
+    this.dispatchEvent(new Event("halt"));
+  }
+
+  finish() {
+    if (this.loop) return this.dispatchEvent(new Event("loop"));
+    this.pause();
+    this.soughtTime = this.seconds;
   }
 
   startWhenReady() {
     const isReady = (audio) => !audio.seeking && audio.readyState >= audio.HAVE_FUTURE_DATA;
     if (!this.playable.length || this.soughtTime >= this.seconds) this.isPlaying = false;
-    if (!this.isPlaying || this.isRunning || !this.playable.every(isReady)) return;
+    if (!this.isPlaying || this.entry !== null || !this.playable.every(isReady)) return;
+    const wait = this.lead / this.speed;
+    this.entry = now() + wait + this.startDelay;
+    if (wait) this.timer = setTimeout(() => this.start(), 1000 * wait);
+    else this.start();
+    this.dispatchEvent(new Event("start"));
+  }
+
+  start() {
     this.isRunning = true;
+    this.startedAt = now();
     for (const audio of this.playable) {
       // An AbortError only says that another seek came first.
       audio.play().catch((error) => error.name === "AbortError" || this.pause());
     }
   }
 
+  watch() {
+    const played = (this.time - this.soughtTime) / this.speed;
+    if (!this.isSettled && played > SETTLED_SECONDS) {
+      this.isSettled = true;
+      const delay = clamp(now() - this.startedAt - played, 0, LONGEST_START_SECONDS);
+      this.startDelay = (this.startDelay + delay) / 2;
+    }
+    // What is on its way to the speaker will still be heard, so stop that much before the end.
+    const early = (this.startDelay + TICK_SECONDS) * this.speed;
+    if (this.loop && played > 0 && this.time >= this.loop.stop - early) this.finish();
+  }
+
   keepInStep() {
-    if (!this.isRunning) return;
     const [leader, ...followers] = this.playable;
+    // A stem that is being stretched keeps its pitch at any rate, and so may hurry.
+    const catchUp = this.speed === 1 ? CATCH_UP_SECONDS : CATCH_UP_SECONDS / 4;
     for (const audio of followers) {
       const lag = leader.currentTime - audio.currentTime;
       if (Math.abs(lag) > LOST_SECONDS) return this.seek(leader.currentTime);
-      const change = Math.min(Math.abs(lag) / CATCH_UP_SECONDS, LARGEST_RATE_CHANGE);
-      audio.playbackRate = Math.abs(lag) < IN_STEP_SECONDS ? 1 : 1 + Math.sign(lag) * change;
+      const change = clamp(lag / catchUp, -LARGEST_RATE_CHANGE, LARGEST_RATE_CHANGE);
+      audio.playbackRate = this.speed * (Math.abs(lag) < IN_STEP_SECONDS ? 1 : 1 + change);
     }
   }
 }

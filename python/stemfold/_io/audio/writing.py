@@ -36,6 +36,8 @@ class AudioFormat:
     container: str = "wav"
     bits: int | None = None
     """Left out, the most that the container has."""
+    constant_rate: bool = False
+    """Of MP3. It needs PyAV."""
 
     def __post_init__(self) -> None:
         if self.container not in _BITS:
@@ -118,7 +120,8 @@ class AudioWriter:
         if channels <= 2 or len(tags.speakers) != channels:
             tags = replace(tags, speakers=())
         self.path, self.channels = Path(path), channels
-        encoder = _Wav if format.container == "wav" else _Compressed
+        other = _ConstantMp3 if format.constant_rate else _Compressed
+        encoder = _Wav if format.container == "wav" else other
         with self._naming_errors():
             self._encoder = encoder(self.path, sample_rate, channels, format, tags)
 
@@ -320,3 +323,25 @@ class _Compressed:
                     self._sink.seek(place)
                     self._sink.write(self._mask_tag)
         self._sink.check()
+
+
+class _ConstantMp3:
+    """Through PyAV: five times as fast as libsndfile, and a browser finds any time in it."""
+
+    def __init__(
+        self, path: Path, sample_rate: int, channels: int, format: AudioFormat, tags: Tags
+    ) -> None:
+        from stemfold._io.audio.constant_mp3 import Encoder
+
+        self._sink = _Sink(path, id3_tag(tags))
+        self._encoder = Encoder(self._sink, sample_rate, channels)
+
+    def write(self, samples: Floats) -> None:
+        self._encoder.write(samples)
+        self._sink.check()
+
+    def close(self) -> None:
+        if not self._sink.closed:
+            with self._sink:
+                self._encoder.close()
+            self._sink.check()

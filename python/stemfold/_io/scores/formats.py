@@ -14,6 +14,7 @@ from stemfold._instruments import families_in_score
 from stemfold._io import limits
 from stemfold._io.files import PathLike, atomic_file, check_output
 from stemfold._io.names import distinct, is_drum_name, printable, spelling_key
+from stemfold._io.scores.bar_labels import write_bar_labels
 from stemfold._io.scores.hints import joining_hint, splitting_hint
 from stemfold._io.scores.keyswitches import find_keyswitches
 from stemfold._io.scores.kinds import kind_of, musicxml_bytes
@@ -23,7 +24,12 @@ from stemfold._io.scores.voices import shared_parts, split_voices
 from stemfold._io.scores.written import ScoreFile
 from stemfold._score import Part, Score
 
-_WRITERS = {".csv": write_note_table, ".mid": write_midi, ".midi": write_midi}
+_WRITERS = {
+    ".csv": write_note_table,
+    ".mid": write_midi,
+    ".midi": write_midi,
+    ".txt": write_bar_labels,
+}
 _MOST_SEMITONES = 48
 
 
@@ -89,12 +95,14 @@ def quarter_seconds(path: PathLike, quarters: ArrayLike) -> Floats:
 def check_score_output(path: PathLike, overwrite: bool = False) -> None:
     """Refuse what `write_score` would refuse, before the work is done."""
     if Path(path).suffix.lower() not in _WRITERS:
-        raise InputError(f"Cannot write notes to {path}. End its name in .csv or .mid.")
+        raise InputError(
+            f"Cannot write notes to {path}. End its name in .csv or .mid, or in .txt for the bars."
+        )
     check_output(path, overwrite)
 
 
 def write_score(path: PathLike, score: Score, *, overwrite: bool = False) -> None:
-    """Write a note table (.csv) or a MIDI file (.mid), whole or not at all."""
+    """Write a note table (.csv), a MIDI file (.mid) or bar labels (.txt), whole or not at all."""
     check_score_output(path, overwrite)
     with atomic_file(path, overwrite) as draft:
         _WRITERS[Path(path).suffix.lower()](draft, score)

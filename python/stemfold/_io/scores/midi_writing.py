@@ -1,4 +1,4 @@
-"""A score as a type 1 MIDI file, with a track for each part."""
+"""A score as a type 1 MIDI file: a track for each part, and one that lays out the bars."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,19 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
+from stemfold._io.scores.bar_grid import TICKS_PER_QUARTER, BarGrid
 from stemfold._io.scores.midi_drums import DRUM_CHANNEL
 from stemfold._score import Part, Score
 
-_TICKS_PER_QUARTER = 960
-_TICKS_PER_SECOND = 2 * _TICKS_PER_QUARTER  # at 120 quarters a minute
 _PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 
 
 def write_midi(path: Path, score: Score) -> None:
     import mido
 
-    file = mido.MidiFile(type=1, ticks_per_beat=_TICKS_PER_QUARTER, charset="utf-8")
-    file.add_track().append(mido.MetaMessage("set_tempo", tempo=mido.bpm2tempo(120)))
+    file = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_QUARTER, charset="utf-8")
+    grid = BarGrid(score.bars)
+    meta = mido.MetaMessage
+    events = [
+        meta("time_signature", numerator=upper, denominator=lower, time=tick)
+        for tick, (upper, lower) in grid.metres.items()
+    ]
+    events += [meta("set_tempo", tempo=tempo, time=tick) for tick, tempo in grid.tempos.items()]
+    events += [meta("marker", text=mark, time=tick) for tick, mark in grid.marks.items()]
+    track, now = file.add_track(), 0
+    for event in sorted(events, key=lambda event: event.time):
+        track.append(event.copy(time=event.time - now))
+        now = event.time
     # A port has 15 channels for pitched parts; further parts go on further ports.
     places = itertools.product(range(256), _PITCHED_CHANNELS)
     for part in score.parts:
@@ -28,7 +38,7 @@ def write_midi(path: Path, score: Score) -> None:
         if part.program is not None:
             track.append(mido.Message("program_change", channel=channel, program=part.program))
         now = 0
-        for tick, velocity, key in sorted(_key_strokes(part)):
+        for tick, velocity, key in sorted(_key_strokes(part, grid)):
             kind = "note_on" if velocity else "note_off"
             track.append(
                 mido.Message(kind, channel=channel, note=key, velocity=velocity, time=tick - now)
@@ -37,10 +47,10 @@ def write_midi(path: Path, score: Score) -> None:
     file.save(path)
 
 
-def _key_strokes(part: Part) -> Iterator[tuple[int, int, int]]:
+def _key_strokes(part: Part, grid: BarGrid) -> Iterator[tuple[int, int, int]]:
     """(tick, velocity, key); a release has velocity 0, so it sorts before a press at its tick."""
-    onsets = np.rint(np.maximum(part.onsets, 0) * _TICKS_PER_SECOND)
-    offsets = np.maximum(np.rint(part.offsets * _TICKS_PER_SECOND), onsets + 1)
+    onsets = grid.ticks(part.onsets)
+    offsets = np.maximum(grid.ticks(part.offsets), onsets + 1)
     keys, velocities = np.clip(np.rint(part.pitches), 0, 127), np.clip(part.velocities, 1, 127)
     for onset, offset, key, velocity in zip(onsets, offsets, keys, velocities, strict=True):
         yield int(onset), int(velocity), int(key)

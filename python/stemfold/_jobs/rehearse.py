@@ -1,0 +1,227 @@
+"""From a recording and its score to practice tracks for every part, and the page."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._errors import InputError, warn
+from stemfold._io import AudioFormat, AudioWriter, check_output, open_audio, safe_names
+from stemfold._io.alignments import StemFile, keep_alignment
+from stemfold._io.audio.conversion import Conversion, Converter
+from stemfold._io.audio.spool import Spool, Spooled
+from stemfold._io.audio.tags import Tags
+from stemfold._io.files import PathLike
+from stemfold._io.stem_folders import stem_folder, stem_tag
+from stemfold._jobs.separate import Request, Separation
+from stemfold._native import engine
+from stemfold._practice.levels import KINDS, Meter, Track, even_gains
+from stemfold._progress import Progress, no_progress
+from stemfold._report import write_report
+
+_BLOCK = 1 << 17
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """What `rehearse` wrote."""
+
+    page: Path
+    tracks: dict[str, dict[str, Path]]
+    """For each part, its files "alone", "loud" and "without"."""
+    hints: tuple[str, ...]
+    """Sentences about options that the score seems to call for."""
+
+
+def rehearse(
+    audio: PathLike,
+    output: PathLike = "rehearsal",
+    *,
+    score: PathLike | Sequence[PathLike],
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Rehearsal:
+    """Write three equally loud MP3s for each part, and a page to practise with.
+
+    Args:
+        audio: The recording's file.
+        output: The files go to `output/<audio's name>/`, all or none.
+        score: Its score, or one file for each part.
+        overwrite: Replace an earlier result. Other files in the folder stay.
+        progress: Called as progress(stage, fraction) as the work goes on.
+        **options: Those of `separate`, such as `split_voices` or `movement`.
+
+    Returns:
+        An object with the `page`, and the `tracks` of each part: "alone", "loud" and "without".
+
+    Raises:
+        InputError: If a file or an option cannot be used.
+    """
+    if not score:
+        raise InputError("rehearse needs the recording's score. Give it with --score.")
+    path, progress = Path(audio), progress or no_progress
+    request, recording = Request(score=score, **options), open_audio(path)
+    folder = Path(output) / safe_names([path.stem])[0]
+    check_output(folder, overwrite, folder=True)
+    if path.resolve().parent == folder.resolve():
+        raise InputError(
+            f"{path} lies in the folder that its tracks would go to. Choose another -o."
+        )
+    format = AudioFormat("mp3", constant_rate=find_spec("av") is not None)
+    conversion = Conversion(
+        format, recording.sample_rate, recording.channels, recording.tags.speakers
+    )
+    separation = Separation(recording, request, progress)
+    aligned = separation.guide.score
+    assert aligned is not None
+    if len(separation.parts) == 1:
+        warn(f"{separation.parts[0]} is the only part, so it has no track but the one alone.")
+    title = recording.tags.title or aligned.title or path.stem
+    with stem_folder(folder, overwrite=overwrite) as draft:
+        with closing(_WaitingStems(draft, conversion)) as stems:
+            stems.take(separation.blocks(), len(separation.parts))
+            files = _plan(draft, separation.parts, aligned.part_names, stems.meter)
+            files = _levelled(files, stems, progress)
+            _encode(files, stems, format, replace(recording.tags, title=title), progress)
+        alone = {file.part: file for file in files if file.kind == "alone"}
+        gains = {part: file.track.own for part, file in alone.items()}
+        listed = {
+            part: StemFile(alone[part].path.name, round(20 * float(np.log10(gain)), 4))
+            for part, gain in gains.items()
+        }
+        keep_alignment(draft, aligned, recording.length / recording.sample_rate, listed)
+        progress("drawing", 0.0)
+        page = write_report(
+            draft,
+            {part: file.path for part, file in alone.items()},
+            title=title,
+            method=separation.method.name,
+            score=aligned,
+            gains=gains,
+        )
+        progress("drawing", 1.0)
+    tracks: dict[str, dict[str, Path]] = {part: {} for part in alone}
+    for file in files:
+        tracks[file.part][file.kind] = folder / file.path.name
+    return Rehearsal(folder / page.name, tracks, aligned.hints)
+
+
+class _File(NamedTuple):
+    path: Path
+    part: str
+    stem: int
+    kind: str
+    track: Track
+
+    def mix(self, stems: Mapping[int, Floats], total: Floats) -> Floats:
+        own, others = self.track
+        return np.float32(own - others) * stems[self.stem] + np.float32(others) * total
+
+
+class _WaitingStems:
+    """The stems on disk, since the tracks' levels are known only when all has been heard."""
+
+    def __init__(self, folder: Path, conversion: Conversion) -> None:
+        self.conversion, self.meter = conversion, Meter(conversion.sample_rate)
+        self._spool = Spool(lambda: tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+        self._blocks: list[list[Spooled]] = []
+
+    def take(self, blocks: Iterable[Floats], count: int) -> None:
+        converters = [Converter(self.conversion) for _ in range(count)]
+
+        def keep(block: Floats, *, last: bool = False) -> None:
+            pairs = zip(converters, block, strict=True)
+            converted = np.stack([convert(stem, last=last) for convert, stem in pairs])
+            if converted.size:
+                self.meter.add(converted)
+                self._blocks.append(list(map(self._spool.put, converted)))
+
+        for block in blocks:
+            for start in range(0, block.shape[-1], _BLOCK):
+                keep(block[..., start : start + _BLOCK])
+            nothing = block[..., :0].copy()
+            del block  # Its memory is free while the next one is separated.
+        keep(nothing, last=True)
+
+    def replay(
+        self,
+        files: Sequence[_File],
+        use: Callable[[_File, Floats], _Result],
+        done: Callable[[float], object],
+    ) -> Iterator[list[_Result]]:
+        """Block by block, what `use` makes of each file's mix. Files are served side by side."""
+
+        def serve(file: _File) -> _Result:
+            return use(file, file.mix(stems, total))
+
+        with ThreadPoolExecutor(engine.thread_count()) as pool:
+            for count, block in enumerate(self._blocks, 1):
+                stems = dict(enumerate(map(self._spool.get, block)))
+                total = np.sum(list(stems.values()), axis=0)
+                yield list(pool.map(serve, files))
+                done(count / len(self._blocks))
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+def _plan(draft: Path, stems: Sequence[str], parts: Sequence[str], meter: Meter) -> list[_File]:
+    """Nobody practises a stem that is no part of the score, but the page plays it."""
+    files, digits = [], max(2, len(str(len(stems))))
+    for place, (stem, name) in enumerate(zip(stems, safe_names(stems), strict=True)):
+        tracks = meter.tracks(place)
+        for kind in KINDS if stem in parts and len(stems) > 1 else KINDS[:1]:
+            path = draft / f"{place + 1:0{digits}} {name} - {kind}.mp3"
+            files.append(_File(path, stem, place, kind, tracks[kind]))
+    return files
+
+
+def _levelled(files: Sequence[_File], stems: _WaitingStems, progress: Progress) -> list[_File]:
+    blocks = stems.replay(
+        files, lambda _, mix: max(mix.max(), -mix.min()), lambda done: progress("levelling", done)
+    )
+    peaks = np.max(list(blocks), axis=0)
+    lufs = np.array([stems.meter.lufs(file.stem, file.track) for file in files])
+    gains = even_gains(lufs, peaks, stems.meter.lufs(0, Track(1, 1))).tolist()
+    return [
+        file._replace(track=Track(gain * file.track.own, gain * file.track.others))
+        for file, gain in zip(files, gains, strict=True)
+    ]
+
+
+def _encode(
+    files: Sequence[_File],
+    stems: _WaitingStems,
+    format: AudioFormat,
+    tags: Tags,
+    progress: Progress,
+) -> None:
+    """The tracks make an album of their own, so that a phone lists them together and in order."""
+    shape = stems.conversion.sample_rate, stems.conversion.channels
+    with ExitStack() as stack:
+        writers = {}
+        for number, file in enumerate(files, 1):
+            name = f"without {file.part}" if file.kind == "without" else f"{file.part} {file.kind}"
+            own = replace(
+                tags.version(name),
+                album=tags.version("rehearsal").title,
+                track=f"{number}/{len(files)}",
+                comment=stem_tag(file.path),
+            )
+            writers[file] = stack.enter_context(AudioWriter(file.path, *shape, format, tags=own))
+        blocks = stems.replay(
+            files,
+            lambda file, mix: writers[file].write(mix),
+            lambda done: progress("encoding", done),
+        )
+        for _ in blocks:
+            pass
