@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._errors import InputError
-from stemfold._io.files import PathLike, atomic_file, read_bytes
-from stemfold._io.limits import Limit
+from stemfold._io.files import PathLike, atomic_file
 from stemfold._io.names import printable
+from stemfold._io.trained import damaged, read_trained
 
 FORMAT, VERSION = "stemfold instrument", 1
 PARTIALS = 30
 FILTER_BANDS = 136
 """One for each MIDI pitch, up to 20 kHz."""
 
-_BYTES = Limit(4_000_000, "bytes in an instrument file")
 _TABLES = ("partials", "inharmonicity", "filter", "excitations", "weights")
 
 
@@ -86,42 +84,21 @@ def write_instrument(path: PathLike, instrument: Instrument, *, overwrite: bool 
 
 def read_instrument(path: PathLike) -> Instrument:
     """Read a file of this version or an older one."""
-    content = read_bytes(Path(path), _BYTES)
-    try:
-        fields = json.loads(content)
-    except (ValueError, RecursionError):
-        if FORMAT.encode() in content:
-            raise _damaged(path, "it is cut short or garbled") from None
-        fields = None
-    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-        raise InputError(
-            f"{path} is not the file of a pitched instrument. Make one with stemfold train."
-        )
-    version = fields.get("version")
-    if type(version) is not int or version < 1:
-        raise _damaged(path, "it has no version")
-    if version > VERSION:
-        raise InputError(
-            f"{path} is an instrument file of version {version}, and this stemfold reads up to "
-            f"version {VERSION}. Upgrade stemfold, or train the instrument again."
-        )
-    return _checked(fields, path)
-
-
-def _checked(fields: dict[str, Any], path: PathLike) -> Instrument:
+    otherwise = "is not the file of a pitched instrument. Make one with stemfold train."
+    fields = read_trained(path, FORMAT, VERSION, otherwise)
     for key, kind in (("name", str), ("lowest", int), ("monophonic", bool)):
         if type(fields.get(key)) is not kind:
-            raise _damaged(path, f"{key!r} is missing or of the wrong type")
+            raise damaged(path, f"{key!r} is missing or of the wrong type")
     tables = {key: _table(fields, key, path) for key in _TABLES}
     notes, count = len(tables["partials"]), len(tables["excitations"])
     shapes = (notes, PARTIALS), (notes,), (FILTER_BANDS,), (count, PARTIALS), (notes, count)
     for (key, table), shape in zip(tables.items(), shapes, strict=True):
         if table.shape != shape:
-            raise _damaged(path, f"{key!r} has the shape {table.shape}, not {shape}")
+            raise damaged(path, f"{key!r} has the shape {table.shape}, not {shape}")
         if key != "inharmonicity" and not (table.max(axis=-1) > 1e-9).all():
-            raise _damaged(path, f"{key!r} has a row of zeros")
+            raise damaged(path, f"{key!r} has a row of zeros")
     if not 0 <= fields["lowest"] <= 128 - notes:
-        raise _damaged(path, "its notes lie outside the MIDI range")
+        raise damaged(path, "its notes lie outside the MIDI range")
     name = printable(fields["name"]) or Path(path).stem
     return Instrument(name, fields["lowest"], fields["monophonic"], **tables)
 
@@ -130,11 +107,7 @@ def _table(fields: dict[str, Any], key: str, path: PathLike) -> Floats:
     try:
         table = np.array(fields[key], np.float64, ndmin=1)
     except (KeyError, TypeError, ValueError, OverflowError):
-        raise _damaged(path, f"{key!r} is missing or not a table of numbers") from None
+        raise damaged(path, f"{key!r} is missing or not a table of numbers") from None
     if not ((table >= 0) & (table <= 1e6)).all():
-        raise _damaged(path, f"{key!r} has a number that is negative, huge or missing")
+        raise damaged(path, f"{key!r} has a number that is negative, huge or missing")
     return table
-
-
-def _damaged(path: PathLike, cause: str) -> InputError:
-    return InputError(f"{path} is damaged: {cause}. Copy it again, or train the instrument again.")

@@ -10,8 +10,9 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io.files import PathLike, atomic_file, read_bytes
-from stemfold._io.limits import Limit
+from stemfold._io.limits import TRAINED_BYTES, Limit
 from stemfold._io.names import printable
+from stemfold._io.trained import damaged, read_trained
 
 FORMAT, VERSION = "stemfold kit", 1
 
@@ -22,8 +23,6 @@ BAND_HERTZ = 250 * (np.geomspace(1, 1 + 20_000 / 250, 56) - 1)
 """The centres of its bands: a bin apart at the bottom, and a ninth of an octave at the top."""
 DEPTH_DECIBELS = 100
 STROKES = Limit(500, "strokes in a kit")
-
-_BYTES = Limit(4_000_000, "bytes in a kit file")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,32 +64,17 @@ def write_kit(path: PathLike, kit: Kit, *, overwrite: bool = False) -> None:
 def is_kit_file(path: PathLike) -> bool:
     """Whether a file says that it holds a kit. It may still be damaged."""
     try:
-        return f'"{FORMAT}"'.encode() in read_bytes(Path(path), _BYTES)
+        return f'"{FORMAT}"'.encode() in read_bytes(Path(path), TRAINED_BYTES)
     except InputError:
         return False
 
 
 def read_kit(path: PathLike) -> Kit:
     """Read a file of this version or an older one."""
-    content = read_bytes(Path(path), _BYTES)
-    try:
-        fields = json.loads(content)
-    except (ValueError, RecursionError):
-        if FORMAT.encode() in content:
-            raise _damaged(path, "it is cut short or garbled") from None
-        fields = None
-    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-        raise InputError(f"{path} is not a drum kit. Make one with stemfold train FOLDER --drums.")
-    version, records = fields.get("version"), fields.get("strokes")
-    if type(version) is not int or version < 1:
-        raise _damaged(path, "it has no version")
-    if version > VERSION:
-        raise InputError(
-            f"{path} is a kit file of version {version}, and this stemfold reads up to version "
-            f"{VERSION}. Upgrade stemfold, or train the kit again."
-        )
+    otherwise = "is not a drum kit. Make one with stemfold train FOLDER --drums."
+    records = read_trained(path, FORMAT, VERSION, otherwise).get("strokes")
     if not isinstance(records, list) or not records:
-        raise _damaged(path, "it has no strokes")
+        raise damaged(path, "it has no strokes")
     STROKES.check(len(records), path)
     return Kit(tuple(_stroke(record, number, path) for number, record in enumerate(records, 1)))
 
@@ -100,14 +84,10 @@ def _stroke(record: Any, number: int, path: PathLike) -> Stroke:
         piece, key = printable(record["piece"]), record["key"]
         decibels = -np.array(record["attenuation"], np.float64)
     except (KeyError, TypeError, ValueError, OverflowError):
-        raise _damaged(path, f"stroke {number} lacks its piece, key or levels") from None
+        raise damaged(path, f"stroke {number} lacks its piece, key or levels") from None
     if not piece or type(key) is not int or not 0 <= key <= 127:
-        raise _damaged(path, f"stroke {number} has no name or no MIDI key")
+        raise damaged(path, f"stroke {number} has no name or no MIDI key")
     in_range = (decibels >= -DEPTH_DECIBELS) & (decibels <= 0)
     if decibels.shape != (len(MOMENT_SECONDS), len(BAND_HERTZ)) or not in_range.all():
-        raise _damaged(path, f"the levels of stroke {number} are incomplete or out of range")
+        raise damaged(path, f"the levels of stroke {number} are incomplete or out of range")
     return Stroke(piece, key, decibels)
-
-
-def _damaged(path: PathLike, cause: str) -> InputError:
-    return InputError(f"{path} is damaged: {cause}. Copy it again, or train the kit again.")

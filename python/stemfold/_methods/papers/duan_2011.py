@@ -14,10 +14,7 @@ from stemfold._arrays import Complexes
 from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
 from stemfold._score import Score, pitch_to_hertz
-from stemfold._settings import (
-    Changes,
-    Setting,
-)
+from stemfold._settings import Changes, Setting
 from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Grid, joint_magnitude

@@ -17,13 +17,7 @@ from stemfold._models.memory import Memory
 from stemfold._models.spans import Span
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, pitch_to_hertz
-from stemfold._settings import (
-    Beta,
-    Iterations,
-    MaskExponent,
-    Settings,
-    WindowSeconds,
-)
+from stemfold._settings import Beta, Iterations, MaskExponent, Settings, WindowSeconds
 from stemfold._signal.filterbank import combs
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, Spectrogram, stft

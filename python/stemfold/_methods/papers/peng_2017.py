@@ -26,22 +26,11 @@ from stemfold._io.names import distinct, printable
 from stemfold._methods.base import Done, Guide, Separator
 from stemfold._models.instruments.bank import NAMES
 from stemfold._models.instruments.isolated import label_notes, read_note
-from stemfold._models.instruments.players import (
-    LOWEST_PITCH,
-    MOST_PLAYERS,
-    line_up,
-    split_item,
-)
+from stemfold._models.instruments.players import LOWEST_PITCH, MOST_PLAYERS, line_up, split_item
 from stemfold._models.timbre import fit_activations
 from stemfold._recording import Audio, Recording
 from stemfold._score import pitch_to_hertz
-from stemfold._settings import (
-    Beta,
-    MaskExponent,
-    Setting,
-    Settings,
-    WindowSeconds,
-)
+from stemfold._settings import Beta, MaskExponent, Setting, Settings, WindowSeconds
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.peaks import is_peak
 from stemfold._signal.stft import Grid, stft

@@ -18,12 +18,7 @@ from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.papers.ewert_2012 import note_combs
 from stemfold._models.drums.kit import chosen_kit, core_kit
 from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
-from stemfold._models.drums.strokes import (
-    LEAD_FRAMES,
-    band_levels,
-    band_weights,
-    typical,
-)
+from stemfold._models.drums.strokes import LEAD_FRAMES, band_levels, band_weights, typical
 from stemfold._models.spans import Span
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, pitch_to_hertz

@@ -16,9 +16,7 @@ from stemfold._methods.blind.base import BlindSettings, frame_levels, iterate
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._pitch.blind.peaks import nearness
 from stemfold._recording import Audio, Recording
-from stemfold._settings import (
-    Setting,
-)
+from stemfold._settings import Setting
 from stemfold._signal.stft import Spectrogram
 
 SHORT_RUNS, SHORT_ITERATIONS = 3, 5

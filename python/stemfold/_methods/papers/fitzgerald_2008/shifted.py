@@ -24,10 +24,7 @@ from stemfold._methods.blind.base import BlindSettings, drum_sources, frame_leve
 from stemfold._methods.blind.ensemble import Ensemble
 from stemfold._pitch.blind.lines import Line
 from stemfold._recording import Recording
-from stemfold._settings import (
-    Changes,
-    Setting,
-)
+from stemfold._settings import Changes, Setting
 from stemfold._signal.stft import Spectrogram
 from stemfold._signal.tuning import cents_of, pitch_votes
 
