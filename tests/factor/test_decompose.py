@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_array
 from scipy.special import kl_div
 
 import stemfold
@@ -83,6 +85,19 @@ def test_missing_values_are_ignored_and_filled_in():
     assert_allclose(fit.reconstruct(), truth, atol=0.02)
 
 
+@pytest.mark.parametrize("hidden", [np.nan, np.inf, -1, 1e30])
+@pytest.mark.parametrize("factorise", [stemfold.nmf, partial(stemfold.nmfd, frames=2)])
+def test_a_masked_value_or_one_of_weight_zero_may_be_anything(V, hidden, factorise):
+    known = np.random.default_rng(2).uniform(size=V.shape) > 0.3
+    spoilt, fit = np.where(known, V, hidden), partial(factorise, rank=2, iterations=3)
+    masked, expected = np.ma.array(spoilt, mask=~known), fit(V * known, weights=known)
+    assert_allclose(fit(spoilt, weights=known).costs, expected.costs)
+    assert_allclose(fit(masked).costs, expected.costs)
+    assert_allclose(fit(masked, weights=2).costs, 2 * expected.costs)
+    cost = stemfold.beta_divergence(masked, expected.reconstruct())
+    assert cost == pytest.approx(expected.costs[-1])
+
+
 def test_components_add_up_to_the_model(V):
     fit = stemfold.nmfd(V, rank=3, frames=5, iterations=5)
     assert_allclose(fit.reconstruct(0) + fit.reconstruct([1, 2]), fit.reconstruct())
@@ -117,7 +132,10 @@ def test_divergence_matches_known_answers(V):
     ("arguments", "cause"),
     [
         ({"V": [[1, -2]]}, r"non-negative, but V\[0, 1\] is -2"),
-        ({"V": [[1, np.nan]]}, "finite"),
+        ({"V": [[1, np.nan]]}, "finite.*weight 0"),
+        ({"V": [[np.nan, np.nan]], "weights": [0, 1]}, r"V\[0, 1\] is nan"),
+        ({"V": csr_array([[0, 0], [1, -2]])}, r"non-negative, but V\[1, 1\] is -2"),
+        ({"templates": np.ma.masked_equal(np.eye(4, 2), 0)}, "masked"),
         ({"V": [[np.inf, 1]]}, "finite"),
         ({"V": [1, 2]}, r"shape \(bins, frames\)"),
         ({"V": [[1j]]}, "magnitude"),

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
-from stemfold._factor import checks
 from stemfold._factor.model import Group, Model
 from stemfold._factor.settings import Options, Settings
 from stemfold._factor.solver import Callback, Solver
@@ -72,12 +71,13 @@ def nmf(
     changed.
 
     Args:
-        V: Finite, non-negative data.
+        V: Finite, non-negative data. It may be a masked array, or a scipy sparse matrix.
         rank: The number of components; not needed with a start value.
         templates, activations: Start values, whose zeros stay zero. Otherwise they are random.
         fixed: The names of the factors that keep their start values, such as "templates".
         beta: Chooses the divergence; see `beta_divergence`.
-        weights: How much each value of V counts, with 0 for a missing one. Broadcast to V.
+        weights: How much each value of V counts, with 0 for a missing one, which may be NaN.
+            Broadcast to V.
         sparsity: Adds sparsity · Σ activations to the cost. It means most with fixed templates,
             since free ones can grow to make the activations small.
         iterations: The most iterations to run.
@@ -92,7 +92,6 @@ def nmf(
     >>> np.allclose(nmf(V, rank=1).reconstruct(), V)
     True
     """
-    data = checks.non_negative(V, "V", ("bins", "frames"))
     settings = Settings(
         templates,
         activations,
@@ -106,6 +105,7 @@ def nmf(
         seed,
         progress,
     )
+    data, settings = settings.observe_matrix(V, "V", ("bins", "frames"))
     return _factorise(data, {"rank": rank}, None, settings)
 
 
@@ -120,8 +120,8 @@ def nmfd(
     >>> nmfd(np.ones((20, 50)), rank=3, frames=5).templates.shape
     (20, 3, 5)
     """
-    data = checks.non_negative(V, "V", ("bins", "frames"))
-    return _factorise(data, {"rank": rank, "frames": frames}, None, Settings(**options))
+    data, settings = Settings(**options).observe(V, ("bins", "frames"))
+    return _factorise(data, {"rank": rank, "frames": frames}, None, settings)
 
 
 def ntf(
@@ -141,9 +141,9 @@ def ntf(
     >>> ntf(np.ones((2, 20, 50)), rank=3).gains.shape
     (2, 3)
     """
-    data = checks.non_negative(V, "V", ("channels", "bins", "frames"))
+    data, settings = Settings(**options).observe(V, ("channels", "bins", "frames"))
     sizes = {"rank": rank} if frames is None else {"rank": rank, "frames": frames}
-    return _factorise(data, sizes, gains, Settings(**options))
+    return _factorise(data, sizes, gains, settings)
 
 
 def _factorise(

@@ -20,11 +20,11 @@ def beta_divergence(
     >>> round(beta_divergence([1.0, 2.0], [1.0, 4.0], beta=2), 6)
     2.0
     """
-    data, model = checks.non_negative(V, "V"), checks.non_negative(model, "model")
+    data, weights = checks.observed(V, "V", None, weights)
+    model = checks.non_negative(model, "model")
     if data.shape != model.shape:
         raise InputError(f"V has the shape {data.shape}, but the model has {model.shape}.")
     beta = checks.real_number(beta, "beta")
-    weights = checks.broadcast_weights(weights, data.shape)
     floor = relative_floor(beta) * (float(data.max()) or 1.0)
     pieces = np.nditer(
         [data, model, np.asarray(1.0 if weights is None else weights)],

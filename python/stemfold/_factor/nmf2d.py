@@ -32,7 +32,7 @@ def nmf2d(
     >>> nmf2d(np.ones((40, 50)), rank=2, frames=3, shifts=12).activations.shape
     (2, 12, 50)
     """
-    data = checks.non_negative(V, "V")
+    data, settings = Settings(**options).observe(V)
     axes = {
         "gains": ("channels", "rank"),
         "templates": ("bins", "rank", "frames"),
@@ -45,7 +45,6 @@ def nmf2d(
                 f"gains needs a V of shape (channels, bins, frames), not {data.shape}."
             )
         del axes["gains"]
-    settings = Settings(**options)
     sizes = {"rank": rank, "frames": frames, "shifts": shifts}
     if shifts is not None:
         _check_shifts(checks.whole_number(shifts, "shifts", least=1), data)

@@ -1,5 +1,6 @@
 """The cost of a model on some data, and the two parts of its gradient."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,8 +21,59 @@ def relative_floor(beta: float) -> float:
     return 10.0 ** (-24 / (2 - min(beta, 0)))
 
 
-class Objective:
-    """Σ weights · d_β(data | model), plus the parameters' penalties.
+def unit_scale(values: Floats) -> float:
+    """What brings the peak to 1."""
+    peak = float(values.max(initial=0))
+    return 1 / peak if peak > np.finfo(values.dtype).tiny else 1.0
+
+
+class BaseObjective(ABC):
+    """What the solver lowers: a β-divergence, plus the parameters' penalties."""
+
+    def __init__(self, model: Model, beta: float, scale: float) -> None:
+        self.model, self.beta = model, beta
+        self.unit = scale**beta
+        """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
+        self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
+
+    def cost(self) -> float:
+        return self.sweep(Factor.none, wants_cost=True)
+
+    @abstractmethod
+    def sweep(
+        self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
+    ) -> float:
+        """Go over the data once, for the gradient of one factor, or only of some of its parameters.
+        `parts` then gives it.
+        """
+
+    @abstractmethod
+    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+        """For each parameter of the factor last swept, an array (2, *shape), valid until the next
+        call. The cost's gradient is (parts[1] − parts[0]) / unit, wherever the factor is not zero.
+        """
+
+    def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
+        """Apply the multiplicative rule to parameters of the factor last swept."""
+        for parameter, parts in zip(parameters, self.parts(parameters), strict=True):
+            parameter.step(parts, exponent)
+
+    def _with_penalties(self, divergence: float) -> float:
+        """The whole cost, from the divergence that the kernels found."""
+        penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
+        return max(divergence, 0.0) / self.unit + sum(penalties)
+
+    def _with_penalty(self, parameter: Parameter, parts: Floats) -> Floats:
+        if parameter.penalty is None:
+            return parts
+        parts = np.require(parts, requirements="W")
+        for n, extra in enumerate(parameter.penalty.parts(parameter.value)):
+            parts[n] += self.unit * extra
+        return parts
+
+
+class Objective(BaseObjective):
+    """Σ weights · d_β(data | model) for dense data, plus the parameters' penalties.
 
     Args:
         data: Non-negative and finite, of shape (channels, bins, frames). It is not copied if it
@@ -40,13 +92,10 @@ class Objective:
         weights: Floats | None = None,
         signed: bool = False,
     ) -> None:
-        self.model, self.beta = model, beta
-        self.data = _readable(data, model.dtype)
+        self.data = readable(data, model.dtype)
         self.weights = None if weights is None else _laid_out_like(self.data, weights)
-        peak = float(self.data.max())
-        self._scale = 1 / peak if peak > np.finfo(model.dtype).tiny else 1.0
-        self.unit = self._scale**beta
-        """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
+        self._scale = unit_scale(self.data)
+        super().__init__(model, beta, self._scale)
         self._floor = relative_floor(beta)
         self._packed = PackedModel(model, self.data, scale=self._scale, signed=signed)
         self._spectral: SpectralModel | None = None
@@ -54,17 +103,10 @@ class Objective:
         plain = beta == 1 and weights is None and not signed and model.dtype == np.float32
         if plain and (convolution := faster_convolution(model, self.data)):
             self._spectral = SpectralModel(convolution, self.data, self._scale, self._floor)
-        self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
-
-    def cost(self) -> float:
-        return self.sweep(Factor.none, wants_cost=True)
 
     def sweep(
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
     ) -> float:
-        """Go over the data once, for the gradient of one factor, or only of some of its parameters.
-        `parts` then gives it.
-        """
         self._factor = factor
         cost = self._spectral.run(factor, wants_cost=wants_cost) if self._spectral else None
         self._swept = self._packed if cost is None or not self._spectral else self._spectral
@@ -73,15 +115,9 @@ class Objective:
             groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
             target = self.data, self.weights, self.beta, self._floor
             cost = self._packed.current().run(*target, factor, groups, wants_cost)
-        if not wants_cost:
-            return 0.0
-        penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
-        return max(cost, 0.0) / self.unit + sum(penalties)
+        return self._with_penalties(cost) if wants_cost else 0.0
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
-        """For each parameter of the factor last swept, an array (2, *shape), valid until the next
-        call. The cost's gradient is (parts[1] − parts[0]) / unit, wherever the factor is not zero.
-        """
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
@@ -94,25 +130,16 @@ class Objective:
         return [self._with_penalty(parameter, totals[parameter]) for parameter in parameters]
 
     def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
-        """Apply the multiplicative rule to parameters of the factor last swept."""
         bare = self._packed.bare if self._swept is self._packed else {}
         if others := [parameter for parameter in parameters if parameter not in bare]:
-            for parameter, parts in zip(others, self.parts(others), strict=True):
-                parameter.step(parts, exponent)
+            super().step(others, exponent)
         for parameter in parameters:
             if parameter in bare:
                 self._packed.step(parameter, exponent)
 
-    def _with_penalty(self, parameter: Parameter, parts: Floats) -> Floats:
-        if parameter.penalty is None:
-            return parts
-        parts = np.require(parts, requirements="W")
-        for n, extra in enumerate(parameter.penalty.parts(parameter.value)):
-            parts[n] += self.unit * extra
-        return parts
 
-
-def _readable(data: Floats, dtype: np.dtype) -> Floats:
+def readable(data: Floats, dtype: np.dtype) -> Floats:
+    """The data (channels, bins, frames), copied only if the kernels cannot read it as it lies."""
     fast = 1 if bins_adjacent(data) else 2
     in_place = data.strides[fast] == data.itemsize and data.flags.aligned and data.dtype == dtype
     if in_place:

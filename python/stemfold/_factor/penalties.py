@@ -28,6 +28,25 @@ class Sparsity:
         return 0.0, self.weight
 
 
+@dataclass(frozen=True)
+class ElasticNet:
+    """l1 · Σ θ + ½ · l2 · Σ θ². It is false where both are zero."""
+
+    l1: float = 0.0
+    l2: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.l1 or self.l2)
+
+    def cost(self, values: Floats) -> float:
+        if not self:
+            return 0.0
+        return float((values * (self.l1 + self.l2 / 2 * values)).sum(dtype=np.float64))
+
+    def parts(self, values: Floats) -> tuple[Floats | float, Floats | float]:
+        return 0.0, self.l1 + self.l2 * values if self.l2 else self.l1
+
+
 @dataclass(frozen=True, eq=False)
 class Prior:
     """Draws θ towards `centre`: Σ weight·KL(centre | θ), as if that much of it had been seen."""

@@ -1,8 +1,9 @@
 """The options of the public factorisations, and the start values and the fit that they ask for."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import TypedDict, get_args
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError
 from stemfold._factor import checks
+from stemfold._factor.matrix import Matrix
 from stemfold._factor.model import Model
-from stemfold._factor.objective import Objective
-from stemfold._factor.penalties import Sparsity
+from stemfold._factor.objective import BaseObjective, Objective
+from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.solver import Callback, Solver, minimise
+from stemfold._factor.sparse import SparseObjective
 from stemfold._factor.terms import Parameter
 
 _DATA_AXES = ("channels", "bins", "frames of V")
@@ -48,6 +51,8 @@ class Settings:
     solver: Solver = "mu"
     seed: int | None = 0
     progress: Callback | None = None
+    penalties: tuple[ElasticNet, ElasticNet] = ElasticNet(), ElasticNet()
+    """Of the templates and of the activations, beside `sparsity`."""
 
     def __post_init__(self) -> None:
         checks.real_number(self.beta, "beta")
@@ -62,6 +67,27 @@ class Settings:
     @property
     def fixed_factors(self) -> set[str]:
         return {self.fixed} if isinstance(self.fixed, str) else set(self.fixed)
+
+    def observe(self, V: ArrayLike, axes: Sequence[str] | None = None) -> tuple[Floats, "Settings"]:
+        """The checked data, and these settings with its mask among their weights."""
+        data, weights = checks.observed(V, "V", axes, self.weights)
+        return data, replace(self, weights=weights)
+
+    def observe_matrix(self, V: Any, name: str, axes: Sequence[str]) -> tuple[Any, "Settings"]:
+        """The same for a matrix that may be sparse. It stays so where kernels serve it."""
+        if checks.is_sparse(V):
+            V = checks.sparse(V, name, axes)
+            if self.beta in (1, 2) and self.weights is None:
+                return V, self
+            V = checks.made_dense(V, name)
+        data, weights = checks.observed(V, name, axes, self.weights)
+        return data, replace(self, weights=weights)
+
+    def penalty(self, name: str) -> ElasticNet:
+        of_templates, of_activations = self.penalties
+        if name == "activations":
+            return replace(of_activations, l1=of_activations.l1 + float(self.sparsity))
+        return of_templates if name == "templates" else ElasticNet()
 
     def starts(
         self,
@@ -103,17 +129,13 @@ class Settings:
         return {name: values.astype(dtype, copy=False) for name, values in starts.items()}
 
     def parameter(self, name: str, start: Floats) -> Parameter:
-        penalty = Sparsity(self.sparsity) if self.sparsity and name == "activations" else None
         free = name not in self.fixed_factors
-        return Parameter(start, free=free, penalty=penalty, dtype=start.dtype)
+        return Parameter(start, free=free, penalty=self.penalty(name) or None, dtype=start.dtype)
 
     def solve(self, model: Model, data: Floats) -> Floats:
         """Fit the model, and return its costs."""
-        weights = checks.broadcast_weights(self.weights, data.shape)
-        data = data[(None,) * (3 - data.ndim)]
-        objective = Objective(model, data, beta=float(self.beta), weights=weights)
         costs = minimise(
-            objective,
+            self._objective(model, data),
             iterations=self.iterations,
             solver=self.solver,
             tol=self.tol,
@@ -126,8 +148,17 @@ class Settings:
             )
         return np.array(costs)
 
+    def _objective(self, model: Model, data: Floats) -> BaseObjective:
+        if checks.is_sparse(data):
+            return SparseObjective(model, Matrix(data), beta=float(self.beta))
+        weights = checks.broadcast_weights(self.weights, data.shape)
+        data = data[(None,) * (3 - data.ndim)]
+        return Objective(model, data, beta=float(self.beta), weights=weights)
+
     def _mean(self, data: Floats) -> float:
         """The mean of the values that are not missing."""
+        if checks.is_sparse(data):
+            return float(np.sum(data.data, dtype=np.float64)) / math.prod(data.shape)
         weights = checks.broadcast_weights(self.weights, data.shape)
         if weights is None:
             return float(data.mean(dtype=np.float64))

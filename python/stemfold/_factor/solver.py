@@ -1,4 +1,4 @@
-"""The one update loop."""
+"""The one loop of multiplicative updates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import FACTORS, Model
-from stemfold._factor.objective import Objective
+from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.terms import Parameter
 from stemfold._native.engine import Factor
 
@@ -37,7 +37,7 @@ def fit(
 
 
 def minimise(
-    objective: Objective,
+    objective: BaseObjective,
     *,
     iterations: int,
     solver: Solver = "mu",
@@ -68,7 +68,7 @@ def minimise(
         if tracked:
             costs.append(cost)
         settled = tol > 0 and iteration > last_hold and costs[-2] - cost <= tol * costs[-2]
-        if _cancelled(progress, iteration, cost) or settled or iteration == iterations:
+        if is_cancelled(progress, iteration, cost) or settled or iteration == iterations:
             break
         if momentum:
             momentum.advance(stages)
@@ -159,7 +159,7 @@ class _Momentum:
 
 
 def _iterate(
-    objective: Objective,
+    objective: BaseObjective,
     stages: list[_Stage],
     exponent: float,
     momentum: _Momentum | None,
@@ -178,7 +178,8 @@ def _iterate(
             momentum.step(stage.factor, parameter, parts, exponent)
 
 
-def _cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:
+def is_cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:
+    """Tell `progress` of an iteration, and say whether it asks to stop."""
     if progress is None or iteration == 0:
         return False
     answer = progress(iteration, cost)

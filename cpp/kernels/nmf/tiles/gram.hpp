@@ -3,15 +3,14 @@
 // rebuilt: two thirds of a sweep's work go away.
 #pragma once
 
+#include "kernels/nmf/matrix/dense.hpp"
 #include "kernels/nmf/tiles/operand.hpp"
-#include "kernels/simd/matrices.hpp"
 
 namespace stemfold {
 
 template <class T>
 class Gram {
  public:
-    // All the operands' blocks must be live.
     Gram(Operand<T>& slow, Operand<T>& fast);
 
     // Leaves both parts of the gradient in one plane of the operand along `axis`, and returns
@@ -19,31 +18,15 @@ class Gram {
     double sweep(const T* data, Index stride, Axis axis, const Divergence<T>& divergence);
 
  private:
-    // A matrix in strips, with a column for each of the factors' rows.
-    struct Matrix {
-        Matrix(Index lines, Index columns);
-        T* at(Index line, Index column) const;
-        Strips<const T> reading(Index line, Index column = 0) const {
-            return {at(line, column), stride};
-        }
-        Strips<T> writing(Index line, Index column = 0) const { return {at(line, column), stride}; }
-
-        Index stride;
-        Buffer<T> values;
-    };
-
     void transpose_and_square(const Operand<T>& other);
-    void multiply_along_lines(const T* data, Index stride);
-    void multiply_across_lines(const T* data, Index stride);
-    void hand_over(Axis axis, Index block, Index first, Index last);
-    double finish(Axis axis, const Divergence<T>& divergence);
+    double hand_over(Axis axis, Index piece, const Divergence<T>& divergence);
 
     Operand<T>&slow_, &fast_;
     const Index rows_;
-    Matrix other_;       // the factor that stays as it is, transposed
-    Matrix squares_;     // its Gram matrix, and under that each task's share of it
-    Matrix sums_;        // the gradient, transposed
-    Matrix lower_sums_;  // what the lower part of the data adds to it
+    const Index shares_;
+    StripMatrix<T> other_;    // the factor that stays as it is, transposed
+    StripMatrix<T> squares_;  // its Gram matrix, and under that each task's share of it
+    DenseProduct<T> slow_product_, fast_product_;  // the gradients, transposed
 };
 
 }  // namespace stemfold

@@ -33,7 +33,9 @@ class Operand {
     Index length() const { return length_; }
     Index stride() const { return stride_; }
     Index planes() const { return planes_; }
-    bool all_live() const { return std::ranges::all_of(reaches_, &Reach::last); }
+    double live_fraction() const {
+        return double(std::ranges::count_if(reaches_, &Reach::last)) / double(reaches_.size());
+    }
     Index blocks() const { return blocks_; }
     Index start(Index block) const { return block * size_; }
     int extent(Index block) const { return int(std::min<Index>(size_, length_ - start(block))); }
@@ -62,10 +64,15 @@ class Operand {
             T sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(16)
             for (Index n = first; n < last; ++n) sum += from[shift + n];
-            Reach& reach = reaches_[row * blocks_ + block] = {};
-            if (sum == 0 && !keep_zeros) continue;
-            total += sum;
+            Reach& reach = reaches_[row * blocks_ + block];
             T* const to = values_.data() + offset(block, row);
+            if (sum == 0 && !keep_zeros) {
+                // Tiles skip such a block, but Gram matrices read it.
+                if (reach.last > 0) std::fill_n(to, last, T(0));
+                reach = {};
+                continue;
+            }
+            total += sum;
             fetch_ahead(to);
             for (Index n = first; n < last; ++n) to[n] = scale * from[shift + n];
             reach = keep_zeros ? Reach{0, short(size_)} : reach_of(to, int(last));

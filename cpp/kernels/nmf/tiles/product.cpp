@@ -8,17 +8,31 @@
 namespace stemfold {
 namespace {
 
-// The blocks of a run use a panel of the fast factor in turn, while it is in the cache.
-Index runs(Index blocks) { return std::max(std::min<Index>(blocks, 10), blocks / 4); }
+// The blocks of a run use a panel of the fast factor in turn, while it is in the cache. Each block
+// has its own sums, so the runs may follow the number of threads and the results do not.
+Index runs(Index blocks, Index threads) {
+    return std::min(blocks, std::max(5 * std::max<Index>(threads, 2), blocks / 4));
+}
 
-// Into how many stretches the slow axis is cut, so that the threads have enough panels to share.
-Index stretches(Index height, Index panels) {
-    if (height < 4 * kTileHeight || panels > 12) return 1;
-    return panels > 4 || height < 12 * kTileHeight ? 2 : 4;
+// Into how many stretches the slow axis is cut, so that 32 threads have enough panels to share.
+// Each stretch has its own plane of sums, for which a short one would not pay.
+Index stretches(Index height, Index width, Index panel) {
+    constexpr Index kTasks = 40, kShortest = 4 * kTileHeight;
+    const Index wanted = divided_up(kTasks * panel, std::max(width, panel));
+    return height < kShortest ? 1 : std::min(wanted, std::max<Index>(2, height / kShortest));
+}
+
+std::vector<Index> even_cuts(Index count, Index pieces) {
+    std::vector<Index> cuts;
+    for (Index n = 0; n <= pieces; ++n) cuts.push_back(divided_up(n * count, pieces));
+    return cuts;
 }
 
 // A panel stays packed from tile to tile if it fits the second cache, and enough tiles will use it.
 constexpr Index kMostKeptRows = 256, kShortestKeptRun = 3;
+
+// Tiles skip the factors' blocks of zeros, but take three times as long over the others.
+constexpr double kLeastGramFraction = 1.0 / 3;
 
 // A cost from Gram matrices is a difference of sums, and too noisy below this fraction of them.
 template <class T>
@@ -45,10 +59,10 @@ Product<T>::Product(Index channels, Index rows, Index height, Index width, bool 
     : channels(channels),
       rows(rows),
       slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
-      fast(rows, width, kTileWidth<T>, kTileStride<T>,
-           stretches(height, 1 + (width - 1) / kTileWidth<T>)),
+      fast(rows, width, kTileWidth<T>, kTileStride<T>, stretches(height, width, kTileWidth<T>)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
+      has_thin_rows_(has_thin_rows),
       keeps_panels_(!has_thin_rows && rows <= kMostKeptRows && slow.blocks() >= kShortestKeptRun),
       live_rows_(slow.blocks()) {}
 
@@ -176,9 +190,10 @@ double Product<T>::sweep_tiles(const Pass& pass) {
 
     // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
     const Index across = owns_panel ? fast.blocks() : 1;
-    const std::vector<Index> cuts =
-        tapered_cuts(slow.blocks(), owns_panel ? fast.planes() : runs(slow.blocks()));
-    std::vector<double> costs((cuts.size() - 1) * across);
+    const std::vector<Index> cuts = owns_panel
+                                        ? even_cuts(slow.blocks(), fast.planes())
+                                        : tapered_cuts(slow.blocks(), runs(slow.blocks(), threads));
+    std::vector<double> costs(slow.blocks() * across);
     const auto task = [&](Index n) {
         const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];
         const Index left = n % across, right = owns_panel ? left + 1 : fast.blocks();
@@ -189,34 +204,33 @@ double Product<T>::sweep_tiles(const Pass& pass) {
                 for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
             }
         }
-        const bool keeps = keeps_panels_ && bottom - top >= kShortestKeptRun;
-        double cost = 0;
         for (Index c = 0; c < channels; ++c) {
             for (Index panel = left; panel < right; ++panel) {
-                Packing packing = keeps ? Packing::keep : Packing::once;
+                Packing packing = keeps_panels_ ? Packing::keep : Packing::once;
                 for (Index block = top; block < bottom; ++block) {
                     const Place next =
                         block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
-                    cost += sweep_tile(pass, plane, {c, block, panel}, next, packing);
+                    costs[left * slow.blocks() + block] +=
+                        sweep_tile(pass, plane, {c, block, panel}, next, packing);
                 }
             }
         }
-        costs[n] = cost;
     };
-    parallel_for(Index(costs.size()), work(), task, threads);
+    parallel_for((Index(cuts.size()) - 1) * across, work(), task, threads);
     return std::accumulate(costs.begin(), costs.end(), 0.0);
 }
 
 template <class T>
 bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
-                       !target.weights.values && channels == 1;
+                       !target.weights.values && channels == 1 && !has_thin_rows_;
     // The data is contracted before it is scaled.
     const bool in_range = std::abs(std::log10(target.divergence.scale)) < 9;
     const Index side = std::min(slow.length(), fast.length());
     return plain && axis != Axis::none && side >= kTileWidth<T> && 0 < rows &&
            rows <= std::min<Index>(kTileWidth<T>, side / 2) && in_range &&
-           std::ranges::count(gains, T(1)) == rows && slow.all_live() && fast.all_live();
+           std::ranges::count(gains, T(1)) == rows &&
+           slow.live_fraction() * fast.live_fraction() > kLeastGramFraction;
 }
 
 template <class T>

@@ -102,7 +102,7 @@ class Product {
     double sweep_tiles(const Pass& pass);
     double sweep_tile(const Pass& pass, Index plane, Place place, Place next, Packing& packing);
 
-    const bool keeps_panels_;
+    const bool has_thin_rows_, keeps_panels_;
     std::vector<LiveRows> live_rows_;  // of each block
     std::vector<Workspace> workspaces_;
     std::optional<Gram<T>> gram_;

@@ -1,0 +1,197 @@
+#include "kernels/nmf/matrix/regression.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "kernels/nmf/matrix/descent.hpp"
+#include "kernels/simd/threads.hpp"
+
+namespace stemfold {
+namespace {
+
+// The normal equations, each divided by its diagonal term, as a Descent takes them.
+template <class T>
+struct Equations {
+    Equations(const StripMatrix<T>& gram, Index rank, T l1, T l2)
+        : couplings(rank * rank), curvatures(rank), gains(rank), offsets(rank) {
+        // Dividing by less would overflow the factor's square.
+        constexpr T kLeast = sizeof(T) == 4 ? 1e-30 : 1e-200;
+        for (Index r = 0; r < rank; ++r) {
+            const T curvature = *gram.at(r, r) + l2;
+            // A component whose other half is zero keeps its values, from which it may recover,
+            // unless they cost something.
+            if (curvature < kLeast) {
+                couplings[r * rank + r] = l1 > 0 ? 0 : -1;
+                continue;
+            }
+            for (Index s = 0; s < rank; ++s)
+                couplings[r * rank + s] = s == r ? 0 : *gram.at(r, s) / curvature;
+            curvatures[r] = curvature, gains[r] = 1 / curvature, offsets[r] = l1 / curvature;
+        }
+    }
+
+    std::vector<T> couplings, curvatures, gains, offsets;
+};
+
+}  // namespace
+
+template <class T>
+Regression<T>::Workspace::Workspace(Index rank)
+    : products(rank * kBlockWidth),
+      values(rank * kBlockWidth),
+      sums(kBlockWidth, rank),
+      packed(kBlockWidth, rank) {}
+
+template <class T>
+Regression<T>::Regression(const Matrix<T>& data, Index rank, T scale)
+    : data(data), rank(rank), scale_(scale), other_(data.depth, rank) {
+    if (data.dense.values) product_.emplace(data.length, data.depth, rank, data.is_transposed);
+}
+
+// Adds up task(workspace, first, count) over the blocks of a length, in their order.
+template <class T>
+template <class Task>
+double Regression<T>::for_blocks(Index length, Index work, const Task& task) {
+    const int threads = thread_count();
+    while (int(workspaces_.size()) < threads) workspaces_.emplace_back(rank);
+    std::vector<double> results(divided_up(length, kBlockWidth));
+    const auto run = [&](Index n) {
+        const Index first = n * kBlockWidth, count = std::min<Index>(kBlockWidth, length - first);
+        results[n] = task(workspaces_[thread_index()], first, count);
+    };
+    parallel_for(Index(results.size()), work, run, threads);
+    return std::accumulate(results.begin(), results.end(), 0.0);
+}
+
+template <class T>
+Index Regression<T>::work() const {
+    return rank * (data.length + (product_ ? 0 : data.sparse.starts[data.length]));
+}
+
+template <class T>
+void Regression<T>::read(const T* factor, Index length, Index first, Index count, T* block) const {
+    for (Index r = 0; r < rank; ++r, block += kBlockWidth)
+        std::fill(std::copy_n(factor + r * length + first, count, block), block + kBlockWidth, 0);
+}
+
+template <class T>
+void Regression<T>::write(const T* block, Index first, Index count, T* factor) const {
+    for (Index r = 0; r < rank; ++r)
+        std::copy_n(block + r * kBlockWidth, count, factor + r * data.length + first);
+}
+
+template <class T>
+void Regression<T>::pack(const T* block, Index count, Strips<T> to) const {
+    constexpr Index kWidth = kCacheLine<T>;
+    for (Index r = 0; r < rank; r += kWidth, to.values += to.stride) {
+        STEMFOLD_DISPATCH(transpose<T>(block + r * kBlockWidth, kBlockWidth,
+                                       std::min(kWidth, rank - r), count, to.values, kWidth));
+    }
+}
+
+template <class T>
+void Regression<T>::unpack(Strips<const T> from, Index count, T* block) const {
+    constexpr Index kWidth = kCacheLine<T>;
+    if (count < kBlockWidth) std::fill_n(block, rank * kBlockWidth, T(0));
+    for (Index r = 0; r < rank; r += kWidth, from.values += from.stride) {
+        STEMFOLD_DISPATCH(transpose<T>(from.values, kWidth, count, std::min(kWidth, rank - r),
+                                       block + r * kBlockWidth, kBlockWidth));
+    }
+}
+
+template <class T>
+SparseProduct<T> Regression<T>::sparse_product(Workspace& workspace, Index first,
+                                               Index count) const {
+    SparseLines<T> lines = data.sparse;
+    lines.starts += first;
+    return {count, rank, lines, other_.reading(0), workspace.sums.writing(0)};
+}
+
+// Dense data is multiplied at once, and sparse data block by block, when its products are needed.
+template <class T>
+void Regression<T>::take_other(const T* other) {
+    for_blocks(data.depth, rank * data.depth, [&](Workspace& workspace, Index first, Index count) {
+        read(other, data.depth, first, count, workspace.values.data());
+        pack(workspace.values.data(), count, other_.writing(first));
+        return 0.0;
+    });
+    if (product_) product_->run(data.dense, other_);
+}
+
+template <class T>
+void Regression<T>::find_products(Workspace& workspace, Index first, Index count) {
+    T* const products = workspace.products.data();
+    if (product_) {
+        product_->gather(first, count);
+        unpack(product_->sums().reading(first), count, products);
+    } else {
+        STEMFOLD_DISPATCH(multiply_sparse<T>(sparse_product(workspace, first, count)));
+        unpack(workspace.sums.reading(0), count, products);
+    }
+    if (scale_ == 1) return;
+    std::transform(products, products + rank * kBlockWidth, products,
+                   [scale = scale_](T product) { return scale * product; });
+}
+
+template <class T>
+void Regression<T>::multiply(const T* other, T* out) {
+    take_other(other);
+    for_blocks(data.length, work(), [&](Workspace& workspace, Index first, Index count) {
+        find_products(workspace, first, count);
+        write(workspace.products.data(), first, count, out);
+        return 0.0;
+    });
+}
+
+template <class T>
+double Regression<T>::descend(const T* other, const Step<T>& step) {
+    take_other(other);
+    if (!gram_) gram_.emplace(rank, data.depth, rank, false);
+    gram_->run({other, data.depth}, other_);
+    gram_->gather(0, rank);
+    const Equations<T> equations(gram_->sums(), rank, step.l1, step.l2);
+
+    const auto solve = [&](Workspace& workspace, Index first, Index count) {
+        T* const values = workspace.values.data();
+        find_products(workspace, first, count);
+        read(step.start, data.length, first, count, values);
+        const double cost = STEMFOLD_DISPATCH(descend<T>({.rank = rank,
+                                                          .passes = step.passes,
+                                                          .couplings = equations.couplings.data(),
+                                                          .curvatures = equations.curvatures.data(),
+                                                          .gains = equations.gains.data(),
+                                                          .offsets = equations.offsets.data(),
+                                                          .products = workspace.products.data(),
+                                                          .values = values,
+                                                          .wants_cost = step.wants_cost}));
+        write(values, first, count, step.solved);
+        for (Index r = 0; r < rank; ++r) {
+            const Index place = r * data.length + first;
+            STEMFOLD_DISPATCH(extrapolate<T>(values + r * kBlockWidth, step.last + place,
+                                             step.momentum, count, step.pushed + place));
+        }
+        return cost;
+    };
+    return for_blocks(data.length, work() * (1 + step.passes), solve);
+}
+
+template <class T>
+double Regression<T>::ratios(const T* other, const T* own, T floor, bool wants_cost, T* out) {
+    take_other(other);
+    return for_blocks(data.length, work(), [&](Workspace& workspace, Index first, Index count) {
+        T* const block = workspace.values.data();
+        read(own, data.length, first, count, block);
+        pack(block, count, workspace.packed.writing(0));
+        const double cost = STEMFOLD_DISPATCH(
+            multiply_ratios<T>(sparse_product(workspace, first, count), workspace.packed.reading(0),
+                               scale_, floor, wants_cost));
+        unpack(workspace.sums.reading(0), count, block);
+        write(block, first, count, out);
+        return cost;
+    });
+}
+
+template class Regression<float>;
+template class Regression<double>;
+
+}  // namespace stemfold
