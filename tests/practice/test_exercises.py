@@ -8,7 +8,8 @@ import pytest
 import soundfile
 
 import stemfold
-from bench.practice import cents_off, find_clicks
+from bench import datasets
+from bench.practice import cents_off, find_clicks, k265_click_errors
 from bench.practice_piece import BEATS, SAMPLE_RATE
 from stemfold._bars import Bar, Metre
 from stemfold._practice import stretch
@@ -155,3 +156,9 @@ def test_parts_with_commas_in_their_names(cli, tmp_path):
     mix = "--gain", "Horn 1, 2=-20,viola=-inf", "--mute", "Flauto, Oboe"
     assert cli("remix", tmp_path / "stems", *mix, "-o", tmp_path / "a.wav").status == 0
     np.testing.assert_allclose(soundfile.read(tmp_path / "a.wav")[0], 0.01, rtol=1e-5)
+
+
+def test_clicks_fall_on_the_labelled_beats_of_a_real_performance(data, tmp_path):
+    errors = k265_click_errors(datasets.mozart_k265()[0], tmp_path)
+    assert len(errors) == 48
+    assert np.mean(errors <= 0.05) >= 0.95

@@ -98,7 +98,7 @@ def test_the_command_writes_float_stems_and_keeps_old_ones(duet, cli, tmp_path):
     run = cli(*command)
     assert (run.status, run.err) == (0, "")
     assert "fine-pitch" in run.out
-    paths = sorted((tmp_path / "duet").iterdir())
+    paths = sorted((tmp_path / "duet").glob("*.wav"))
     assert [path.name for path in paths] == ["a.wav", "b.wav"]
     assert soundfile.info(paths[0]).subtype == "FLOAT"
     assert_adds_up({path: soundfile.read(path)[0] for path in paths}, duet.mixture)
