@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from stemfold._live.devices import device_source
 from stemfold._live.pcm import NAMES, Pcm
 
 
@@ -134,3 +135,21 @@ def test_a_device_that_is_unplugged_leaves_all_that_was_heard(duet, cli, tmp_pat
     stems = stems_in(tmp_path / "live")
     assert stems.sum(0) == pytest.approx(duet.mixture[:12800], abs=1e-6)
     assert np.array_equal(np.concatenate(played)[256:, 0], stems[0])
+
+
+@pytest.mark.parametrize("rate", [44100, 48000])
+def test_on_macos_the_hardware_block_is_shorter_than_a_hop(monkeypatch, rate):
+    asked = {}
+
+    def opened(**settings):
+        asked.update(settings)
+        idle = dict.fromkeys(("start", "stop", "close"), lambda: None)
+        return SimpleNamespace(read=lambda count: (np.zeros((count, 1)), False), **idle)
+
+    library = SimpleNamespace(PortAudioError=OSError, InputStream=opened)
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    next(device_source("1", rate, 1).blocks)
+    # PortAudio's rule for Core Audio, on a device with no latency of its own.
+    blocks = -(-int(asked["latency"] * rate) // asked["blocksize"])
+    assert blocks * asked["blocksize"] / rate < 0.02

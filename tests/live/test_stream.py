@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import fftconvolve
 
 from bench import datasets
 from bench.live import streamed
@@ -46,6 +47,29 @@ def test_phases_separate_better_than_any_mask(duet):
     )
     assert coherent > max(masked) + 1
     assert min(masked) > 3
+
+
+def test_in_a_hall_the_default_beats_the_models_that_know_no_room(duet):
+    times = np.arange(duet.rate) / duet.rate
+    responses = np.random.default_rng(0).normal(size=(2, len(times))) * 1e-3 ** (times / 1.5)
+    heard = fftconvolve(duet.stems, responses / 30, axes=1)[:, : len(duet.mixture)]
+    default, adaptive = (
+        sdr(heard, duet.stream(heard.sum(0), method=name)).mean() for name in (None, "adaptive")
+    )
+    assert default > adaptive + 1
+
+
+def test_one_part_is_told_from_all_the_rest(duet):
+    own = Score(duet.score.parts[:1]).warped(lambda times: 0.3 + 0.8 * times)
+    assert LiveSeparator(own, sample_rate=duet.rate).parts == ("high", "other")
+    stems = duet.stream(duet.mixture, own, aligned=True)
+    assert sdr(duet.stems, stems).min() > 4
+    assert stems.sum(0) == pytest.approx(duet.mixture, abs=1e-6)
+
+
+def test_a_whole_score_leaves_little_to_the_other_stem(duet):
+    rest = duet.stream(duet.mixture, other=True)[2]
+    assert np.square(rest).sum() < 0.02 * np.square(duet.mixture).sum()
 
 
 def test_an_aligned_score_is_taken_at_its_word(duet):
@@ -131,6 +155,7 @@ def test_misuse(duet):
         ({"sample_rate": 44100.5}, "sample rate must be a whole number"),
         ({"channels": 0}, "number of channels"),
         ({"method": "comb"}, "coherent"),
+        ({"method": "fixed", "other": True}, "Leave out --other"),
         ({"follower": "dog"}, "particles"),
         ({"parts": ["one"]}, "has 2 parts"),
     ]:

@@ -51,6 +51,9 @@ def command(
     movement: Movement = None,
     split_voices: SplitVoices = False,
     transpose: Transpose = None,
+    other: Annotated[
+        bool, typer.Option("--other", help="Add a stem for all that the score does not hold.")
+    ] = False,
     aligned: Aligned = False,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}; best first.")
@@ -98,6 +101,7 @@ def command(
         written,
         sample_rate=source.sample_rate,
         channels=source.channels,
+        other=other,
         aligned=aligned,
         method=method,
         follower=follower,

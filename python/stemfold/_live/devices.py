@@ -1,5 +1,6 @@
 """Sound devices, through PortAudio."""
 
+import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from types import ModuleType
@@ -11,7 +12,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError, import_extra, warn
 from stemfold._live.sources import Stream
 
-_READ_SECONDS = 0.008
+_BLOCK_SECONDS = 0.016
 # Input waits in the device's buffer while a hop is worked on. The buffer adds no delay of its own.
 _INPUT_BUFFER_SECONDS = 0.1
 # Output comes a hop at a time, so it starts behind this much silence in order not to run dry.
@@ -28,12 +29,12 @@ def device_source(device: str, sample_rate: int | None, channels: int) -> Stream
     def blocks() -> Generator[Floats, None, None]:
         with _refusals(library, f"record from {name}"):
             stream = library.InputStream(
-                latency=_INPUT_BUFFER_SECONDS, **_settings(device, sample_rate, channels)
+                **_settings(device, sample_rate, channels, _INPUT_BUFFER_SECONDS)
             )
         has_warned = False
         with _running(library, stream, name):
             while True:
-                block, overflowed = stream.read(round(_READ_SECONDS * sample_rate))
+                block, overflowed = stream.read(_block(sample_rate))
                 if overflowed and not has_warned:
                     has_warned = True
                     warn(f"Samples from {name} were lost, as the computer fell behind.")
@@ -48,7 +49,7 @@ def device_sink(device: str, sample_rate: int, channels: int) -> Iterator[Callab
     library, name = _sounddevice(), f"device {device}"
     with _refusals(library, f"play on {name}"):
         stream = library.OutputStream(
-            latency=2 * _HEAD_START_SECONDS, **_settings(device, sample_rate, channels)
+            **_settings(device, sample_rate, channels, 2 * _HEAD_START_SECONDS)
         )
     silence = np.zeros((round(_HEAD_START_SECONDS * sample_rate), channels), np.float32)
     has_begun = has_failed = False
@@ -82,8 +83,20 @@ def _key(device: str) -> int | str:
     return int(device) if device.isdecimal() else device
 
 
-def _settings(device: str, sample_rate: int, channels: int) -> dict[str, object]:
+def _block(sample_rate: int) -> int:
+    return round(_BLOCK_SECONDS * sample_rate)
+
+
+def _settings(
+    device: str, sample_rate: int, channels: int, buffer_seconds: float
+) -> dict[str, object]:
+    """On Core Audio, PortAudio rounds the suggested latency up to whole blocks, and makes that the
+    hardware's block. There it is one block, and PortAudio adds a buffer of at least three.
+    """
+    block = _block(sample_rate)
     return {
+        "blocksize": block,
+        "latency": block / sample_rate if sys.platform == "darwin" else buffer_seconds,
         "device": _key(device),
         "samplerate": sample_rate,
         "channels": channels,

@@ -11,6 +11,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError, warn
 from stemfold._io import limits, read_score
 from stemfold._io.files import PathLike
+from stemfold._io.names import distinct
 from stemfold._jobs.stems import Stems
 from stemfold._live.hops import OVERLAP, Hops, live_grid
 from stemfold._methods.default.live import Coherent
@@ -54,6 +55,8 @@ class LiveSeparator:
         movement: The one that is played, counted from 1. By default, all in turn.
         split_voices: Give each singer or player of a shared staff a stem.
         transpose: How many semitones above the score the players are.
+        other: Add a stem `other` for all that the score does not hold. A score of one part
+            always gets it with the default method, as nobody can know who will join in.
         aligned: The score's times are already the stream's, so it is not followed.
         method: "coherent" (the default), "adaptive", "fixed" or "soundprism".
         follower: "semi-markov" (the default) or "particles".
@@ -73,6 +76,7 @@ class LiveSeparator:
         movement: int | None = None,
         split_voices: bool = False,
         transpose: int | None = None,
+        other: bool = False,
         aligned: bool = False,
         method: str | None = None,
         follower: str | None = None,
@@ -82,6 +86,8 @@ class LiveSeparator:
         channels = _whole("number of channels", channels, 1, limits.CHANNELS)
         if (method := method or next(iter(METHODS))) not in METHODS:
             raise InputError(f"--method must be one of {', '.join(METHODS)}, not {method!r}.")
+        if other and METHODS[method] is not Coherent:
+            raise InputError(f"The method {method} has no stem for the rest. Leave out --other.")
         if isinstance(parts, str):
             raise InputError(f"parts must be a list, not the text {parts!r}.")
         if not isinstance(score, Score):
@@ -100,7 +106,13 @@ class LiveSeparator:
         self._follower = Follower(
             score, sample_rate, channels, grid.hop // 2, kind=follower, aligned=aligned
         )
-        self._cues, self._separator = CueSheet(score), METHODS[method](score, grid, settings)
+        self._cues = CueSheet(score)
+        self._separator: FrameSeparator
+        if METHODS[method] is Coherent and (other or len(score.parts) == 1):
+            self._parts = tuple(distinct([*self._parts, "other"]))
+            self._separator = Coherent(score, grid, settings, other=True)
+        else:
+            self._separator = METHODS[method](score, grid, settings)
         self._hops = Hops(grid, len(self._parts), channels)
         self._pending: Floats = np.empty((channels, 0), np.float32)
         self._pushed = self._hops_done = 0

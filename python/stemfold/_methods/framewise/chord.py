@@ -23,8 +23,16 @@ VARIANTS = 9
 _NOISE_START = 0.02
 
 
+def peak_of(magnitude: Floats) -> float:
+    return float(magnitude.max()) + 1e-30
+
+
 class Chord:
     """The model of a frame for as long as the same notes may sound, with its templates fixed.
+
+    Args:
+        colours: Gains (parts, bins) for each part's templates.
+        beside: Further groups that are fitted with it, to a frame whose peak is one.
 
     Attributes:
         rows: Each note's place among the pitches of its timbre.
@@ -40,6 +48,9 @@ class Chord:
         axis: Grid | Bands,
         tuning_cents: float,
         beta: float,
+        *,
+        colours: Floats | None = None,
+        beside: Sequence[Group] = (),
     ) -> None:
         self.notes, bins = notes, noise.shape[1]
         rows = [(timbres[n], int(timbres[n].pitches.searchsorted(pitch))) for n, pitch in notes]
@@ -52,17 +63,19 @@ class Chord:
 
         likelihoods = np.reshape([t.variants.likelihoods for t, _ in rows], (-1, VARIANTS))
         self._starts = likelihoods / self.amplitudes.sum(axis=1, keepdims=True)
-        owners = np.repeat([note.part for note in notes], VARIANTS)
+        owners = np.repeat([note.part for note in notes], VARIANTS).astype(int)
+        if colours is not None:
+            self._templates *= colours[owners]
         self._owned = np.equal.outer(np.arange(len(timbres)), owners).astype(np.float32)
         templates = Rendered(np.concatenate([self._templates, noise])[:, None])
         self._activations = Parameter(np.ones((templates.shape[0], 1)), rate=RATE)
         frame = np.ones((1, 1, bins), np.float32).swapaxes(1, 2)
-        model = Model([Group("all", templates, self._activations)])
+        model = Model([Group("all", templates, self._activations), *beside])
         self._objective = Objective(model, frame, beta=beta)
 
     def fit(self, magnitude: Floats, beliefs: Floats, iterations: int) -> tuple[Floats, Floats]:
         """The activations of the notes (notes, VARIANTS) and of the noise, in a frame (bins,)."""
-        peak = float(magnitude.max()) + 1e-30
+        peak = peak_of(magnitude)
         np.divide(magnitude, peak, out=self._objective.data[0, :, 0])
         start = np.full(self._activations.shape, _NOISE_START)
         start[: len(self._templates), 0] = (beliefs[:, None] * self._starts).ravel()

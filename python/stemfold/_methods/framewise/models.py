@@ -11,7 +11,7 @@ from stemfold._factor.model import Group, Model
 from stemfold._factor.terms import constant
 from stemfold._io.instruments import PARTIALS
 from stemfold._methods.framewise.chord import VARIANTS, Chord
-from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings
+from stemfold._methods.framewise.cues import Cues, FrameSeparator, FrameSettings, PartPitch
 from stemfold._models.instruments.bank import instrument_for
 from stemfold._models.timbre import GENERIC_SHARE, Timbre, adapt, note_templates
 from stemfold._score import Score
@@ -58,49 +58,44 @@ class Fit(NamedTuple):
     activations: Floats
     """(notes, VARIANTS)"""
     models: Floats
-    """(parts, modelled bins)"""
+    """(sources, modelled bins)"""
 
 
 @dataclass(frozen=True)
-class ModelSettings(FrameSettings):
+class ChordSettings(FrameSettings):
     iterations: Annotated[int, Setting("Updates of each frame's activations.", 1, 1000)] = 3
     beta: Beta = 1.0
     mask_exponent: MaskExponent = 1.5
     partials: PartialCount = PARTIALS
     generic_share: GenericShare = GENERIC_SHARE
-    # One second shows less than a whole piece, so the trained values weigh more than offline.
-    inertia: Inertia = 3e-3
-    adaptation_steps: AdaptationSteps = 1
 
 
-class InstrumentModels(FrameSeparator):
-    """The parts adapt in consecutive frames, so that no hop takes long."""
+class ChordModels(FrameSeparator):
+    """Masks from a fit of the notes that may sound."""
 
-    defaults: ModelSettings = ModelSettings()
+    defaults: ChordSettings = ChordSettings()
 
     def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
         super().__init__(score, grid)
         self.settings = settings = self.defaults.changed(changes)
         self.axis, hertz = self.modelled()
         self.bins = len(hertz)
-        blend = settings.inertia, settings.generic_share, settings.partials
+        blend = getattr(settings, "inertia", 0.0), settings.generic_share, settings.partials
         self.timbres = [Timbre(part, instrument_for(part), *blend) for part in score.parts]
         self.noise = hills(hertz + 20, _NOISE_HERTZ).astype(np.float32)
         self.tuning_cents = 0.0
         self.chord: Chord | None = None
         self._drums = {index for index, part in enumerate(score.parts) if part.is_drums}
         self._period, self._frames = round(UPDATE_SECONDS / grid.hop_seconds), 0
-        self._recent: deque[Fit] = deque(maxlen=self._period)
 
     def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
-        if self.settings.adaptation_steps and self._frames >= self._period:
-            for part in range(self._frames % self._period, len(self.timbres), self._period):
-                self._adapt(part, list(self._recent)[::ADAPTATION_STRIDE])
-                if part == len(self.timbres) - 1:
-                    self.chord = None
+        self.update()
         self._frames += 1
-        self._recent.append(fit := self._fit(spectrum, cues, tuning_cents))
+        fit = self.fit(self._chord_for(cues, tuning_cents), self.magnitude(spectrum), cues)
         return share_out(spectrum, self.masks(fit)[:, None], self.known(spectrum, fit, cues))
+
+    def update(self) -> None:
+        """Before each frame, a chance to learn from those before it."""
 
     def modelled(self) -> tuple[Grid | Bands, Floats]:
         """The axis of the templates, and the frequencies on it that they cover."""
@@ -109,6 +104,24 @@ class InstrumentModels(FrameSeparator):
     def magnitude(self, spectrum: Complexes) -> Floats:
         return joint_magnitude(spectrum[:, : self.bins])
 
+    def new_chord(self, notes: list[PartPitch]) -> Chord:
+        beta = self.settings.beta
+        return Chord(notes, self.timbres, self.noise, self.axis, self.tuning_cents, beta)
+
+    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> Fit:
+        beliefs = np.array([cues[note] for note in chord.notes])
+        activations, noise = chord.fit(magnitude, beliefs, self.settings.iterations)
+        models = self.with_noise(chord.by_part(activations), noise, cues)
+        return Fit(magnitude, chord, activations, models)
+
+    def with_noise(self, models: Floats, noise: Floats, cues: Cues) -> Floats:
+        """The noise belongs to the sources in proportion to their notes."""
+        claims = models.sum(axis=1) + 1e-30
+        claims /= claims.sum()
+        for part in self._drums:
+            claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
+        return models + (claims / claims.sum())[:, None] * (noise @ self.noise)
+
     def masks(self, fit: Fit) -> Floats:
         return extended_masks(fit.models, self.settings.mask_exponent, self.grid.bins)
 
@@ -116,26 +129,42 @@ class InstrumentModels(FrameSeparator):
         """What each part gets in the lowest bins before the rest is masked."""
         return None
 
-    def _fit(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Fit:
+    def _chord_for(self, cues: Cues, tuning_cents: float) -> Chord:
         if abs(tuning_cents - self.tuning_cents) > _RETUNE_CENTS:
             self.tuning_cents, self.chord = tuning_cents, None
         notes = sorted(note for note in cues if note.part not in self._drums)
         if self.chord is None or self.chord.notes != notes:
-            self.chord = Chord(
-                notes, self.timbres, self.noise, self.axis, self.tuning_cents, self.settings.beta
-            )
-        magnitude = self.magnitude(spectrum)
-        beliefs = np.array([cues[note] for note in notes])
-        activations, noise = self.chord.fit(magnitude, beliefs, self.settings.iterations)
-        models = self.chord.by_part(activations)
+            self.chord = self.new_chord(notes)
+        return self.chord
 
-        # The noise belongs to the parts in proportion to their notes.
-        claims = models.sum(axis=1) + 1e-30
-        claims /= claims.sum()
-        for part in self._drums:
-            claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
-        models += (claims / claims.sum())[:, None] * (noise @ self.noise)
-        return Fit(magnitude, self.chord, activations, models)
+
+@dataclass(frozen=True)
+class ModelSettings(ChordSettings):
+    # One second shows less than a whole piece, so the trained values weigh more than offline.
+    inertia: Inertia = 3e-3
+    adaptation_steps: AdaptationSteps = 1
+
+
+class InstrumentModels(ChordModels):
+    """The parts' timbres adapt in consecutive frames, so that no hop takes long."""
+
+    defaults: ModelSettings = ModelSettings()
+    settings: ModelSettings
+
+    def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
+        super().__init__(score, grid, changes)
+        self._recent: deque[Fit] = deque(maxlen=self._period)
+
+    def update(self) -> None:
+        if self.settings.adaptation_steps and self._frames >= self._period:
+            for part in range(self._frames % self._period, len(self.timbres), self._period):
+                self._adapt(part, list(self._recent)[::ADAPTATION_STRIDE])
+                if part == len(self.timbres) - 1:
+                    self.chord = None
+
+    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> Fit:
+        self._recent.append(fit := super().fit(chord, magnitude, cues))
+        return fit
 
     def _adapt(self, part: int, fits: list[Fit]) -> None:
         played: dict[int, Floats] = defaultdict(lambda: np.zeros((VARIANTS, len(fits))))
