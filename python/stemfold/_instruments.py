@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 
@@ -181,9 +180,8 @@ _PREFIXES = (
 def family_of_name(label: str) -> str | None:
     """What a label such as "Vln. 1", "Clarinetti in Si♭" or "2 Flöten" names, if anything."""
     words = _words(label)
-    found = (name for name, pattern in _patterns().items() if pattern.search(words))
-    others = (name for name, each in _LAST_RESORTS.items() if re.search(rf"\b({each})s?\b", words))
-    return next(found, None) or next(others, None)
+    resorts = (name for name, each in _LAST_RESORTS.items() if re.search(rf"\b({each})s?\b", words))
+    return _named_outright(words) or next(resorts, None)
 
 
 def family_of_program(program: int | None) -> str | None:
@@ -203,7 +201,7 @@ def families_in_score(labels: Sequence[str], programs: Sequence[int | None]) -> 
                 "violin" in families and not singers and played != "voice"
             )
             families[place] = "viola" if is_bowed else "voice"
-        elif families[place] == "bass" and not _patterns()["bass"].search(words[place]):
+        elif families[place] == "bass" and not _named_outright(words[place]):
             follows_singer = place > 0 and families[place - 1] == "voice"
             follows_singer &= singers > 1 or "tenor" in words[place - 1]
             if played == "voice" or (follows_singer and played != "bass"):
@@ -218,13 +216,22 @@ def _words(label: str) -> str:
     return "-".join(re.findall(r"[^\W\d_]+", plain.casefold()))
 
 
-@cache
-def _patterns() -> dict[str, re.Pattern[str]]:
-    def pattern(family: Family) -> str:
-        spellings = family.spellings.split()
-        long = "|".join(word for word in spellings if len(word) > 3)
-        short = "|".join(word for word in spellings if len(word) <= 3)
-        others = "|".join(map(_words, family.in_other_scripts.split()))
-        return rf"\b(({_PREFIXES})*({long})|{short or long})s?\b|{others}"
+def _phrases(words: str) -> set[str]:
+    """Each run of up to three words, also without a plural's s and without its prefixes."""
+    each = words.split("-")
+    runs = {"-".join(each[first : first + n]) for first in range(len(each)) for n in (1, 2, 3)}
+    phrases = runs | {run.removesuffix("s") for run in runs}
+    for rest in list(phrases):
+        # An abbreviation takes no prefix.
+        while (prefix := re.match(_PREFIXES, rest)) and len(rest := rest[prefix.end() :]) > 3:
+            phrases.add(rest)
+    return phrases
 
-    return {name: re.compile(pattern(family)) for name, family in FAMILIES.items()}
+
+def _named_outright(words: str) -> str | None:
+    phrases = _phrases(words)
+    for name, family in FAMILIES.items():
+        others = () if words.isascii() else map(_words, family.in_other_scripts.split())
+        if phrases.intersection(family.spellings.split()) or any(one in words for one in others):
+            return name
+    return None

@@ -2,6 +2,7 @@
 
 import re
 
+# None is compiled before it is needed, since that takes longer than reading a short score.
 _DANCE = r"m[ei]nuett?o?|minu[eé]|scherzo|scherzando|gavott?[ea]|bourr?[eé]e|passepied|rigaudon"
 _PIECE = rf"{_DANCE}|marcia|marche?|marsch|polonaise|polacca|rondeau|rondo|aria|tema|thema|coro"
 _TEMPO = (
@@ -23,26 +24,24 @@ _LINK = (
     r"|tutto"
 )
 _AFTER = rf"\.?(?: ?[,;(].*| ?(?:{_LINK}|dal|il|del\w*|{_NAME})\b.*)?"
-_DA_CAPO = re.compile(rf"{_BEFORE}(?:d[.:]? ?c:?|da ?capo){_AFTER}")
-_FROM_THE_START = re.compile(
+_DA_CAPO = rf"{_BEFORE}(?:d[.:]? ?c:?|da ?capo){_AFTER}"
+_FROM_THE_START = (
     rf"(?:si (?:replica|ripete)|on reprend|repeat) {_NAME}.*|{_BEFORE}(?:von (?:vorne?|anfang)"
     r"|repeat from (?:the )?(?:beginning|start))\b.*"
 )
-_DAL_SEGNO = re.compile(rf"{_BEFORE}(?:d\.? ?[s𝄋](?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}")
-_NO_REPEATS = re.compile(r"\b(senza|ohne|sans|no|without) (le |la )?(rep|rip|rit|wied)")
-_TO_CODA = re.compile(r"(to|al|alla|zur|à la|a la) (the )?(coda\b|𝄌).{0,4}")
+_DAL_SEGNO = rf"{_BEFORE}(?:d\.? ?[s𝄋](?:\.? ?s)?|dal ?(?:segno|𝄋)|al segno){_AFTER}"
+_NO_REPEATS = r"\b(senza|ohne|sans|no|without) (le |la )?(rep|rip|rit|wied)"
+_TO_CODA = r"(to|al|alla|zur|à la|a la) (the )?(coda\b|𝄌).{0,4}"
 _NUMBER = r"(?:[ivx]{1,5}|\d{1,2})"
-_WORDED_TITLE = re.compile(
+_WORDED_TITLE = (
     rf"{_NUMBER}[.):]? +(?:{_PIECE}|{_TEMPO}|satz|finale)\b.*"
     r"|(?:movement|mouvement|movimento|mvt|mov|satz|no|nr)\.? ?(?:[ivx]{1,5}|\d{1,4})\b.*"
 )
 # On a staff that two players share, "I. solo" or "II. pizz." names one of them.
-_NUMBERED_TITLE = re.compile(rf"[ivx]{{1,5}}(?:\.|\. .*)?|{_WORDED_TITLE.pattern}")
-_TITLE = re.compile(
-    rf"({_PIECE}|finale|intermezzo|romanz[ae]|romance|sarabande|allemande|courante|gigue)\b.*"
-)
-_HEADING = re.compile(rf"(\w+ ){{0,2}}({_TEMPO})\b.*")
-_SECTION_TITLE = re.compile(rf"({_SECTION})\b.*")
+_NUMBERED_TITLE = rf"[ivx]{{1,5}}(?:\.|\. .*)?|{_WORDED_TITLE}"
+_TITLE = rf"({_PIECE}|finale|intermezzo|romanz[ae]|romance|sarabande|allemande|courante|gigue)\b.*"
+_HEADING = rf"(\w+ ){{0,2}}({_TEMPO})\b.*"
+_SECTION_TITLE = rf"({_SECTION})\b.*"
 # The signs as music fonts (SMuFL) and Unicode have them.
 _GLYPHS = str.maketrans(
     {"\ue045": "d.s.", "\ue046": "d.c.", "\ue047": "𝄋", "\ue048": "𝄌", "𝄉": "d.s.", "𝄊": "d.c."}
@@ -60,13 +59,13 @@ def jump_in(words: str) -> str | None:
         words = words[1:-1].strip()
     if words in ("𝄋", "𝄌"):
         return "segno" if words == "𝄋" else "coda"
-    if _FROM_THE_START.fullmatch(words):
+    if re.fullmatch(_FROM_THE_START, words):
         return "dacapo"
-    if _DAL_SEGNO.fullmatch(words):
+    if re.fullmatch(_DAL_SEGNO, words):
         return "dalsegno"
-    if _DA_CAPO.fullmatch(words):
+    if re.fullmatch(_DA_CAPO, words):
         return "dalsegno" if "dal segno" in words else "dacapo"
-    if _TO_CODA.fullmatch(words):
+    if re.fullmatch(_TO_CODA, words):
         return "tocoda"
     if re.fullmatch(r"(𝄌 ?)?coda( [i12]+)?\.?", words):
         return "coda"
@@ -74,31 +73,31 @@ def jump_in(words: str) -> str | None:
 
 
 def forbids_repeats(words: str) -> bool:
-    return bool(_NO_REPEATS.search(words))
+    return bool(re.search(_NO_REPEATS, words))
 
 
 def is_numbered_title(words: str) -> bool:
     """Such as "II." or "3. Satz". A bare numeral may also name a player or a string."""
-    return bool(_NUMBERED_TITLE.fullmatch(words))
+    return bool(re.fullmatch(_NUMBERED_TITLE, words))
 
 
 def is_worded_title(words: str) -> bool:
     """Such as "II. Andante" or "No. 3", which can only head a movement."""
-    return bool(_WORDED_TITLE.fullmatch(words))
+    return bool(re.fullmatch(_WORDED_TITLE, words))
 
 
 def is_title(words: str) -> bool:
     """Such as "Menuetto" or "Finale"."""
-    return bool(_TITLE.fullmatch(words)) and not is_section_title(words) and not jump_in(words)
+    return bool(re.fullmatch(_TITLE, words)) and not is_section_title(words) and not jump_in(words)
 
 
 def is_tempo_heading(words: str) -> bool:
-    return bool(_HEADING.fullmatch(words)) and not jump_in(words)
+    return bool(re.fullmatch(_HEADING, words)) and not jump_in(words)
 
 
 def is_section_title(words: str) -> bool:
     """Such as "Trio" or "Var. 2": what heads a part of a movement."""
-    return bool(_SECTION_TITLE.fullmatch(words))
+    return bool(re.fullmatch(_SECTION_TITLE, words))
 
 
 def is_trio(words: str) -> bool:
