@@ -22,10 +22,15 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def threaded_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """As `map`, for a function that releases the GIL. Only a few results wait at any time."""
+def threaded_map(
+    function: Callable[[Item], Result], items: Iterable[Item], *, most: int | None = None
+) -> Iterator[Result]:
+    """As `map`, for a function that releases the GIL. Only a few results wait at any time.
+
+    Items begin in their order, and no more than `most` are worked on at once.
+    """
     items = list(items)
-    threads = min(engine.thread_count(), len(items))
+    threads = min(engine.thread_count(), len(items), most or len(items))
     if threads <= 1:
         yield from map(function, items)
         return

@@ -41,7 +41,7 @@ def another(value):
         return not value
     if isinstance(value, str):
         return {"lines": "random", "binary": "decaying", "both": "decoder"}[value]
-    return value // 2 or value + 2 if isinstance(value, int) else value / 2
+    return value // 2 or value + 2 if isinstance(value, int) else value / 2 or 0.1
 
 
 @pytest.mark.parametrize(("command", "name"), [key for key in METHODS if key[0] != "transcribe"])

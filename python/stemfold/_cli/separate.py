@@ -11,6 +11,7 @@ from stemfold._cli.console import Json, Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
 from stemfold._cli.score_options import show_hints
 from stemfold._io import safe_names
+from stemfold._io.names import printable
 from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
 from stemfold._jobs.separate import Request
 from stemfold._options import build
@@ -39,8 +40,11 @@ def command(
         say(json.dumps(result, default=str))
     elif not quiet:
         say(f"Separated {audio.name} with the {outcome.method} method:")
-        for path in filter(None, [*outcome.stems.values(), outcome.report]):
-            say(f"  {path}")
+        for part, path in outcome.stems.items():
+            rating = outcome.ratings.get(part)
+            say(f"  {path}" + (f"  ({printable(rating)})" if rating else ""))
+        if outcome.report:
+            say(f"  {outcome.report}")
         if outcome.notice:
             say(outcome.notice)
         show_hints(outcome.hints)

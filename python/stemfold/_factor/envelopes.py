@@ -4,6 +4,7 @@ import numpy as np
 
 from stemfold._arrays import Floats, Integers
 from stemfold._factor.terms import Term
+from stemfold._native import envelopes
 
 
 class Triggered(Term):
@@ -40,3 +41,36 @@ class Triggered(Term):
         for k, (shapes, places) in enumerate(zip(self._envelopes, self._places, strict=True)):
             pulled[:, k] = padded[:, k].take(places, axis=1) @ shapes.T
         return pulled
+
+
+class Convolved(Term):
+    """Activations (groups · variants, frames) from amplitudes (cells, variants) that all set off
+    one envelope (lags,), which may itself be learned:
+
+        H[groups[i], v, starts[i] + τ] = Σ_i amplitudes[i, v] · envelope[τ]
+    """
+
+    def __init__(
+        self,
+        amplitudes: Term,
+        envelope: Term,
+        cells: tuple[Integers, Integers],
+        shape: tuple[int, int],
+    ) -> None:
+        """`cells` are (groups, starts), and `shape` the number of groups and of frames."""
+        (groups, frames), variants = shape, amplitudes.shape[1]
+        super().__init__((groups * variants, frames), amplitudes, envelope)
+        self._cells = tuple(np.ascontiguousarray(indices, np.int64) for indices in cells)
+        self._activations = np.empty((groups, variants, frames), np.float32)
+
+    def _arguments(self) -> tuple[Integers, Integers, Floats, Floats]:
+        return self._cells[0], self._cells[1], self.inputs[0].value, self.inputs[1].value
+
+    def _render(self) -> Floats:
+        envelopes.spread(*self._arguments(), self._activations)
+        return self._activations.reshape(self.shape)
+
+    def _pull_back(self, parts: Floats, position: int) -> Floats:
+        parts = parts.reshape(2, *self._activations.shape)
+        pulled = envelopes.pull(*self._arguments(), parts, to_envelope=position == 1)
+        return pulled.reshape(2, *self.inputs[position].shape)

@@ -25,15 +25,25 @@ def fit(
     beta: float = 1.0,
     weights: Floats | None = None,
     solver: Solver = "mu",
+    greedy: bool = False,
     done: Callable[[float], object] | None = None,
 ) -> None:
     """Change a model's free parameters to fit data (channels, bins, frames).
 
-    `done` is told which fraction of the iterations is done.
+    `done` is told which fraction of the iterations is done. A `greedy` fit takes whole steps at
+    any β, and steps all the parameters of a factor after one sweep. It gets much further in a few
+    iterations, but the cost may rise: the rates of parameters that multiply must add up to under 2.
     """
     objective = Objective(model, data, beta=beta, weights=weights)
     progress = (lambda iteration, _: done(iteration / iterations)) if done else None
-    minimise(objective, iterations=iterations, solver=solver, progress=progress, history=False)
+    minimise(
+        objective,
+        iterations=iterations,
+        solver=solver,
+        progress=progress,
+        history=False,
+        greedy=greedy,
+    )
 
 
 def minimise(
@@ -44,6 +54,7 @@ def minimise(
     tol: float = 0.0,
     progress: Callback | None = None,
     history: bool = True,
+    greedy: bool = False,
 ) -> list[float]:
     """Run multiplicative updates, and return the cost at the start and after each iteration.
 
@@ -51,14 +62,14 @@ def minimise(
     """
     momentum = _Momentum() if solver == "accelerated" else None
     tracked = history or momentum is not None or tol > 0
-    exponent = monotone_exponent(objective.beta)
+    exponent = 1.0 if greedy else monotone_exponent(objective.beta)
     free = [parameter for parameter in objective.model.parameters if parameter.free]
     last_hold = max((parameter.hold for parameter in free), default=0)
     costs: list[float] = []
     stages: list[_Stage] = []
     for iteration in range(iterations + tracked):
         if iteration <= last_hold:
-            stages = _stages(objective.model, [p for p in free if p.hold <= iteration])
+            stages = _stages(objective.model, [p for p in free if p.hold <= iteration], greedy)
         # An iteration's first sweep also gives the cost of the iteration before it.
         first = stages[0].factor if stages and iteration < iterations else Factor.none
         cost = objective.sweep(first, wants_cost=tracked)
@@ -91,14 +102,14 @@ class _Stage:
     parameters: list[Parameter]
 
 
-def _stages(model: Model, free: list[Parameter]) -> list[_Stage]:
+def _stages(model: Model, free: list[Parameter], greedy: bool) -> list[_Stage]:
     stages = []
     for factor in FACTORS:
         terms = [term.parameters for _, term in model.terms(factor)]
         own: list[_Stage] = []
         for parameter in free:
             if rivals := {rival for term in terms if parameter in term for rival in term}:
-                stage = next((s for s in own if rivals.isdisjoint(s.parameters)), None)
+                stage = next((s for s in own if greedy or rivals.isdisjoint(s.parameters)), None)
                 if stage is None:
                     own.append(stage := _Stage(factor, []))
                 stage.parameters.append(parameter)

@@ -72,6 +72,7 @@ class Outcome:
     report: Path | None
     notice: str
     hints: tuple[str, ...]
+    ratings: dict[str, str]
 
 
 def separate_file(
@@ -105,18 +106,21 @@ def separate_file(
         )
         separation.separator.write_extras(draft)
         keep_alignment(draft, score, seconds)
+        remarks = {part: text for part, text in separation.remarks.items() if part in drafts}
         report = None
         if delivery.report:
             from stemfold._report import write_report
 
-            page = write_report(draft, drafts, title=path.name, method=method, score=score)
+            page = write_report(
+                draft, drafts, title=path.name, method=method, score=score, remarks=remarks
+            )
             report = folder / page.name
         names = {part: file.name for part, file in drafts.items()}
         if origin is not None:
             origin.update(method=method, stems=names, audio_seconds=seconds, gain_db=gain_db)
     stems = {part: folder / name for part, name in names.items()}
-    hints = score.hints if score else ()
-    return Outcome(method, stems, seconds, gain_db, report, separation.separator.notice, hints)
+    notice = separation.separator.notice
+    return Outcome(method, stems, seconds, gain_db, report, notice, separation.hints, remarks)
 
 
 def _grouped(groups: Iterable[list[int]], block: Floats) -> list[Floats]:

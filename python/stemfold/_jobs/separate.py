@@ -225,6 +225,15 @@ class Separation:
         """Consecutive blocks (parts, channels, n) of the stems."""
         return split_in_pieces(self.audio, self.separator, self._progress)
 
+    @property
+    def hints(self) -> tuple[str, ...]:
+        return (self.guide.score.hints if self.guide.score else ()) + self.separator.hints
+
+    @property
+    def remarks(self) -> dict[str, str]:
+        """Once the stems are drawn: how well each is likely to have come out, in a few words."""
+        return {part: str(rating) for part, rating in self.separator.ratings().items()}
+
     def stems(self) -> Stems:
         samples = np.concatenate(list(self.blocks()), axis=-1)
         rate, score = self.audio.sample_rate, self.guide.score

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stemfold._arrays import Floats
 from stemfold._recording import Audio, Recording
@@ -14,6 +14,9 @@ from stemfold._settings import Changes, Settings
 
 Done = Callable[[float], object]
 """Told which fraction of the work on a piece is done."""
+Split = Callable[[Recording, Done], Floats]
+
+_GRADES = {"very good": 14, "good": 10, "fair": 6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,19 @@ SIDE_INFORMATION = {each.name for each in fields(Guide)} - {"tuning_cents", "set
 """The fields of a guide that decide which methods can serve."""
 
 
+class Rating(NamedTuple):
+    """How clean a stem is likely to be."""
+
+    decibels: float
+    """A guess at its SDR."""
+    unisons: tuple[str, ...]
+    """The parts that play its notes too, for much of the time."""
+
+    def __str__(self) -> str:
+        word = next((word for word, least in _GRADES.items() if self.decibels >= least), "poor")
+        return word + f"; in unison with {', '.join(self.unisons)}" * bool(self.unisons)
+
+
 class Separator(ABC):
     """A method at work on one recording."""
 
@@ -48,6 +64,10 @@ class Separator(ABC):
     parts: tuple[str, ...]
     notice: str = ""
     """Something to tell the user beside the result."""
+    hints: tuple[str, ...] = ()
+    """Sentences about options that this recording seems to call for."""
+    is_concurrent = False
+    """Whether what `queued` returns may work on several pieces at once, in threads."""
 
     @abstractmethod
     def split(self, piece: Recording, done: Done) -> Floats:
@@ -56,6 +76,14 @@ class Separator(ABC):
         A long recording comes as overlapping pieces, in order. What one piece teaches serves the
         next, and a part keeps its place throughout.
         """
+
+    def queued(self) -> Split:
+        """What splits the next piece."""
+        return self.split
+
+    def ratings(self) -> dict[str, Rating]:
+        """After the last piece, for the parts that the method can judge."""
+        return {}
 
     def write_extras(self, folder: Path) -> None:  # noqa: B027
         """After the last piece, write whatever else was asked for beside the stems."""

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._methods.base import Separator
+from stemfold._methods.base import Separator, Split
 from stemfold._progress import Progress
 from stemfold._recording import Audio
-from stemfold._signal.pieces import cut
+from stemfold._signal.pieces import bounds
+from stemfold._threads import threaded_map
 
 LONGEST_PIECE_SECONDS = 60.0
 OVERLAP_SECONDS = 2.0
 # Many channels, many parts or a high rate shorten the pieces, to keep the memory in bounds.
 _MOST_VALUES = 48e6
 _SHORTEST_PIECE_SECONDS = 12.0
+_MOST_AT_ONCE = 8
 
 
 def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> Iterator[Floats]:
@@ -24,17 +26,32 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
     """
     affordable = _MOST_VALUES / (audio.sample_rate * audio.channels * (len(separator.parts) + 4))
     seconds = min(max(affordable, _SHORTEST_PIECE_SECONDS), LONGEST_PIECE_SECONDS)
+    pieces = bounds(audio, seconds)
+    if separator.is_concurrent and len(pieces) > 1 and len(pieces) % 2:
+        # Cores come in even numbers. The pieces themselves must not depend on them.
+        pieces = bounds(audio, audio.length / audio.sample_rate / (len(pieces) + 0.5))
+    is_concurrent = separator.is_concurrent and len(pieces) > 1
     overlap = round(OVERLAP_SECONDS * audio.sample_rate)
+
+    def stems_of(task: tuple[int, int, Split]) -> Floats:
+        start, stop, split = task
+
+        def done(fraction: float) -> None:
+            if not is_concurrent:
+                progress("separating", (start + fraction * (stop - start)) / audio.length)
+
+        return split(audio.excerpt(start, stop + overlap), done)
+
+    tasks = ((*piece, separator.queued()) for piece in pieces)
+    results = threaded_map(stems_of, tasks, most=_MOST_AT_ONCE if is_concurrent else 1)
     fade_in = np.sin(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
     tail = None
-    for _, start, stop, sound in cut(audio, seconds, after=OVERLAP_SECONDS):
-
-        def done(fraction: float, start: int = start, stop: int = stop) -> None:
-            progress("separating", (start + fraction * (stop - start)) / audio.length)
-
-        stems = separator.split(sound, done)
+    progress("separating", 0.0)
+    for start, stop in pieces:
+        stems = next(results)
         if tail is not None:
             stems[..., :overlap] = tail + fade_in * (stems[..., :overlap] - tail)
         tail = stems[..., stop - start :].copy()
-        done(1.0)
+        progress("separating", stop / audio.length)
         yield stems[..., : stop - start]
+        del stems

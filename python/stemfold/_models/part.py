@@ -1,110 +1,129 @@
 """The groups of components that stand for one part of a score in the fine-pitch model."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from stemfold._arrays import Floats
-from stemfold._factor.model import Group, shared_gains
-from stemfold._factor.sinusoids import falling
+from stemfold._arrays import Booleans, Floats
+from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.terms import Parameter, Term
 from stemfold._general_midi import register_hertz
 from stemfold._io.instruments import Instrument
+from stemfold._models.activations import NoteActivations
 from stemfold._models.instruments.bank import has_chords, instrument_for
-from stemfold._models.memory import Memory
-from stemfold._models.partials import EITHER, FREE_PITCH, PARTIALS, SLIPS, PitchedComponents
+from stemfold._models.partials import PARTIALS, PitchedComponents
+from stemfold._models.source import AMPLITUDE_RATE, Pair, Scene, Source, partial_amplitudes
 from stemfold._models.spans import Span
-from stemfold._models.variants import STIFF_STRINGS
+from stemfold._models.variants import EITHER, FREE_PITCH, STIFF_STRINGS
 from stemfold._score import Part
 from stemfold._signal.filterbank import hills
-from stemfold._signal.stft import Spectrogram
 
-# The amplitudes wait until the activations have found each note's tuning.
-HOLD_ITERATIONS = 3
 # How far the start amplitudes go from 1/m towards the bank's, whose instrument may be wrong.
-BANK_TRUST = 0.5
+BANK_TRUST = 0.4
+# A single line favours the strongest of its pitches in each frame by this power.
+MONOPHONY = 0.12
+ORNAMENT_START = 0.5
+# A body and a room colour the partials frequency by frequency, whatever the note. This is learned
+# in bands so narrow that it must wait for the rest.
+RESONANCE_HERTZ, RESONANCE_HOLD = 4.0, 5
 
+HELD = Span(0.1, 0.1, edge=3)
+RINGING = Span(0.1, 0.3, edge=3, decay_per_second=1)
 ATTACK = Span(0.08, 0.12, from_onset=True, edge=2)
+EDGE = Span(0.06, 0.06, from_onset=True)
 STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
 STROKE_FRAMES = 8
 
 
-class PartGroups(NamedTuple):
-    """A part's model of one piece of a recording."""
-
-    groups: list[Group]
-    gains: Parameter
-    partials: PitchedComponents | None
-
-
 class PartModel:
-    """One part, with what the pieces of the recording so far have shown of its sound."""
+    """What a whole part says of its player."""
 
-    def __init__(self, part: Part, tuning_cents: float, given: Instrument | None = None) -> None:
-        self.part, self.tuning_cents, self.memory = part, tuning_cents, Memory()
-        self.pitches = np.unique(part.pitches if part.is_drums else part.pitches[:, None] + SLIPS)
-        self.instrument = given or instrument_for(part)
+    def __init__(self, part: Part, given: Instrument | None = None) -> None:
+        self.instrument, self.has_chords = given or instrument_for(part), has_chords(part)
         # A piano program is what files have where nobody chose one, so only a name is believed.
         named = given or instrument_for(replace(part, program=None))
         if named and named.name == "piano":
-            self.variants = STIFF_STRINGS if has_chords(part) else EITHER
+            self.variants = STIFF_STRINGS if self.has_chords else EITHER
         else:
-            self.variants = EITHER if has_chords(part) else FREE_PITCH
+            self.variants = EITHER if self.has_chords else FREE_PITCH
+        self.span = HELD if self.variants is FREE_PITCH else RINGING
 
-    def groups(self, part: Part, spectrogram: Spectrogram) -> PartGroups:
-        """The model of its part, or of a corrected copy of that, during a spectrogram."""
-        partials = None
+    def source(self, part: Part, scene: Scene) -> Source:
+        """The model of its part, or of a corrected copy of that."""
         if part.is_drums:
-            pairs = [self._strokes(part, spectrogram)]
-        else:
-            partials = PitchedComponents(
-                part,
-                spectrogram,
-                self.variants,
-                self.tuning_cents,
-                self._amplitudes(),
-                self.pitches,
-            )
-            noise = self._noise(part, spectrogram, partials.span)
-            pairs = [(partials.templates, partials.activations), noise]
-            if self.variants is not FREE_PITCH:
-                pairs.append(self._attacks(part, spectrogram))
-        gains = self.memory.parameter("gains", np.ones(spectrogram.channels))
-        groups = [
-            Group(part.name, templates, activations, shared_gains(gains, activations.shape[0]))
-            for templates, activations in pairs
+            return scene.source(part.name, [_strokes(part, scene)], None)
+        partials, times = self._pitched(part, scene), scene.spectrogram.times
+        pairs = [
+            (partials.templates(scene.spectrogram.grid, smear_cents=6), partials.activations),
+            scene.noise(self.span.of_any_note(part, times)),
         ]
-        return PartGroups(groups, gains, partials)
+        if self.variants is not FREE_PITCH:
+            pairs.append(_attacks(part, scene))
+        return scene.source(part.name, pairs, partials)
 
-    def _amplitudes(self) -> Term:
-        """Each pitch's own partials, times a timbre that lets clear notes teach hidden ones."""
-        start: Floats = np.tile(falling(PARTIALS), (len(self.pitches), 1))
+    def _pitched(self, part: Part, scene: Scene) -> PitchedComponents:
+        times = scene.spectrogram.times
+        notes, ornaments = (self.span.heard(each, times) for each in (part, _ornaments(part)))
+        pitches = np.union1d(notes.pitches, ornaments.pitches)
+        spans = np.maximum(
+            self.span.of_pitches(notes, pitches, times),
+            ORNAMENT_START * self.span.of_pitches(ornaments, pitches, times),
+        )
+        direct = NoteActivations(
+            spans * scene.levels,
+            self.variants.likelihoods,
+            sparsity=0 if self.has_chords else MONOPHONY,
+            steady=self.variants is not FREE_PITCH,
+        )
+        partials = self.variants.partials(pitches, PARTIALS, scene.tuning_cents)
+        amplitudes = partial_amplitudes(self._start(pitches))
+        return PitchedComponents(
+            partials,
+            amplitudes.take(partials.repeat(np.arange(len(pitches))))
+            * _resonances(partials, scene),
+            direct.heard(scene.tail.envelope),
+            _edges(notes, pitches, times - scene.spectrogram.grid.hop_seconds / 2),
+            locked=self.variants is FREE_PITCH,
+        )
+
+    def _start(self, pitches: Floats) -> Floats:
+        start: Floats = np.tile(falling(PARTIALS), (len(pitches), 1))
         if self.instrument:
-            known = self.instrument.partials_at(self.pitches)[:, :PARTIALS] + 0.01 * start
+            known = self.instrument.partials_at(pitches)[:, :PARTIALS] + 0.01 * start
             start = start ** (1 - BANK_TRUST) * known**BANK_TRUST
-        start /= start.sum(axis=1, keepdims=True)
-        timbre = self.memory.parameter("timbre", np.ones((1, 1, PARTIALS)), hold=HOLD_ITERATIONS)
-        return timbre * self.memory.parameter("partials", start[:, None], hold=HOLD_ITERATIONS)
+        return start
 
-    def _noise(self, part: Part, spectrogram: Spectrogram, span: Span) -> tuple[Term, Term]:
-        """Breath, bow and all that lies above the last partial."""
-        grid = spectrogram.grid
-        start = 0.02 * grid.bin_hertz / (500 + grid.frequencies)
-        templates = self.memory.parameter("noise", start[None, None], rate=0.5)
-        return templates, Parameter(span.of_any_note(part, spectrogram.times))
 
-    def _attacks(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
-        """The thump of hammers."""
-        grid = spectrogram.grid
-        start = 0.2 * grid.bin_hertz / 500 / (1 + (grid.frequencies / 500) ** 2)
-        templates = self.memory.parameter("attack", start[None, None])
-        return templates, Parameter(ATTACK.of_any_note(part, spectrogram.times))
+def _resonances(partials: Partials, scene: Scene) -> Term:
+    flat = np.ones(int(scene.spectrogram.grid.frequencies[-1] / RESONANCE_HERTZ) + 1)
+    gains = Parameter(flat, hold=RESONANCE_HOLD, rate=AMPLITUDE_RATE)
+    bands = (partials.hertz / RESONANCE_HERTZ).clip(max=len(flat) - 1)
+    return gains.take(bands.reshape(-1, 1, PARTIALS).astype(int))
 
-    def _strokes(self, part: Part, spectrogram: Spectrogram) -> tuple[Term, Term]:
-        """A free template for each drum, starting as a dying hill around its register."""
-        keys, spans = STROKE.by_pitch(part, spectrogram.times)
-        spectra = hills(spectrogram.grid.frequencies + 20, [*map(register_hertz, self.pitches)])
-        decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]
-        templates = self.memory.parameter("drums", decay * spectra[:, None])
-        return templates.take(np.searchsorted(self.pitches, keys)), Parameter(spans)
+
+def _attacks(part: Part, scene: Scene) -> Pair:
+    """The thump of hammers."""
+    grid = scene.spectrogram.grid
+    start = 0.2 * grid.bin_hertz / 500 / (1 + (grid.frequencies / 500) ** 2)
+    spans = ATTACK.of_any_note(part, scene.spectrogram.times)
+    return Parameter(start[None, None]), scene.unpitched(spans)
+
+
+def _strokes(part: Part, scene: Scene) -> Pair:
+    """A free template for each drum, starting as a dying hill around its register."""
+    keys, spans = STROKE.by_pitch(part, scene.spectrogram.times)
+    spectra = hills(scene.spectrogram.grid.frequencies + 20, [*map(register_hertz, keys)])
+    decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]
+    return Parameter(decay * spectra[:, None]), scene.unpitched(spans)
+
+
+def _ornaments(part: Part) -> Part:
+    """The pitches that a part's ornaments may touch, as notes."""
+    ornaments = part.ornaments
+    velocities = part.velocities[ornaments.notes]
+    return Part(part.name, ornaments.starts, ornaments.stops, ornaments.pitches, velocities)
+
+
+def _edges(notes: Part, pitches: Floats, times: Floats) -> Booleans:
+    ends = replace(notes, onsets=notes.offsets)
+    return EDGE.of_pitches(notes, pitches, times) + EDGE.of_pitches(ends, pitches, times) > 0

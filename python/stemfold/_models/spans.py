@@ -48,8 +48,12 @@ class Span:
     def by_pitch(self, part: Part, times: Floats) -> tuple[Floats, Floats]:
         """The pitches that may sound at these times, and a row of activations for each."""
         part = self.heard(part, times)
-        pitches, rows = np.unique(part.pitches, return_inverse=True)
-        return pitches, self.activations(part, rows, len(pitches), times)
+        pitches = np.unique(part.pitches)
+        return pitches, self.of_pitches(part, pitches, times)
+
+    def of_pitches(self, part: Part, pitches: Floats, times: Floats) -> Floats:
+        """A row for each of these rising pitches, which include all of the part's."""
+        return self.activations(part, np.searchsorted(pitches, part.pitches), len(pitches), times)
 
     def of_any_note(self, part: Part, times: Floats) -> Floats:
         """One row of activations for all the notes."""

@@ -1,6 +1,6 @@
 """The ways in which a written pitch may sound. All of them share its partials' amplitudes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,9 @@ class Variants:
     cents: Floats
     stiffness: Floats
     """As a multiple of the string's usual inharmonicity at that pitch."""
+    spread_cents: float = 25.0
+    floor: float = 0.0
+    """The likelihood of a tuning far outside that spread, beside that of the written one."""
 
     @classmethod
     def tunings(cls, count: int) -> "Variants":
@@ -21,7 +24,7 @@ class Variants:
 
     @property
     def likelihoods(self) -> Floats:
-        weights = np.exp(-0.5 * (self.cents / 25) ** 2)
+        weights = np.exp(-0.5 * (self.cents / self.spread_cents) ** 2) + self.floor
         return (weights / weights.sum()).astype(np.float32)
 
     def partials(
@@ -35,6 +38,16 @@ class Variants:
 
 STIFF_STRINGS = Variants(np.repeat([-6.0, 0, 6], 3), np.tile([0.5, 1, 2], 3))
 """Struck and plucked strings keep their tuning, and vary in stiffness instead."""
+
+_FAR_CENTS = np.array([95, 120, 155, 195])
+_CENTS = np.r_[-_FAR_CENTS[::-1], np.arange(-70, 71, 10), _FAR_CENTS]
+FREE_PITCH = Variants(_CENTS, np.zeros(len(_CENTS)), spread_cents=35, floor=0.02)
+"""Fine steps follow intonation, vibrato and a section's spread; far ones, a scoop or a slide."""
+EITHER = replace(
+    FREE_PITCH,
+    cents=np.r_[FREE_PITCH.cents, STIFF_STRINGS.cents],
+    stiffness=np.r_[FREE_PITCH.stiffness, STIFF_STRINGS.stiffness],
+)
 
 
 def piano_inharmonicity(pitches: Floats) -> Floats:

@@ -10,10 +10,12 @@ from stemfold._factor.model import Group, Model
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter
-from stemfold._models.partials import SLIPS
 from stemfold._models.spans import Span
 from stemfold._score import Part, pitch_to_hertz
 from stemfold._signal.stft import Spectrogram
+
+SLIPS = np.array([0, -2, -1, 1, 2])
+"""Semitones from the written pitch."""
 
 _NOTE = Span(0.05, 0.15)
 _CENTS = np.array([-25, 0, 25])
@@ -68,7 +70,8 @@ class _Slips:
         firsts = np.searchsorted(self.times, part.onsets + _TRIM_SECONDS)
         lasts = np.searchsorted(self.times, part.offsets - _TRIM_SECONDS)
         in_range = pitch_to_hertz(pitches) < _HIGHEST_HERTZ / 2
-        for note in np.flatnonzero((lasts - firsts >= 2) & in_range):
+        is_plain = ~np.isin(np.arange(len(part)), part.ornaments.notes)
+        for note in np.flatnonzero((lasts - firsts >= 2) & in_range & is_plain):
             rows = np.searchsorted(self.pitches, pitches[note] + SLIPS)
             frames = slice(firsts[note], lasts[note])
             strengths = _typical(levels[rows, frames])

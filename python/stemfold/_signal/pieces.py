@@ -25,12 +25,18 @@ def cut(
 
     Pieces and their margins begin at multiples of `step` samples.
     """
-    steps, rate = -(-audio.length // step), audio.sample_rate / step
-    count = max(1, int(np.ceil(steps / (seconds * rate))))
-    for start, stop in pairwise(n * steps // count * step for n in range(count + 1)):
+    rate = audio.sample_rate / step
+    for start, stop in bounds(audio, seconds, step):
         first = max(0, start - round(before * rate) * step)
         sound = audio.excerpt(first, stop + round(after * rate) * step)
         yield Piece(first, start, min(stop, audio.length), sound)
+
+
+def bounds(audio: Audio, seconds: float, step: int = 1) -> list[tuple[int, int]]:
+    """Where each of the pieces of `cut` starts and stops."""
+    steps = -(-audio.length // step)
+    count = max(1, int(np.ceil(steps * step / (seconds * audio.sample_rate))))
+    return list(pairwise(n * steps // count * step for n in range(count + 1)))
 
 
 def excerpts(audio: Audio, count: int, seconds: float) -> Iterator[Recording]:

@@ -1,69 +1,105 @@
-"""Refiltering of stereo sound, which uses where a source stands as well as how loud it is.
+"""Refiltering of stems by where each source stands, as well as by how loud it is.
 
-A mask can only share a bin out. The multichannel Wiener filter, v_s·R_s·(Σ v·R)⁻¹·x, can also
-cancel one source to uncover another. Each source's covariance R between the channels is measured
-band by band, so delays and channels out of phase are followed too. The stems add up to the input.
+A mask can only share a bin out. The multichannel Wiener filter can also cancel one source to
+uncover another. In a window as long as the room's response, a player who stays put has one
+covariance R between the channels in each bin. It is measured where that player dominates the
+stems y that are given. With v the sources' variances, the new stems are
+
+    s = m + v·R·(Σ v·R)⁻¹·(x − Σ m),    m = TRUST·R·y,
+
+so a stem keeps much of what lies in its own direction, and the stems still add up to x.
 """
+
+from concurrent.futures import Future
+from copy import copy
 
 import numpy as np
 
-from stemfold._arrays import Complexes, Floats
-from stemfold._signal.masks import wiener_masks
-from stemfold._signal.stft import Spectrogram, overlap_add, synthesise
+from stemfold._arrays import Floats
+from stemfold._native import unmixing
+from stemfold._recording import Recording
+from stemfold._signal.stft import Grid, istft, stft
 
-BAND_BINS = 32
-DOMINANCE = 8
+TRUST = 0.6
 # This much of every source is taken to be diffuse, which keeps the inverse tame.
-DIFFUSE = 0.0005
-_FRAME_STEP = 2
+DIFFUSE = 0.001
+# Where others clutter a bin, a source's R goes this far towards its mean over all bins.
+_SHRINKAGE = 0.1
+_VARIANCE_UPDATES = 2
+# What earlier pieces showed counts this much beside the next, since players move a little.
+_REMEMBERED = 0.7
+
+_Sums = tuple[Floats | float, Floats | float]
 
 
-def spatial_filter(spectrogram: Spectrogram, models: Floats, *, exponent: float) -> Floats:
-    """Stems (sources, 2, length) from the sources' magnitudes (sources, 2, bins, frames)."""
-    values, grid = spectrogram.values.swapaxes(1, 2), spectrogram.grid
-
-    def shares(frames: slice) -> Floats:
-        return wiener_masks(models[..., frames].sum(axis=1), exponent).swapaxes(1, 2)
-
-    some = slice(None, None, _FRAME_STEP)
-    covariances = _covariances(values[:, some], shares(some))
-    blocks = (
-        synthesise(_filtered(values[:, frames], shares(frames), *covariances), grid)
-        for frames in grid.blocks(spectrogram.frames)
-    )
-    return overlap_add(blocks, grid, spectrogram.length)
+def has_space(channels: int) -> bool:
+    return 2 <= channels <= unmixing.MOST_CHANNELS
 
 
-def _covariances(values: Complexes, shares: Floats) -> tuple[Floats, Floats, Complexes]:
-    """R's entries left·left, right·right and left·right*, each (sources, 1, bins), of trace 1."""
-    left, right = values / (np.abs(values).max() or 1)
-    weights = np.maximum(shares, 1e-4) ** DOMINANCE
-    edges = np.arange(0, values.shape[-1], BAND_BINS)
-    cross = left * right.conj()
-    entries = np.array(
-        [
-            np.add.reduceat(np.einsum("stf,tf->sf", weights, products), edges, axis=1)
-            for products in (np.abs(left) ** 2, np.abs(right) ** 2, cross.real, cross.imag)
-        ]
-    )
-    entries[:2] += DIFFUSE * (entries[0] + entries[1]) + 1e-30
-    entries /= entries[0] + entries[1]
-    entries = entries[:, :, None, np.arange(values.shape[-1]) // BAND_BINS].copy()
-    return entries[0], entries[1], entries[2] + 1j * entries[3]
+class SpatialFilter:
+    """For one piece of a recording. `following` gives the next piece's, which learns from it.
+
+    Each of the `passes` after the first measures R again, in the stems of the pass before. Pieces
+    may be filtered side by side: a pass waits only for the same pass's sums of the piece before,
+    or for that filter to be closed.
+    """
+
+    def __init__(self, sample_rate: int, window_seconds: float, *, passes: int = 2) -> None:
+        self.grid = Grid.from_seconds(sample_rate, window_seconds, overlap=3)
+        self._earlier: list[Future[_Sums]] = []
+        self._measured: list[Future[_Sums]] = [Future() for _ in range(passes)]
+
+    def following(self) -> "SpatialFilter":
+        later = copy(self)
+        later._earlier, later._measured = self._measured, [Future() for _ in self._measured]
+        return later
+
+    def close(self) -> None:
+        """Let the next piece go on, even if this one was silent or has failed."""
+        for sums in self._measured:
+            if not sums.done():
+                sums.set_result((0.0, 0.0))
+        self._earlier, self._measured = [], []
+
+    def __call__(self, stems: Floats) -> Floats:
+        """Better stems (sources, channels, length), with the same sum."""
+        sources, channels, length = stems.shape
+        grid, peak = self.grid, float(max(stems.max(), -stems.min()))
+        if sources < 2 or not has_space(channels) or not self._measured or peak < 1e-30:
+            return stems
+        sound = Recording(stems.reshape(-1, length) / peak, grid.sample_rate)
+        images = stft(sound, grid).values.mT.reshape(sources, channels, -1, grid.bins)
+        bins, filtered = grid.bins - grid.bins % unmixing.BIN_STEP, images.copy()
+        variances, unused = np.empty((2, sources, *images.shape[2:]), np.float32)
+        for n, measured in enumerate(self._measured):
+            sums = np.zeros((sources, channels, channels, grid.bins), np.float32)
+            clutter = np.zeros((sources, grid.bins), np.float32)
+            unmixing.measure(filtered, bins, sums, clutter, unused if n else variances)
+            earlier = self._earlier[n].result() if self._earlier else (0.0, 0.0)
+            sums += earlier[0] / peak
+            clutter += earlier[1] / peak
+            measured.set_result((_REMEMBERED * peak * sums, _REMEMBERED * peak * clutter))
+            updates = _VARIANCE_UPDATES if n else 0
+            covariances = _covariances(sums, clutter).astype(np.float32)
+            unmixing.filter(images, bins, covariances, variances, updates, TRUST, filtered)
+        del sound, images, variances, unused
+        stems = istft(filtered.mT, grid, length)
+        stems *= peak
+        return stems
 
 
-def _filtered(
-    values: Complexes, shares: Floats, lefts: Floats, rights: Floats, crosses: Complexes
-) -> Complexes:
-    """(sources, 2, frames, bins)"""
-    left, right, cross = ((shares * entry).sum(axis=0) for entry in (lefts, rights, crosses))
-    scale = 1 / (left * right - cross.real**2 - cross.imag**2)
-    first = scale * (right * values[0] - cross * values[1])
-    second = scale * (left * values[1] - cross.conj() * values[0])
-    images = np.stack(
-        [lefts * first + crosses * second, crosses.conj() * first + rights * second], axis=1
-    )
-    images *= shares[:, None]
-    # The inverse magnifies rounding errors, so what they leave over is shared out again.
-    images += shares[:, None] * (values - images.sum(axis=0))
-    return images
+def _covariances(sums: Floats, clutter: Floats) -> Floats:
+    """R (sources, channels, channels, bins) of trace one, packed as the kernels want it."""
+    channels = sums.shape[1]
+    identity = np.eye(channels, dtype=np.float32)[..., None]
+    sums = sums + 1e-30 * identity
+    mean = _unit_trace(sums.sum(axis=-1, keepdims=True))
+    # 1 for a source that is panned, whose mean says all, and 0 for one that a room scatters.
+    purity = ((2 - identity) * mean**2).sum(axis=(1, 2), keepdims=True)
+    purity = (channels * purity - 1) / (channels - 1)
+    pull = _SHRINKAGE / (1.02 - purity) ** 2 * (clutter / np.trace(sums, 0, 1, 2))[:, None, None]
+    return _unit_trace(_unit_trace(sums) + pull * mean + DIFFUSE * identity)
+
+
+def _unit_trace(matrices: Floats) -> Floats:
+    return matrices / np.trace(matrices, 0, 1, 2)[:, None, None]

@@ -72,9 +72,9 @@ class Grid:
         """The number of frames whose centres span `length` samples."""
         return -(-length // self.hop) + 1
 
-    def blocks(self, frames: int) -> Iterator[slice]:
-        """Runs of frames that are short enough to stay in the cache."""
-        step = max(1, _BLOCK_SAMPLES // self.window)
+    def blocks(self, frames: int, sources: int = 1) -> Iterator[slice]:
+        """Runs of frames that are short enough to stay in the cache, for that many sources."""
+        step = max(2, _BLOCK_SAMPLES // (self.window * max(1, sources)))
         return (slice(start, min(start + step, frames)) for start in range(0, frames, step))
 
 
@@ -135,25 +135,24 @@ def synthesise(spectra: Complexes, grid: Grid) -> Floats:
 
 
 def stft(recording: Recording, grid: Grid) -> Spectrogram:
-    """Transform a recording, taking it to be silent before its start and after its end."""
-    frames, half = grid.frames(recording.length), grid.window // 2
-    after = (frames - 1) * grid.hop + half - recording.length
-    padded = np.pad(recording.samples, ((0, 0), (half, after)))
-    windows = np.lib.stride_tricks.sliding_window_view(padded, grid.window, axis=1)[:, :: grid.hop]
-    values = np.empty((recording.channels, frames, grid.bins), np.result_type(padded, np.complex64))
+    """Transform a recording, which is silent before its start and after its end."""
+    length, half = recording.length, grid.window // 2
+    after = (grid.frames(length) - 1) * grid.hop + half - length
+    padded = np.pad(recording.samples, [(0, 0), (half, after)])
+    stretches = np.lib.stride_tricks.sliding_window_view(padded, grid.window, 1)[:, :: grid.hop]
+    values = np.empty((*stretches.shape[:2], grid.bins), np.result_type(stretches, np.complex64))
 
     def transform(block: slice) -> None:
-        values[:, block] = analyse(windows[:, block], grid)
+        values[:, block] = analyse(stretches[:, block], grid)
 
-    list(threaded_map(transform, grid.blocks(frames)))
-    return Spectrogram(values.swapaxes(1, 2), grid, recording.length, recording.start_seconds)
+    list(threaded_map(transform, grid.blocks(values.shape[1], recording.channels // 2)))
+    return Spectrogram(values.swapaxes(1, 2), grid, length, recording.start_seconds)
 
 
 def istft(values: Complexes, grid: Grid, length: int) -> Floats:
     """The samples (..., length) whose transform is nearest to `values` (..., bins, frames)."""
-    blocks = (
-        synthesise(values[..., block].swapaxes(-1, -2), grid)
-        for block in grid.blocks(values.shape[-1])
+    blocks = threaded_map(
+        lambda block: synthesise(values[..., block].mT, grid), grid.blocks(values.shape[-1])
     )
     return overlap_add(blocks, grid, length)
 

@@ -4,7 +4,8 @@ The partials of a note share its pitch and its loudness. So those that lie clear
 how the hidden ones turn and swell from frame to frame (Li, Woodruff and Wang, 2009, call this
 common amplitude modulation). Here that prediction is a Gaussian prior on each partial's complex
 amplitude, and all amplitudes are estimated at once. What they leave unexplained is masked as
-usual, so where the prediction fails, as in a very live room, the result falls back to the mask's.
+usual. A note is trusted only as far as its clear partials do follow the prediction, so a section of
+singers, or a very live room, falls back to the mask.
 """
 
 from dataclasses import replace
@@ -16,10 +17,12 @@ from stemfold._native import unmixing
 from stemfold._signal.stft import Spectrogram, hann_spectrum
 from stemfold._signal.tracks import Tracks
 
-PARTIALS = 12
-HIGHEST_HERTZ = 4000
+PARTIALS = 10
+HIGHEST_HERTZ = 3000
 # The power that the partials are not expected to explain, as a fraction of the model's.
-UNEXPLAINED = 0.4
+UNEXPLAINED = 0.7
+# A note counts for nothing below the first of these coherences, and in full above the second.
+COHERENCES = (0.4, 0.85)
 
 # The variance that a partial's relative amplitude gains in a frame:
 _DRIFT = 0.008  # always,
@@ -71,8 +74,9 @@ class _LowBins:
         shapes = signs * hann_spectrum(((first - centres)[..., None] + _TAPS).astype(np.float32))
         return inside, first + self.bins * tracks.frames[:, None], shapes
 
-    def measured(self, tracks: Tracks) -> tuple[Tracks, Floats]:
-        """The tracks as their clear partials show them, and each step's mean frequency."""
+    def measured(self, tracks: Tracks) -> tuple[Tracks, Floats, Floats]:
+        """The tracks as their clear partials show them, each step's mean frequency, and how far
+        each row can be trusted."""
         inside, starts, shapes = self.lobes(tracks)
         places = starts[..., None] + _TAPS
         columns = tracks.amplitudes[..., None].astype(np.float32) * shapes
@@ -88,10 +92,34 @@ class _LowBins:
         follows = tracks.follows[:, None]
         leads = np.roll(follows, -1, axis=0)
         around = (follows * steps + leads * np.roll(steps, -1, axis=0)) / (1 + (follows & leads))
-        trust = inside / (clutter + 0.1) * np.sqrt(_relative(tracks))
-        swell = ((trust * np.abs(found).mean(axis=0)).sum(1) + 1) / (trust.sum(1) + 1)
+        clarity = inside / (clutter + 0.1) * np.sqrt(_relative(tracks))
+        swell = ((clarity * np.abs(found).mean(axis=0)).sum(1) + 1) / (clarity.sum(1) + 1)
         hertz = np.where(follows | leads, around, tracks.hertz)
-        return replace(tracks, hertz=hertz, amplitudes=tracks.amplitudes * swell[:, None]), steps
+        trust = np.interp(self._coherences(tracks, found, clarity, steps), COHERENCES, (0, 1))
+        amplitudes = tracks.amplitudes * swell[:, None]
+        return replace(tracks, hertz=hertz, amplitudes=amplitudes), steps, trust
+
+    def _coherences(
+        self, tracks: Tracks, found: Complexes, clarity: Floats, steps: Floats
+    ) -> Floats:
+        """For each row, how well its note's clear partials follow from one frame to the next."""
+        weights = clarity * _before(clarity) * tracks.follows[:, None]
+        weights *= tracks.amplitudes.sum(axis=(0, 2))[:, None]
+        turns = (found * _before(found).conj()).sum(axis=0) * np.exp(-1j * self.turn * steps)
+        powers = np.square(np.abs(found)).sum(axis=0)
+        notes = np.cumsum(~tracks.follows)
+        # A short or hidden note has little to show, so its source's mean counts for one note more.
+        agreed, total = (
+            np.bincount(notes, rows)[notes]
+            + (
+                np.bincount(tracks.sources, rows)
+                / np.bincount(tracks.sources, ~tracks.follows).clip(1)
+            )[tracks.sources]
+            for rows in (
+                (weights * each).sum(1) for each in (turns.real, (powers + _before(powers)) / 2)
+            )
+        )
+        return agreed / (total + 1e-30)
 
     def _step_frequencies(
         self, tracks: Tracks, found: Complexes, clutter: Floats, inside: Booleans
@@ -116,7 +144,7 @@ class _LowBins:
             steps = steps + angles / self.turn
         return steps
 
-    def render(self, tracks: Tracks, steps: Floats, *, out: Complexes) -> None:
+    def render(self, tracks: Tracks, steps: Floats, trust: Floats, *, out: Complexes) -> None:
         """Estimate all amplitudes at once, and add each partial to its source's spectrogram."""
         inside, starts, shapes = self.lobes(tracks)
         loudness = np.log(tracks.amplitudes.sum(axis=(0, 2)))
@@ -136,6 +164,12 @@ class _LowBins:
             found = self.peak * unmixing.solve(starts, columns, links, x, precisions)
             where = places[:, None] + channel * x.size + _TAPS
             np.add.at(out.reshape(-1), where.ravel(), (found[:, None] * columns).ravel())
+        # Partials that share a bin were estimated together, so they share their trust too.
+        taps, powers = (starts[:, None] + _TAPS).ravel(), np.square(columns, dtype=np.float64)
+        trusted, total = (
+            np.bincount(taps, each.ravel(), x.size) for each in (powers * trust[row, None], powers)
+        )
+        out *= (trusted / (total + 1e-60)).astype(np.float32).reshape(out.shape[2:])
 
 
 def _before(rows: np.ndarray) -> np.ndarray:

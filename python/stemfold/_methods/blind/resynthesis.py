@@ -7,11 +7,11 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._factor.sources import Source
 from stemfold._signal.masks import soft_mask, with_mixture_phase
-from stemfold._signal.spatial import spatial_filter
+from stemfold._signal.spatial import SpatialFilter
 from stemfold._signal.stft import Spectrogram, istft
 
 RESYNTHESES = ("refilter", "phase", "additive")
-MASK_EXPONENT, SPATIAL_EXPONENT = 2.0, 1.5
+MASK_EXPONENT, SPATIAL_WINDOW_SECONDS = 2.0, 0.4
 # Bins on each side of a synthesised partial, and its least amplitude beside the source's peak.
 _REACH = 4
 _FAINTEST = 1e-3
@@ -19,9 +19,8 @@ _FAINTEST = 1e-3
 
 def refilter(spectrogram: Spectrogram, models: Floats) -> Floats:
     """Stems (sources, channels, length) that add up to the sound, from magnitudes of each."""
-    if spectrogram.channels == 2:
-        return spatial_filter(spectrogram, models, exponent=SPATIAL_EXPONENT)
-    return soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
+    stems = soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
+    return SpatialFilter(spectrogram.grid.sample_rate, SPATIAL_WINDOW_SECONDS)(stems)
 
 
 def additive(spectrogram: Spectrogram, source: Source) -> Floats:

@@ -1,92 +1,156 @@
-"""The fine-pitch model: the default where there is a score.
+"""The default where there is a score.
 
-Every written pitch is a set of partials that look as the window makes a sinusoid look, offered at
-several tunings. A frame picks its tunings, so the model follows intonation and vibrato, and two
-parts that are a few cents apart keep their own partials. Those that still overlap are unmixed by
-their phases, and the rest of the sound is masked.
+A first fit to a few excerpts finds the room. Then, for each piece, the fine-pitch model of the
+score in that room is fitted to the low band. Partials that still overlap are unmixed by their
+phases, the rest is masked, and with several channels the stems are filtered again by where each
+player stands.
 """
 
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._factor.model import Model
-from stemfold._factor.solver import fit
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._io.names import distinct
+from stemfold._methods.base import Done, Guide, Rating, Separator, Split
+from stemfold._methods.default.first_fit import first_fit
+from stemfold._methods.default.ratings import fit_energies, rate
+from stemfold._models.ensemble import Ensemble
 from stemfold._models.instruments.bank import named_instruments
-from stemfold._models.part import PartGroups, PartModel
+from stemfold._models.other import OTHER, OtherModel
+from stemfold._models.room import Room, Tail
+from stemfold._models.source import Scene
 from stemfold._pitch.correction import correct_pitches
 from stemfold._recording import Audio, Recording
-from stemfold._settings import Beta, Iterations, MaskExponent, Settings, WindowSeconds
+from stemfold._settings import Beta, Iterations, MaskExponent, Setting, Settings
 from stemfold._signal import unmixing
+from stemfold._signal.low_band import decimation, high_shares, low_band, with_high_band
 from stemfold._signal.masks import soft_mask
+from stemfold._signal.spatial import SpatialFilter, has_space
 from stemfold._signal.stft import Grid, Spectrogram, stft
-from stemfold._signal.tracks import Tracks
 
+# Each pair suits no room and a hall.
+WINDOW_SECONDS = (0.125, 0.2)
+SPATIAL_SECONDS = (0.4, 2.0)
+TAIL = (0.0, 1.5)
 # As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
 # Their errors differ, so the mean of their stems is better than any one of them.
-BEST_WINDOWS = (0.625, 1.0, 1.497)
+BEST_WINDOWS = (0.67, 1.5, 2.2)
+# With this share of the energy unexplained, a recording plainly holds more than its score.
+PLAINLY_MORE = 0.035
+# Cymbals have most of their sound above the notes.
+DRUM_DETAIL = 4
 
 
 @dataclass(frozen=True)
 class FinePitchSettings(Settings):
-    iterations: Iterations = 12
-    beta: Beta = 1.0
-    window_seconds: WindowSeconds = 0.1857
-    mask_exponent: MaskExponent = 1.5
+    iterations: Iterations = 10
+    beta: Beta = 0.5
+    window_seconds: Annotated[
+        float, Setting("The length of the STFT's window. 0 chooses one to suit the room.", 0, 1)
+    ] = 0.0
+    mask_exponent: MaskExponent = 1.65
+    detail_hertz: Annotated[
+        float, Setting("Partials are modelled up to at least this frequency.", 1000, 24_000)
+    ] = 5000.0
+    spatial_passes: Annotated[
+        int, Setting("Passes of the filter that knows where the players stand.", 0, 8)
+    ] = 2
 
 
 class FinePitch(Separator):
     defaults: FinePitchSettings = FinePitchSettings()
+    is_concurrent = True
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
         assert guide.score is not None
-        self.parts = guide.score.part_names
-        scales = BEST_WINDOWS if guide.quality == "best" else (1.0,)
-        lengths = (scale * self.defaults.changed(guide.settings).window_seconds for scale in scales)
-        self.windows = [OneWindow(guide, Grid.from_seconds(audio.sample_rate, s)) for s in lengths]
+        self.score, self.tuning_cents = guide.score, guide.tuning_cents
+        self.settings = settings = self.defaults.changed(guide.settings)
+        parts, self.length = self.score.parts, audio.length
+        self.ensemble = Ensemble(parts, named_instruments(self.score, guide.instruments))
+        self.room, self.unexplained = first_fit(audio, self.ensemble, parts, self.tuning_cents)
+        self._choose_stems(guide.other)
+
+        is_best = guide.quality == "best"
+        window = settings.window_seconds or self.room.between(*WINDOW_SECONDS)
+        self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
+        detail = DRUM_DETAIL if any(part.is_drums for part in parts) else 1 + is_best
+        self.factor = decimation(audio.sample_rate, detail * settings.detail_hertz)
+        self._spatial = SpatialFilter(
+            round(audio.sample_rate / self.factor),
+            self.room.between(*SPATIAL_SECONDS),
+            passes=settings.spatial_passes + is_best,
+        )
+        self._energies: dict[float, Floats] = {}
+
+    def _choose_stems(self, wants_other: bool) -> None:
+        names, holds_more = self.score.part_names, self.unexplained > PLAINLY_MORE
+        self.has_other = wants_other or (holds_more and len(names) == 1)
+        self.parts = (*names, distinct([*names, OTHER])[-1]) if self.has_other else names
+        if holds_more and not self.has_other:
+            self.hints = (
+                "The recording holds sound that the score lacks, which was dealt out among the "
+                "parts. --other gives it a stem of its own.",
+            )
+        elif self.has_other and not wants_other:
+            self.notice = f"More than {names[0]} is heard. The rest is in '{self.parts[-1]}'."
+
+    def queued(self) -> Split:
+        spatial, self._spatial = self._spatial, self._spatial.following()
+        return partial(self._split, spatial)
 
     def split(self, piece: Recording, done: Done) -> Floats:
-        count = len(self.windows)
-        stems = self.windows[0].split(piece, lambda fraction: done(fraction / count))
-        for n, window in enumerate(self.windows[1:], 1):
-            stems += (window.split(piece) - stems) / (n + 1)
-            done((n + 1) / count)
-        return stems
+        return self.queued()(piece, done)
 
+    def ratings(self) -> dict[str, Rating]:
+        if not self._energies:
+            return {}
+        energies = np.sum([each for _, each in sorted(self._energies.items())], axis=0)
+        ratings = zip(self.parts, rate(self.score.parts, energies), strict=True)
+        return {name: rating for name, rating in ratings if rating}
 
-class OneWindow:
-    """The method at one window length."""
+    def _split(self, spatial: SpatialFilter, piece: Recording, done: Done) -> Floats:
+        with closing(spatial):
+            if len(self.parts) == 1:
+                return piece.samples[None].copy()
+            low, other = low_band(piece, self.factor), self._other(piece)
+            stems = np.zeros((len(self.parts), *low.samples.shape), np.float32)
+            for n, window in enumerate(self.windows):
+                grid = Grid.from_seconds(low.sample_rate, window)
+                shares = self._add_stems(stems, stft(low, grid), other)
+                done(0.7 * (n + 1) / len(self.windows))
+            stems /= len(self.windows)
+            stems = spatial(stems)
+        return with_high_band(piece, self.factor, stems, shares, grid.hop)
 
-    def __init__(self, guide: Guide, grid: Grid) -> None:
-        assert guide.score is not None
-        self.score, self.tuning_cents, self.grid = guide.score, guide.tuning_cents, grid
-        self.settings = FinePitch.defaults.changed(guide.settings)
-        players = zip(
-            self.score.parts, named_instruments(self.score, guide.instruments), strict=True
+    def _other(self, piece: Recording) -> OtherModel | None:
+        """A soloist may sit out whole pieces, so each is judged by itself."""
+        if not self.has_other:
+            return None
+        if piece.length == self.length:
+            return OtherModel.suited_to(self.unexplained)
+        found = first_fit(piece, self.ensemble, self.score.parts, self.tuning_cents)
+        return OtherModel.suited_to(found.unexplained)
+
+    def _add_stems(self, stems: Floats, low: Spectrogram, other: OtherModel | None) -> Floats:
+        """Fit and mask at one window. Return the sources' shares of the high band."""
+        settings, room = self.settings, self.room
+        parts = correct_pitches(self.score.parts, low, self.tuning_cents)
+        gain = room.between(*TAIL)
+        tail = Tail(Room(gain * room.early, gain * room.late), low.grid.hop_seconds)
+        scene = Scene(low, tail, self.tuning_cents)
+        fitted = self.ensemble.fit(
+            parts, scene, other, iterations=settings.iterations, beta=settings.beta
         )
-        self.models = [PartModel(part, guide.tuning_cents, given) for part, given in players]
-
-    def groups(self, spectrogram: Spectrogram) -> list[PartGroups]:
-        parts = correct_pitches(self.score.parts, spectrogram, self.tuning_cents)
-        return [own.groups(part, spectrogram) for own, part in zip(self.models, parts, strict=True)]
-
-    def split(self, piece: Recording, done: Done | None = None) -> Floats:
-        settings, spectrogram = self.settings, stft(piece, self.grid)
-        parts = self.groups(spectrogram)
-        model = Model(group for part in parts for group in part.groups)
-        fit(
-            model,
-            spectrogram.magnitude,
-            iterations=settings.iterations,
-            beta=settings.beta,
-            done=done,
-        )
-
-        models, known = model.reconstruct_sources(), None
-        if tracks := [
-            partials.tracks(source, gains.value, unmixing.PARTIALS)
-            for source, (_, gains, partials) in enumerate(parts)
-            if partials
-        ]:
-            known = unmixing.coherent_partials(spectrogram, Tracks.join(tracks), models)
-        return soft_mask(spectrogram, models, exponent=settings.mask_exponent, known=known)
+        # In a room the spatial filter gains more from masked stems than from unmixed ones.
+        is_spatial = room.is_live and has_space(low.channels) and settings.spatial_passes
+        tracks = None if is_spatial else fitted.tracks(unmixing.PARTIALS)
+        models = fitted.magnitudes
+        del fitted
+        known = unmixing.coherent_partials(low, tracks, models) if tracks else None
+        stems += soft_mask(low, models, exponent=settings.mask_exponent, known=known)
+        self._energies[low.start_seconds] = fit_energies(low, models)
+        return high_shares(models, settings.mask_exponent)

@@ -30,6 +30,7 @@ from stemfold._models.instruments.bank import (
     named_instruments,
 )
 from stemfold._models.part import PartModel
+from stemfold._models.source import Scene
 from stemfold._models.spans import HELD_NOTE, RINGING_NOTE
 from stemfold._models.timbre import GENERIC_SHARE, Timbre, adapt, fit_activations, note_templates
 from stemfold._recording import Audio, Recording
@@ -105,7 +106,7 @@ class FixedModels(Separator):
         self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.bands = eighths(self.grid) if self.settings.bands else None
         self.tuning_cents, parts = guide.tuning_cents, guide.score.parts
-        self.drums = {part: PartModel(part, 0) for part in parts if part.is_drums}
+        self.drums = {part: PartModel(part) for part in parts if part.is_drums}
         self.timbres = {
             part: self._timbre(part, given or instrument_for(part))
             for part, given in zip(
@@ -148,7 +149,7 @@ class FixedModels(Separator):
 
     def _strokes(self, part: Part, spectrogram: Spectrogram) -> Group:
         """The paper has no drums. These are the default method's."""
-        group = self.drums[part].groups(part, spectrogram).groups[0]
+        group = self.drums[part].source(part, Scene.dry(spectrogram)).groups[0]
         if not self.bands:
             return group
         return replace(group, templates=constant(self.bands.pool(group.templates.value.mT).mT))

@@ -7,13 +7,13 @@ from stemfold._factor.model import Group
 from stemfold._factor.terms import Parameter
 from stemfold._io.kits import BAND_HERTZ
 from stemfold._models.drums.strokes import drum_grid
+from stemfold._models.other import OTHER
 from stemfold._recording import Audio
 from stemfold._signal.filterbank import hills
 from stemfold._signal.peaks import sustained
 from stemfold._signal.pieces import excerpts
 from stemfold._signal.stft import Spectrogram, stft
 
-OTHER = "other"
 NOTE_FRAMES = 16
 NOTE_HERTZ = (100, 1500)
 LEAST_SHARE = 0.11

@@ -9,7 +9,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._methods.base import Done, Guide, Separator
-from stemfold._methods.default.drums.accompaniment import OTHER, accompaniment, is_accompanied
+from stemfold._methods.default.drums.accompaniment import accompaniment, is_accompanied
 from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
 from stemfold._methods.default.drums.hits import drums_heard
 from stemfold._methods.default.drums.onsets import snapped, struck_seconds
@@ -18,6 +18,7 @@ from stemfold._methods.default.drums.repeats import refined
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._models.drums.kit import chosen_kit, core_kit
 from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
+from stemfold._models.other import OTHER
 from stemfold._recording import Audio, Recording
 from stemfold._settings import (
     Beta,

@@ -1,0 +1,62 @@
+"""How well each stem is likely to have come out, judged without the true stems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._methods.base import Rating
+from stemfold._score import Part
+from stemfold._signal.masks import wiener_masks
+from stemfold._signal.stft import Spectrogram
+
+# What overlap, misfit and time in unison add to a stem's error, beside its energy.
+_OVERLAP, _MISFIT, _DOUBLING = 0.3, 0.3, 0.1
+# Two parts are named as playing in unison from this share of the time that one of them plays.
+_UNISON = 0.3
+_HIGHEST_HERTZ, _FRAME_STEP, _TICK_SECONDS = 2700, 3, 0.05
+
+
+def fit_energies(spectrogram: Spectrogram, models: Floats) -> Floats:
+    """(3, sources): a source's energy, what it shares with others, and its part of the misfit."""
+    sample = np.s_[..., : int(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz), ::_FRAME_STEP]
+    data, models = spectrogram.magnitude[sample], models[sample]
+    peak = max(float(data.max()), 1e-30)
+    data, models = data / peak, models / peak
+    masks = wiener_masks(models, 2)
+    shares = masks * data**2
+    energies = shares, shares * (1 - masks), masks * (data - models.sum(axis=0)) ** 2
+    return peak**2 * np.array([each.sum(axis=(1, 2, 3), dtype=np.float64) for each in energies])
+
+
+def rate(parts: Sequence[Part], energies: Floats) -> list[Rating | None]:
+    """From the sum of the pieces' `fit_energies`. A source that never sounds has no rating."""
+    unisons = np.zeros((energies.shape[1], len(parts)))
+    unisons[: len(parts)] = unison_shares(parts)
+    ratings: list[Rating | None] = []
+    for (own, overlap, misfit), shares in zip(energies.T, unisons, strict=True):
+        if own <= 1e-9 * energies[0].sum():
+            ratings.append(None)
+            continue
+        error = (_OVERLAP * overlap + _MISFIT * misfit) / own + _DOUBLING * shares.max()
+        doubled = tuple(parts[n].name for n in np.flatnonzero(shares >= _UNISON).tolist())
+        ratings.append(Rating(float(-10 * np.log10(error + 1e-3)), doubled))
+    return ratings
+
+
+def unison_shares(parts: Sequence[Part]) -> Floats:
+    """(parts, parts): the share of one's notes, by their length, that another plays too."""
+    cells = [_cells(part) for part in parts]
+    shares = np.zeros((len(parts), len(parts)))
+    for a, b in zip(*np.triu_indices(len(parts), 1), strict=True):
+        if common := len(np.intersect1d(cells[a], cells[b], assume_unique=True)):
+            shares[a, b], shares[b, a] = common / len(cells[a]), common / len(cells[b])
+    return shares
+
+
+def _cells(part: Part) -> np.ndarray:
+    """A number for each pitch at each tick at which it sounds."""
+    firsts, stops = (np.rint(t / _TICK_SECONDS).astype(int) for t in (part.onsets, part.offsets))
+    lengths = (stops - firsts).clip(0) * (not part.is_drums)
+    ticks = np.arange(lengths.sum()) + np.repeat(firsts - lengths.cumsum() + lengths, lengths)
+    return np.unique(256 * ticks + np.repeat(np.rint(part.pitches).astype(int), lengths))

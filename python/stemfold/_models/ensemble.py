@@ -1,0 +1,65 @@
+"""The fine-pitch model of a whole score.
+
+Every written pitch is a set of partials that look as the window makes a sinusoid look, offered at
+many tunings. A frame picks its tunings, so the model follows intonation and vibrato, and two parts
+that are a few cents apart keep their own partials. All that sounds rings on in the room.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from stemfold._arrays import Floats
+from stemfold._factor.model import Model
+from stemfold._factor.solver import fit
+from stemfold._io.instruments import Instrument
+from stemfold._models.other import OtherModel
+from stemfold._models.part import PartModel
+from stemfold._models.source import Scene, Source
+from stemfold._score import Part
+from stemfold._signal.tracks import Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    sources: list[Source]
+    magnitudes: Floats
+    """(sources, channels, bins, frames)"""
+
+    def tracks(self, partials: int) -> Tracks | None:
+        """The lowest partials of all pitched sources, if there are any."""
+        tracks = [
+            pitched.tracks(source, gains.value, partials)
+            for source, (_, gains, pitched) in enumerate(self.sources)
+            if pitched
+        ]
+        return Tracks.join(tracks) if tracks else None
+
+
+class Ensemble:
+    """The players of a score's parts."""
+
+    def __init__(self, parts: Sequence[Part], instruments: Sequence[Instrument | None]) -> None:
+        self._models = [PartModel(*each) for each in zip(parts, instruments, strict=True)]
+
+    def sources(self, parts: Sequence[Part], scene: Scene) -> list[Source]:
+        """For its parts, or for corrected copies of them."""
+        return [own.source(part, scene) for own, part in zip(self._models, parts, strict=True)]
+
+    def fit(
+        self,
+        parts: Sequence[Part],
+        scene: Scene,
+        other: OtherModel | None = None,
+        *,
+        iterations: int,
+        beta: float,
+        done: Callable[[float], object] | None = None,
+    ) -> Fitted:
+        """With `other`, a last source stands for all the rest."""
+        sources = self.sources(parts, scene) + ([other.source(parts, scene)] if other else [])
+        model = Model(group for source in sources for group in source.groups)
+        data = scene.spectrogram.magnitude
+        fit(model, data, iterations=iterations, beta=beta, greedy=True, done=done)
+        if other:
+            other.discount(sources[-1])
+        return Fitted(sources, model.reconstruct_sources())

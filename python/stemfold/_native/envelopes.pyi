@@ -1,0 +1,13 @@
+from stemfold._arrays import Floats, Integers
+
+def spread(
+    groups: Integers, starts: Integers, amplitudes: Floats, envelope: Floats, out: Floats
+) -> None: ...
+def pull(
+    groups: Integers,
+    starts: Integers,
+    amplitudes: Floats,
+    envelope: Floats,
+    parts: Floats,
+    to_envelope: bool,
+) -> Floats: ...

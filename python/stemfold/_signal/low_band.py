@@ -1,0 +1,61 @@
+"""Working on the low band alone, where nearly all the energy and all the overlaps are."""
+
+from dataclasses import replace
+
+import numpy as np
+import soxr
+
+from stemfold._arrays import Floats
+from stemfold._recording import Recording
+from stemfold._signal.masks import wiener_masks
+from stemfold._threads import threaded_map
+
+_BLOCK_SAMPLES = 1 << 16
+
+
+def decimation(sample_rate: int, hertz: float) -> int:
+    """The largest power of two by which the rate can fall and still hold that frequency."""
+    return 1 << max(0, int(np.log2(sample_rate / (2 * hertz))))
+
+
+def low_band(piece: Recording, factor: int) -> Recording:
+    """The piece with one sample for every `factor`."""
+    if factor == 1:
+        return piece
+    padded = np.pad(piece.samples, [(0, 0), (0, -piece.length % factor)])
+    samples = np.array(list(threaded_map(lambda row: soxr.resample(row, factor, 1), padded)))
+    return replace(piece, samples=samples, sample_rate=round(piece.sample_rate / factor))
+
+
+def high_shares(models: Floats, exponent: float) -> Floats:
+    """Each source's share (sources, channels or 1, frames) of the top third of the models' bins."""
+    return wiener_masks(models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2), exponent)
+
+
+def with_high_band(
+    piece: Recording, factor: int, stems: Floats, shares: Floats, hop: int
+) -> Floats:
+    """Stems (sources, channels, length) that add up to the piece, from those of its low band.
+
+    All that these lack is dealt out by `shares`, whose frames lie `hop` of their samples apart.
+    """
+    if factor == 1:
+        return stems
+    whole = np.empty((*stems.shape[:2], piece.length), np.float32)
+
+    def interpolate(row: tuple[int, ...]) -> None:
+        whole[row] = soxr.resample(stems[row], 1, factor)[: piece.length]
+
+    ramp = np.arange(hop * factor, dtype=np.float32) / (hop * factor)
+    step = max(1, _BLOCK_SAMPLES // len(ramp))
+
+    def add_rest(frame: int) -> None:
+        samples = slice(frame * len(ramp), (frame + step) * len(ramp))
+        rest = piece.samples[:, samples] - whole[..., samples].sum(axis=0)
+        for stem, share in zip(whole, shares[..., frame : frame + step + 1, None], strict=True):
+            gains = (share[:, :-1] + np.diff(share, axis=1) * ramp).reshape(len(share), -1)
+            stem[:, samples] += gains[:, : rest.shape[1]] * rest
+
+    list(threaded_map(interpolate, np.ndindex(stems.shape[:2])))
+    list(threaded_map(add_rest, range(0, -(-piece.length // len(ramp)), step)))
+    return whole
