@@ -27,7 +27,7 @@ class Browser:
         flags = [
             *more_flags,
             *("--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"),
-            *("--remote-debugging-pipe", "--mute-audio", "--no-first-run"),
+            *("--remote-debugging-pipe", "--disable-audio-output", "--no-first-run"),
             *("--disable-background-networking", "--disable-component-update"),
             "--host-resolver-rules=MAP * ~NOTFOUND",
             "--window-size=1200,900",

@@ -68,8 +68,11 @@ function remix() {
   }
 }
 
-function say(text) {
+// What is said of a bar is withdrawn when the music leaves it.
+let saidOfBar;
+function say(text, place) {
   find("#status").textContent = text;
+  saidOfBar = place;
 }
 
 // Returns the time that the count-in takes.
@@ -90,7 +93,7 @@ function goToBar(place) {
 
 function stepBars(step) {
   goToBar(bars.at(player.time) + step);
-  say(bars.name(bars.at(player.time)));
+  say(bars.name(bars.at(player.time)), bars.at(player.time));
 }
 
 function chooseBar(place, isLoopEnd) {
@@ -153,6 +156,7 @@ function followPlayer() {
   if (find("#play").textContent !== label) find("#play").textContent = label;
   if (hasBars && bars.at(time) !== shownBar) {
     shownBar = bars.at(time);
+    if (saidOfBar !== undefined && saidOfBar !== shownBar) say("");
     music.mark(shownBar, looped, player.isPlaying);
     if (document.activeElement !== find("#bar")) find("#bar").value = bars.list[shownBar].number;
   }
@@ -187,7 +191,7 @@ find("#bar").onblur = (event) => (event.target.value = bars.list[bars.at(player.
 find("#bar").onchange = ({ target }) => {
   const place = bars.numbered(target.valueAsNumber, bars.at(player.time));
   if (place !== undefined) goToBar(place);
-  say(place === undefined ? `The recording has no bar ${target.value}.` : bars.name(place));
+  say(place === undefined ? `The recording has no bar ${target.value}.` : bars.name(place), place);
 };
 find("#practice").onsubmit = (event) => event.preventDefault();
 find("#loop").onchange = (event) => (event.target.checked ? loopAsTyped() : setLoop(null));

@@ -12,9 +12,14 @@ const INAUDIBLE = 1e-7;
 const SETTLED_SECONDS = 0.15;
 const LONGEST_START_SECONDS = 0.4;
 const TICK_SECONDS = 0.02;
+// Playing begins this much early: an MP3's first frame after a seek is silent, and would be the attack.
+const RUN_UP_SECONDS = 0.05;
+const IS_CHROMIUM = navigator.userAgent.includes("Chrome/");
 
 const now = () => performance.now() / 1000;
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+// How far the sound of Chromium's stretcher is ahead of its clock, fitted to recordings of the page.
+const stretcherLead = (speed) => (IS_CHROMIUM && speed !== 1 ? 0.055 - 0.043 * speed : 0);
 
 // Sends "start" when it knows when the sound will come, "halt" when it stops, and "loop" at the
 // end of its loop. All times but those of now() are the recording's.
@@ -22,7 +27,7 @@ class Player extends EventTarget {
   // Each stem is {audio, level, volume, isMuted, isSolo}.
   constructor(stems, seconds) {
     super();
-    Object.assign(this, { stems, seconds, speed: 1, loop: null, soughtTime: 0, lead: 0 });
+    Object.assign(this, { stems, seconds, speed: 1, loop: null, soughtTime: 0, lead: 0, runUp: 0 });
     this.isPlaying = this.isRunning = this.isSettled = false;
     this.startDelay = 0.05; // From play() to the sound, as last measured.
     this.entry = null; // The now() at which soughtTime is heard.
@@ -47,12 +52,13 @@ class Player extends EventTarget {
   }
 
   get time() {
-    return this.isRunning ? (this.playable[0]?.currentTime ?? 0) : this.soughtTime;
+    return Math.max(this.isRunning ? (this.playable[0]?.currentTime ?? 0) : 0, this.soughtTime);
   }
 
   // Unlike `time`, it runs evenly through a count-in and the start.
   get heardTime() {
-    return this.isSettled ? this.time : this.soughtTime + (now() - this.entry) * this.speed;
+    if (this.isSettled) return this.time + stretcherLead(this.speed);
+    return this.soughtTime + (now() - this.entry) * this.speed;
   }
 
   // `lead` is the time to leave before the sound, for a count-in.
@@ -70,11 +76,12 @@ class Player extends EventTarget {
     this.halt();
     this.soughtTime = clamp(time, 0, this.seconds);
     this.lead = lead;
+    this.runUp = this.isPlaying ? Math.min(RUN_UP_SECONDS, this.soughtTime) : 0;
     for (const audio of this.playable) {
       // At full speed, steering a stem should resample it, not cut it up.
       audio.preservesPitch = this.speed !== 1;
       audio.playbackRate = this.speed;
-      audio.currentTime = this.soughtTime;
+      audio.currentTime = this.soughtTime - this.runUp;
     }
     this.startWhenReady();
   }
@@ -116,8 +123,8 @@ class Player extends EventTarget {
     const isReady = (audio) => !audio.seeking && audio.readyState >= audio.HAVE_FUTURE_DATA;
     if (!this.playable.length || this.soughtTime >= this.seconds) this.isPlaying = false;
     if (!this.isPlaying || this.entry !== null || !this.playable.every(isReady)) return;
-    const wait = this.lead / this.speed;
-    this.entry = now() + wait + this.startDelay;
+    const wait = Math.max(this.lead - this.runUp, 0) / this.speed;
+    this.entry = now() + wait + this.startDelay + this.runUp / this.speed;
     if (wait) this.timer = setTimeout(() => this.start(), 1000 * wait);
     else this.start();
     this.dispatchEvent(new Event("start"));
@@ -136,21 +143,23 @@ class Player extends EventTarget {
     const played = (this.time - this.soughtTime) / this.speed;
     if (!this.isSettled && played > SETTLED_SECONDS) {
       this.isSettled = true;
-      const delay = clamp(now() - this.startedAt - played, 0, LONGEST_START_SECONDS);
-      this.startDelay = (this.startDelay + delay) / 2;
+      const delay = now() - this.startedAt - (this.heardTime - this.soughtTime + this.runUp) / this.speed;
+      this.startDelay = (this.startDelay + clamp(delay, 0, LONGEST_START_SECONDS)) / 2;
     }
-    // What is on its way to the speaker will still be heard, so stop that much before the end.
-    const early = (this.startDelay + TICK_SECONDS) * this.speed;
-    if (this.loop && played > 0 && this.time >= this.loop.stop - early) this.finish();
+    // Stop as much before the end as starting again takes, so that the loop keeps the beat.
+    const early = (this.startDelay + TICK_SECONDS) * this.speed + RUN_UP_SECONDS;
+    if (this.loop && played > 0 && this.heardTime >= this.loop.stop - early) this.finish();
   }
 
   keepInStep() {
-    const [leader, ...followers] = this.playable;
+    const times = this.playable.map((audio) => audio.currentTime);
+    // Steering towards the median leaves most stems alone.
+    const median = [...times].sort((one, other) => one - other)[times.length >> 1];
     // A stem that is being stretched keeps its pitch at any rate, and so may hurry.
     const catchUp = this.speed === 1 ? CATCH_UP_SECONDS : CATCH_UP_SECONDS / 4;
-    for (const audio of followers) {
-      const lag = leader.currentTime - audio.currentTime;
-      if (Math.abs(lag) > LOST_SECONDS) return this.seek(leader.currentTime);
+    for (const [place, audio] of this.playable.entries()) {
+      const lag = median - times[place];
+      if (Math.abs(lag) > LOST_SECONDS) return this.seek(median);
       const change = clamp(lag / catchUp, -LARGEST_RATE_CHANGE, LARGEST_RATE_CHANGE);
       audio.playbackRate = this.speed * (Math.abs(lag) < IN_STEP_SECONDS ? 1 : 1 + change);
     }
