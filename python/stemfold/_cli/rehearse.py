@@ -7,6 +7,8 @@ import typer
 
 from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
+from stemfold._cli.score_options import show_hints
+from stemfold._io.names import printable
 from stemfold._jobs.rehearse import rehearse
 from stemfold._jobs.separate import Request
 from stemfold._options import declared
@@ -31,10 +33,12 @@ def command(
             audio, output, score=score, overwrite=overwrite, progress=progress, **options
         )
     if not quiet:
-        for hint in result.hints:
-            say(f"hint: {hint}", error=True)
         say(f"Made practice tracks of {audio.name}:")
-        for tracks in result.tracks.values():
-            for path in tracks.values():
-                say(f"  {path}")
+        for part, tracks in result.tracks.items():
+            for kind, path in tracks.items():
+                rating = result.ratings.get(part) if kind == "alone" else None
+                say(f"  {path}" + (f"  ({printable(rating)})" if rating else ""))
+        if result.notice:
+            say(result.notice)
+        show_hints(result.hints)
         say(f"To practise, open {result.page} in a browser.")

@@ -9,6 +9,7 @@ import typer
 
 from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
+from stemfold._cli.score_options import show_hints
 from stemfold._errors import InputError
 from stemfold._io.tables import parse_number
 from stemfold._jobs.remix import Mix, remix
@@ -82,12 +83,13 @@ def command(
             **options,
         )
     if not quiet:
-        for hint in result.hints:
-            say(f"hint: {hint}", error=True)
         start, stop = result.span
         end = "the end" if stop is None else _clock(stop)
         where = f", bars {bars} ({_clock(start)} to {end})" if bars else ""
         say(f"Remixed {', '.join(result.parts)}{where}: {output}")
+        if result.notice:
+            say(result.notice)
+        show_hints(result.hints)
 
 
 def parse_mix(gain: list[str] | None, mute: list[str] | None, pan: list[str] | None = None) -> Mix:

@@ -38,7 +38,11 @@ class Rehearsal:
     tracks: dict[str, dict[str, Path]]
     """For each part, its files "alone", "loud" and "without"."""
     hints: tuple[str, ...]
-    """Sentences about options that the score seems to call for."""
+    """Sentences about options that the score or the recording seems to call for."""
+    notice: str
+    """What the method has to say of its result, or ""."""
+    ratings: dict[str, str]
+    """How well each stem is likely to have come out, in a few words."""
 
 
 def rehearse(
@@ -61,7 +65,8 @@ def rehearse(
         **options: Those of `separate`, such as `split_voices` or `movement`.
 
     Returns:
-        An object with the `page`, and the `tracks` of each part: "alone", "loud" and "without".
+        An object with the `page`, the `tracks` of each part ("alone", "loud" and "without"), the
+        stems' `ratings`, `hints` about options that seem wanted, and the method's `notice`.
 
     Raises:
         InputError: If a file or an option cannot be used.
@@ -84,7 +89,10 @@ def rehearse(
     aligned = separation.guide.score
     assert aligned is not None
     if len(separation.parts) == 1:
-        warn(f"{separation.parts[0]} is the only part, so it has no track but the one alone.")
+        warn(
+            f"{separation.parts[0]} is the only part, so it has no track but the one alone. "
+            "If others play too, --other keeps them."
+        )
     title = recording.tags.title or aligned.title or path.stem
     with stem_folder(folder, overwrite=overwrite) as draft:
         with closing(_WaitingStems(draft, conversion)) as stems:
@@ -106,13 +114,15 @@ def rehearse(
             title=title,
             method=separation.method.name,
             score=aligned,
+            remarks=separation.remarks,
             gains=gains,
         )
         progress("drawing", 1.0)
     tracks: dict[str, dict[str, Path]] = {part: {} for part in alone}
     for file in files:
         tracks[file.part][file.kind] = folder / file.path.name
-    return Rehearsal(folder / page.name, tracks, aligned.hints)
+    notice = separation.separator.notice
+    return Rehearsal(folder / page.name, tracks, separation.hints, notice, separation.remarks)
 
 
 class _File(NamedTuple):

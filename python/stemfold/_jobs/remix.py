@@ -10,15 +10,17 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
+from stemfold._instruments import family_of_name
 from stemfold._io import AudioFile, AudioFormat, check_output, find_parts, open_audio, split_names
 from stemfold._io.alignments import ALIGNMENT_NAME, StemFile, played_bars, read_alignment
 from stemfold._io.audio.output import write_file
 from stemfold._io.audio.reading import AUDIO_SUFFIXES
 from stemfold._io.audio.tags import CARRIED, Tags
 from stemfold._io.files import PathLike
-from stemfold._io.names import distinct
+from stemfold._io.names import distinct, spelling_key
 from stemfold._io.stem_folders import has_tag
 from stemfold._jobs.separate import Request, Separation
+from stemfold._models.other import OTHER
 from stemfold._options import flag
 from stemfold._practice.exercise import Exercise, Span
 from stemfold._practice.passage import BarRange
@@ -137,6 +139,7 @@ class Remix(NamedTuple):
     span: Span
     """The seconds of the recording from `start` to `stop`, which is None at its end."""
     hints: tuple[str, ...]
+    notice: str
 
 
 def remix(
@@ -176,7 +179,8 @@ def remix(
             one `bars` lie.
 
     Returns:
-        A named tuple: the `parts`, the recording's `span` in seconds, and the score's `hints`.
+        A named tuple: the `parts`, the recording's `span` in seconds, `hints` about options that
+        seem wanted, and the method's `notice` about its result.
 
     Raises:
         InputError: If a file or an option cannot be used.
@@ -189,8 +193,10 @@ def remix(
         raise InputError(f"Cannot write sound to {output}. End it in .wav, .flac, .mp3 or .ogg.")
     format = AudioFormat(output.suffix.lower().removeprefix("."), bits)
     check_output(output, overwrite)
-    opened = _open_folder if source.is_dir() else _separate
-    stems = opened(source, exercise, options, progress or no_progress)
+    if source.is_dir():
+        stems = _open_folder(source, exercise, options, progress or no_progress)
+    else:
+        stems = _separate(source, mix, exercise, Request(**options), progress or no_progress)
     if output.exists() and any(output.samefile(file.path) for file in stems.files):
         raise InputError(f"{output} is an input of this mix. Choose another name.")
 
@@ -202,6 +208,9 @@ def remix(
     channels = max(file.channels for file in stems.files)
     instruments = {part.name: part.instrument for part in score.parts} if score else None
     weights = mix.weights(stems.parts, channels, instruments)
+    if not weights.any() and len(stems.parts) == 1 and not source.is_dir():
+        hint = f"Only {stems.parts[0]} was heard. If others play too, --other keeps them."
+        stems = stems._replace(hints=(*stems.hints, hint))
     mixed = map(partial(np.tensordot, weights, axes=2), stems.blocks)
     write_file(
         output,
@@ -212,7 +221,7 @@ def remix(
         format=format,
         overwrite=overwrite,
     )
-    return Remix(stems.parts, span, score.hints if score else ())
+    return Remix(stems.parts, span, stems.hints, stems.notice)
 
 
 class _Source(NamedTuple):
@@ -221,24 +230,48 @@ class _Source(NamedTuple):
     files: Sequence[AudioFile]
     tags: Tags
     score: Score | None
+    hints: tuple[str, ...] = ()
+    notice: str = ""
 
 
 def _separate(
-    path: Path, exercise: Exercise, options: Mapping[str, Any], progress: Progress
+    path: Path, mix: Mix, exercise: Exercise, request: Request, progress: Progress
 ) -> _Source:
-    audio, request = open_audio(path), Request(**options)
-    if exercise.flags_for_bars and not request.score:
+    audio, score = open_audio(path), request.guide().score
+    if exercise.flags_for_bars and not score:
         raise InputError(
             f"{exercise.flags_for_bars[0]} needs the bars of a score. Give one with --score."
         )
-    separation = Separation(audio, request, progress)
-    score = separation.guide.score
     if exercise.flags_for_bars and score and not score.bars:
         raise InputError(
             f"{exercise.flags_for_bars[0]} needs bars, and {score.name} has none: a note table has "
             "no bars, nor has MIDI in SMPTE time. Give the score as MusicXML or as ordinary MIDI."
         )
-    return _Source(separation.parts, separation.blocks(), [audio], audio.tags, score)
+    if score and len(score.parts) == 1 and not score.parts[0].is_drums:
+        request = _for_own_part(request, score, mix, exercise)
+    elif score:
+        request = replace(request, score=score)
+    done = Separation(audio, request, progress)
+    hints, notice = done.hints, done.separator.notice
+    return _Source(done.parts, done.blocks(), [audio], audio.tags, done.guide.score, hints, notice)
+
+
+def _for_own_part(request: Request, score: Score, mix: Mix, exercise: Exercise) -> Request:
+    """A score of one part is the player's own, and the mix says what they take it for.
+
+    An instrument that it names is that part's. To mute the part is to ask for the rest, unless
+    clicks may be all that is wanted.
+    """
+    (part,), muted = score.parts, split_names(mix.muted, score.part_names)
+    names = {spelling_key(name): name for name in (*muted, *mix.gains_db, *mix.pans)}
+    wants_rest = names.pop(OTHER, None) or (muted and not (exercise.click or exercise.count_in))
+    if len(names) == 1 and spelling_key(part.name) not in names:
+        (name,) = names.values()
+        if (family := family_of_name(name)) and part.instrument in (None, family):
+            score = replace(score, parts=(replace(part, name=name, instrument=family),))
+    return replace(
+        request, score=score, other=request.other or bool(wants_rest and not request.method)
+    )
 
 
 def _open_folder(
