@@ -16,7 +16,7 @@ OVERLAP_SECONDS = 2.0
 # Many channels, many parts or a high rate shorten the pieces, to keep the memory in bounds.
 _MOST_VALUES = 48e6
 _SHORTEST_PIECE_SECONDS = 12.0
-_MOST_AT_ONCE = 8
+_MOST_AT_ONCE = 16
 
 
 def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> Iterator[Floats]:
@@ -24,12 +24,7 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
 
     The stems of each piece add up to it, so they still do where two pieces are cross-faded.
     """
-    affordable = _MOST_VALUES / (audio.sample_rate * audio.channels * (len(separator.parts) + 4))
-    seconds = min(max(affordable, _SHORTEST_PIECE_SECONDS), LONGEST_PIECE_SECONDS)
-    pieces = bounds(audio, seconds)
-    if separator.is_concurrent and len(pieces) > 1 and len(pieces) % 2:
-        # Cores come in even numbers. The pieces themselves must not depend on them.
-        pieces = bounds(audio, audio.length / audio.sample_rate / (len(pieces) + 0.5))
+    pieces = _pieces(audio, separator)
     is_concurrent = separator.is_concurrent and len(pieces) > 1
     overlap = round(OVERLAP_SECONDS * audio.sample_rate)
 
@@ -55,3 +50,14 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
         progress("separating", stop / audio.length)
         yield stems[..., : stop - start]
         del stems
+
+
+def _pieces(audio: Audio, separator: Separator) -> list[tuple[int, int]]:
+    """Their bounds, which must not depend on the number of cores."""
+    affordable = _MOST_VALUES / (audio.sample_rate * audio.channels * (len(separator.parts) + 4))
+    seconds = min(max(affordable, _SHORTEST_PIECE_SECONDS), LONGEST_PIECE_SECONDS)
+    pieces = bounds(audio, seconds)
+    if separator.is_concurrent and len(pieces) > 1:
+        # Two halves at once take the memory of a whole, and cores come in even numbers.
+        return bounds(audio, audio.length / audio.sample_rate / (2 * len(pieces) - 0.5))
+    return pieces

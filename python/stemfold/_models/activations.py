@@ -8,6 +8,8 @@ from stemfold._factor.terms import Parameter, Term
 
 _RATE = 1.2
 _TUNING_SHARPNESS = 0.15
+# A variant with less than this share of its frame is closed, since zeros cost the sweeps nothing.
+_FAINTEST = 0.001
 
 
 class NoteActivations(Parameter):
@@ -48,7 +50,8 @@ class NoteActivations(Parameter):
             shares = self.value / levels
             shares *= self._context(shares) ** _TUNING_SHARPNESS
             shares *= self._sparser(levels[:, 0])[:, None] / _row_sums(shares)
-            self.assign(shares)
+            totals = np.bincount(self._frames, levels[:, 0])[self._frames, None]
+            self.assign(shares * (shares > (_FAINTEST * totals).astype(np.float32)))
 
     def _context(self, shares: Floats) -> Floats:
         """How strong each variant is around each cell."""

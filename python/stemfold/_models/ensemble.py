@@ -5,8 +5,8 @@ many tunings. A frame picks its tunings, so the model follows intonation and vib
 that are a few cents apart keep their own partials. All that sounds rings on in the room.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model
@@ -16,7 +16,11 @@ from stemfold._models.other import OtherModel
 from stemfold._models.part import PartModel
 from stemfold._models.source import Scene, Source
 from stemfold._score import Part
+from stemfold._signal.stft import joint_magnitude
 from stemfold._signal.tracks import Tracks
+
+# This share of the iterations sees the channels as one, at a third of the cost.
+_JOINT = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +57,17 @@ class Ensemble:
         *,
         iterations: int,
         beta: float,
-        done: Callable[[float], object] | None = None,
     ) -> Fitted:
         """With `other`, a last source stands for all the rest."""
         sources = self.sources(parts, scene) + ([other.source(parts, scene)] if other else [])
         model = Model(group for source in sources for group in source.groups)
-        data = scene.spectrogram.magnitude
-        fit(model, data, iterations=iterations, beta=beta, greedy=True, done=done)
+        data, joint = scene.spectrogram.magnitude, 0
+        if len(data) > 1 and (joint := int(_JOINT * iterations)):
+            without_gains = Model(replace(group, gains=None) for group in model.groups)
+            fit(without_gains, joint_magnitude(data)[None], iterations=joint, beta=beta, greedy=True)
+        for parameter in model.parameters:
+            parameter.hold = max(0, parameter.hold - joint)
+        fit(model, data, iterations=iterations - joint, beta=beta, greedy=True)
         if other:
             other.discount(sources[-1])
         return Fitted(sources, model.reconstruct_sources())

@@ -105,7 +105,7 @@ class Spectrogram:
         return np.abs(self.values)
 
 
-def joint_magnitude(values: Complexes) -> Floats:
+def joint_magnitude(values: Complexes | Floats) -> Floats:
     """The root mean square over the channels, whose samples may cancel."""
     magnitudes = np.abs(values)
     return magnitudes[0] if len(magnitudes) == 1 else np.sqrt(np.square(magnitudes).mean(axis=0))
