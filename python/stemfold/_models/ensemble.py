@@ -64,7 +64,9 @@ class Ensemble:
         data, joint = scene.spectrogram.magnitude, 0
         if len(data) > 1 and (joint := int(_JOINT * iterations)):
             without_gains = Model(replace(group, gains=None) for group in model.groups)
-            fit(without_gains, joint_magnitude(data)[None], iterations=joint, beta=beta, greedy=True)
+            fit(
+                without_gains, joint_magnitude(data)[None], iterations=joint, beta=beta, greedy=True
+            )
         for parameter in model.parameters:
             parameter.hold = max(0, parameter.hold - joint)
         fit(model, data, iterations=iterations - joint, beta=beta, greedy=True)

@@ -10,8 +10,9 @@ from stemfold._score import Part
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
 
-# What overlap, misfit and time in unison add to a stem's error, beside its energy.
-_OVERLAP, _MISFIT, _DOUBLING = 0.3, 0.3, 0.1
+# What overlap, squared misfit and time in unison add to a stem's error, beside its energy, and the
+# decibels for each decade of that. They were fitted to the true SDR of the benchmark's concerts.
+_OVERLAP, _MISFIT, _DOUBLING, _DECIBELS = 0.41, 0.15, 0.11, 12
 # Two parts are named as playing in unison from this share of the time that one of them plays.
 _UNISON = 0.3
 _HIGHEST_HERTZ, _FRAME_STEP, _TICK_SECONDS = 2700, 3, 0.05
@@ -23,9 +24,9 @@ def fit_energies(spectrogram: Spectrogram, models: Floats) -> Floats:
     data, models = spectrogram.magnitude[sample], models[sample]
     peak = max(float(data.max()), 1e-30)
     data, models = data / peak, models / peak
-    masks = wiener_masks(models, 2)
-    shares = masks * data**2
-    energies = shares, shares * (1 - masks), masks * (data - models.sum(axis=0)) ** 2
+    masks, shares = wiener_masks(models, 2), wiener_masks(models, 1)
+    misfit = masks * (data - models.sum(axis=0)) ** 2
+    energies = masks * data**2, shares * (1 - shares) * data**2, misfit
     return peak**2 * np.array([each.sum(axis=(1, 2, 3), dtype=np.float64) for each in energies])
 
 
@@ -38,9 +39,9 @@ def rate(parts: Sequence[Part], energies: Floats) -> list[Rating | None]:
         if own <= 1e-9 * energies[0].sum():
             ratings.append(None)
             continue
-        error = (_OVERLAP * overlap + _MISFIT * misfit) / own + _DOUBLING * shares.max()
+        error = _OVERLAP * overlap / own + _MISFIT * (misfit / own) ** 2 + _DOUBLING * shares.max()
         doubled = tuple(parts[n].name for n in np.flatnonzero(shares >= _UNISON).tolist())
-        ratings.append(Rating(float(-10 * np.log10(error + 1e-3)), doubled))
+        ratings.append(Rating(float(-_DECIBELS * np.log10(error + 1e-3)), doubled))
     return ratings
 
 
