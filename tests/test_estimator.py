@@ -112,6 +112,16 @@ def test_a_sparse_matrix_is_never_made_dense(beta_loss):
         NMF(2, beta_loss=0).fit(data)
 
 
+def test_the_warm_start_leaves_out_no_value_and_beats_scikit_learn():
+    """Least squares gives no component to the small block, and a zero there would stay."""
+    data = sparse.block_diag([X, [[0.01]]]).tocsr()
+    options = {"beta_loss": "kullback-leibler", "random_state": 0}
+    ours = NMF(3, max_iter=30, **options)
+    assert (ours.fit_transform(data) @ ours.components_)[-1, -1] > 1e-7
+    peer = decomposition.NMF(3, solver="mu", **options).fit(data)
+    assert ours.reconstruction_err_ < peer.reconstruction_err_
+
+
 def test_finds_the_topics_of_texts():
     texts = ["oboe reed wind", "reed clarinet wind", "cello bow string", "viola bow string"]
     topics = make_pipeline(TfidfVectorizer(), NMF(2)).fit_transform(texts).argmax(axis=1)

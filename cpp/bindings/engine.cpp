@@ -130,6 +130,7 @@ void bind_runtime(py::module_& module) {
     module.def("has_openmp", has_openmp);
     module.def("thread_count", thread_count);
     module.def("use_threads", use_threads, "count"_a);
+    module.def("limit_threads", limit_threads, "count"_a);
     module.def("time_loops", [](bool on) {
         py::list loops;
         for (const auto& [tasks, total, longest] : time_loops(on))

@@ -122,6 +122,18 @@ def test_progress_is_told_each_cost_and_can_cancel(V):
     assert_array_equal(fit.templates, stemfold.nmf(V, 4, iterations=7).templates)
 
 
+def test_a_cost_that_is_found_less_often_changes_nothing_else(V):
+    seen = []
+    full = stemfold.nmf(V, 4, iterations=7)
+    fit = stemfold.nmf(V, 4, iterations=7, cost_every=3, progress=lambda n, _: seen.append(n))
+    assert seen == [3, 6, 7] and np.isnan(fit.costs[[1, 2, 4, 5]]).all()
+    assert_allclose(fit.costs[[0, *seen]], full.costs[[0, *seen]])
+    assert_allclose(fit.templates, full.templates)
+    costs = stemfold.nmf(V, 4, iterations=5000, tol=1e-3, cost_every=5).costs[::5]
+    gains = -np.diff(costs) / costs[:-1]
+    assert gains[-1] <= 1e-3 < gains[:-1].min()
+
+
 def test_divergence_matches_known_answers(V):
     assert stemfold.beta_divergence(V, V[::-1]) == pytest.approx(kl_div(V, V[::-1]).sum())
     assert stemfold.beta_divergence([2], [1], 0) == pytest.approx(1 - np.log(2))
@@ -150,6 +162,7 @@ def test_divergence_matches_known_answers(V):
         ({"solver": "cd"}, "solver"),
         ({"beta": np.nan}, "beta"),
         ({"iterations": -1}, "iterations"),
+        ({"cost_every": 0}, "cost_every"),
     ],
 )
 def test_bad_input_is_named(arguments, cause):

@@ -1,5 +1,7 @@
 """The kernels against the numpy twin."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stemfold
+from stemfold._native import engine
 from tests.factor import twin
 
 BETAS = [-0.5, 0, 0.5, 0.7, 1, 1.5, 2, 3]
@@ -100,6 +103,11 @@ def test_a_packed_panel_outlasts_its_tile_but_not_a_gap(level, shape, beta):
     compare(V, W, H, G, beta=beta, iterations=1)
 
 
+@pytest.mark.parametrize("beta", [0.5, 1])
+def test_a_few_long_lines_are_shared_out_in_spans(beta):
+    compare(*problem(2, 50, 1030, 3, 2), beta=beta, iterations=2)
+
+
 @pytest.mark.parametrize("beta", [0, 1])
 @pytest.mark.parametrize(("error", "tolerance"), [(0.01, 1e-4), (0.1, 1e-5), (5, 1e-6)])
 def test_the_logarithm_serves_close_fits_and_far_ones(level, beta, error, tolerance):
@@ -128,11 +136,25 @@ def test_weights_broadcast(shape, layout):
     compare(LAYOUTS[layout](V), W, H, G, beta=1, iterations=2, weights=weights)
 
 
+def test_a_limit_on_threads_holds_only_for_the_thread_that_set_it(restore_threads):
+    def limited(count):
+        engine.limit_threads(count)
+        return engine.thread_count()
+
+    stemfold.set_threads(4)
+    with ThreadPoolExecutor(1) as pool:
+        counts = list(pool.map(limited, [8, 0, 2]))
+        assert counts + [engine.thread_count()] == (
+            [4, 4, 2, 4] if engine.has_openmp() else [1] * 4
+        )
+
+
 @pytest.mark.parametrize("solver", ["mu", "accelerated"])
-def test_results_do_not_depend_on_the_thread_count(level, restore_threads, solver):
-    V, *_ = problem(2, 600, 530, 1, 1, np.float32)
+@pytest.mark.parametrize("shape", [(600, 530), (300, 2100)])
+def test_results_do_not_depend_on_the_thread_count(level, restore_threads, solver, shape):
+    V, *_ = problem(2, *shape, 1, 1, np.float32)
     fits = []
-    for threads in (1, 2, 3):
+    for threads in (1, 2, 3, 32):
         stemfold.set_threads(threads)
         fits.append(stemfold.ntf(V, 9, frames=2, iterations=3, solver=solver))
     for fit in fits[1:]:

@@ -32,6 +32,7 @@ int start_threads() {
 std::atomic<int> threads = start_threads();
 #endif
 
+thread_local int most_threads = 0;
 thread_local bool is_timing = false;
 thread_local std::vector<LoopTimes> timed_loops;
 
@@ -57,7 +58,9 @@ struct FlushDenormals {
 
 #ifdef _OPENMP
 bool has_openmp() { return true; }
-int thread_count() { return threads; }
+int thread_count() {
+    return most_threads > 0 ? std::min<int>(most_threads, threads) : int(threads);
+}
 void use_threads(int count) { threads = std::max(count, 1); }
 int thread_index() { return omp_get_thread_num(); }
 #else
@@ -66,6 +69,9 @@ int thread_count() { return 1; }
 void use_threads(int) {}
 int thread_index() { return 0; }
 #endif
+
+void limit_threads(int count) { most_threads = count; }
+int planned_threads() { return is_timing ? 32 : thread_count(); }
 
 std::vector<Index> tapered_cuts(Index count, Index pieces) {
     std::vector<Index> cuts;

@@ -10,7 +10,12 @@ namespace stemfold {
 bool has_openmp();
 int thread_count();
 void use_threads(int count);
+// Caps `thread_count` for the calling thread alone, or with 0 lifts the cap.
+void limit_threads(int count);
 int thread_index();
+// The number of threads to cut work for, where the cuts do not change the result. While loops are
+// being timed, it is that of a large machine.
+int planned_threads();
 
 // The bounds of `pieces` runs that cover [0, count), each shorter than the one before it. Threads
 // that take them in this order end together.

@@ -14,7 +14,7 @@ from stemfold._estimator.base import Base
 from stemfold._factor import checks, hals
 from stemfold._factor.decompose import Factorisation, fit_from
 from stemfold._factor.matrix import Matrix
-from stemfold._factor.nndsvd import Variant, nndsvd
+from stemfold._factor.nndsvd import Variant, nndsvd, warm_start
 from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.settings import Settings
 
@@ -34,8 +34,8 @@ class NMF(Base):
         n_components: The rank. With "auto" or None, that of the start values, or else the number
             of features.
         init: The start: "nndsvd", "nndsvda", "nndsvdar", "random", or "custom" for the W and H that
-            `fit` is given. None uses those if there are any, and else "nndsvda". With the solvers
-            "accelerated" and "mu", or a rank above X's shorter side, it is "random" instead.
+            `fit` is given. None uses those if there are any, and else the solver's own: one from
+            NNDSVD, but "random" for "accelerated" and "mu", or a rank above X's shorter side.
         solver: "cd" is coordinate descent, for the Frobenius loss with no missing values. For
             "accelerated" and "mu", see `nmf`. "auto" takes "cd" where it can, else "accelerated".
         beta_loss: "frobenius", "kullback-leibler", "itakura-saito", or β as a number.
@@ -118,7 +118,11 @@ class NMF(Base):
         variant = self._nndsvd_variant(data, rank, settings)
         matrix = Matrix(_filled(data, settings)) if descends or variant else None
         if matrix and variant and rank:
-            templates, activations = nndsvd(matrix, rank, variant, random)
+            # Below β = 1 the quiet values count most, and least squares overlooks them.
+            if self.init is None and not descends and settings.beta >= 1:
+                templates, activations = warm_start(matrix, rank, random)
+            else:
+                templates, activations = nndsvd(matrix, rank, variant, random)
             starts = {"templates": templates.T, "activations": activations}
         else:
             axes = {"templates": ("bins", "rank"), "activations": ("rank", "frames of V")}

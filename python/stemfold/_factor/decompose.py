@@ -63,6 +63,7 @@ def nmf(
     solver: Solver = Settings.solver,
     seed: int | None = Settings.seed,
     progress: Callback | None = None,
+    cost_every: int = Settings.cost_every,
 ) -> Factorisation:
     """Factorise V (bins, frames) ≈ templates (bins, rank) @ activations (rank, frames).
 
@@ -87,6 +88,9 @@ def nmf(
         seed: Of the random start values; None gives new ones each time.
         progress: Called as progress(iteration, cost) after each iteration. If it returns False,
             the fit stops and is returned as it stands.
+        cost_every: With "mu", find the cost only after every so many iterations and the last,
+            which saves time at a low rank. The other costs are NaN, and `tol` and `progress` pass
+            over them.
 
     >>> V = np.outer([1.0, 2.0, 3.0], [1.0, 0.5])
     >>> np.allclose(nmf(V, rank=1).reconstruct(), V)
@@ -104,6 +108,7 @@ def nmf(
         solver,
         seed,
         progress,
+        cost_every,
     )
     data, settings = settings.observe_matrix(V, "V", ("bins", "frames"))
     return _factorise(data, {"rank": rank}, None, settings)

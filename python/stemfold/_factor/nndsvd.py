@@ -5,7 +5,10 @@ from typing import Literal
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._factor import hals
 from stemfold._factor.matrix import Matrix, times_transposed
+from stemfold._factor.penalties import ElasticNet
+from stemfold._native.matrix import Regression32
 
 Variant = Literal["nndsvd", "nndsvda", "nndsvdar"]
 
@@ -13,6 +16,8 @@ OVERSAMPLING = 10
 DENSE_POWER_ITERATIONS = 1
 SPARSE_POWER_ITERATIONS = 7
 """The singular values of a sparse matrix fall slowly, so its vectors take longer to part."""
+WARM_ITERATIONS = 10
+WARM_FILL = 0.3
 
 
 def nndsvd(
@@ -41,6 +46,30 @@ def nndsvd(
         return half / matrix.factor_scale
 
     return factor(left), factor(right)
+
+
+def warm_start(matrix: Matrix, rank: int, random: np.random.RandomState) -> tuple[Floats, Floats]:
+    """A start for multiplicative updates: NNDSVD after a few iterations of least squares, which
+    are cheap and soon find what the components are.
+
+    Those updates cannot leave a zero. So each component gets a share of the data's sums along the
+    other axis, which are positive wherever there is data.
+    """
+    plain = ElasticNet(), ElasticNet()
+    start = nndsvd(matrix, rank, "nndsvd", random)
+    templates, activations, _ = hals.fit(
+        matrix, *start, penalties=plain, iterations=WARM_ITERATIONS
+    )
+
+    def filled(factor: Floats, kernel: Regression32, depth: int) -> Floats:
+        sums = kernel.multiply(np.ones((1, depth), matrix.dtype))
+        return factor + sums / (sums.sum() or 1) * (WARM_FILL * factor.sum() / rank)
+
+    bins, frames = matrix.shape
+    return (
+        filled(templates, matrix.for_templates(1), frames),
+        filled(activations, matrix.for_activations(1), bins),
+    )
 
 
 def leading_singular_vectors(

@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
     solver: Solver
     seed: int | None
     progress: Callback | None
+    cost_every: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Settings:
     solver: Solver = "mu"
     seed: int | None = 0
     progress: Callback | None = None
+    cost_every: int = 1
     penalties: tuple[ElasticNet, ElasticNet] = ElasticNet(), ElasticNet()
     """Of the templates and of the activations, beside `sparsity`."""
 
@@ -59,6 +61,7 @@ class Settings:
         checks.real_number(self.sparsity, "sparsity", least=0)
         checks.real_number(self.tol, "tol", least=0)
         checks.whole_number(self.iterations, "iterations", least=0)
+        checks.whole_number(self.cost_every, "cost_every", least=1)
         if self.seed is not None:
             checks.whole_number(self.seed, "seed", least=0)
         if self.solver not in get_args(Solver):
@@ -140,6 +143,7 @@ class Settings:
             solver=self.solver,
             tol=self.tol,
             progress=self.progress,
+            cost_every=self.cost_every,
         )
         if not all(np.isfinite(parameter.value.max()) for parameter in model.parameters):
             raise StemfoldError(

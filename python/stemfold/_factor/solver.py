@@ -1,5 +1,6 @@
 """The one loop of multiplicative updates."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -55,10 +56,13 @@ def minimise(
     progress: Callback | None = None,
     history: bool = True,
     greedy: bool = False,
+    cost_every: int = 1,
 ) -> list[float]:
     """Run multiplicative updates, and return the cost at the start and after each iteration.
 
-    Without `history` the costs are not worked out unless the solver itself needs them.
+    Without `history` the costs are not worked out unless the solver itself needs them. With
+    `cost_every`, it is only every so many that are, and the last. The others are NaN, and `tol` and
+    `progress` pass over them.
     """
     momentum = _Momentum() if solver == "accelerated" else None
     tracked = history or momentum is not None or tol > 0
@@ -66,21 +70,27 @@ def minimise(
     free = [parameter for parameter in objective.model.parameters if parameter.free]
     last_hold = max((parameter.hold for parameter in free), default=0)
     costs: list[float] = []
+    before = math.nan
     stages: list[_Stage] = []
     for iteration in range(iterations + tracked):
         if iteration <= last_hold:
             stages = _stages(objective.model, [p for p in free if p.hold <= iteration], greedy)
         # An iteration's first sweep also gives the cost of the iteration before it.
         first = stages[0].factor if stages and iteration < iterations else Factor.none
+        if momentum is None and iteration % cost_every and iteration < iterations:
+            costs.append(math.nan)
+            _iterate(objective, stages, exponent, None, swept=False)
+            continue
         cost = objective.sweep(first, wants_cost=tracked)
         if momentum and costs and not cost <= costs[-1] and momentum.restart():
             _iterate(objective, momentum.stages, exponent, None, swept=False)
             cost = objective.sweep(first, wants_cost=True)
         if tracked:
             costs.append(cost)
-        settled = tol > 0 and iteration > last_hold and costs[-2] - cost <= tol * costs[-2]
+        settled = tol > 0 and iteration > last_hold and before - cost <= tol * before
         if is_cancelled(progress, iteration, cost) or settled or iteration == iterations:
             break
+        before = cost
         if momentum:
             momentum.advance(stages)
         _iterate(objective, stages, exponent, momentum, swept=True)

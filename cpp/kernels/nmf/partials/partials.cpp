@@ -6,7 +6,7 @@ namespace stemfold {
 namespace {
 
 // Each task has sums of its own, which are added up in order.
-constexpr Index kMostTasks = 32;
+constexpr Index kMostTasks = 64;
 
 // An odd number of cache lines in a row keeps the notes in different sets of the cache.
 Index odd_row(Index count) { return rounded_up(count, 2 * kCacheLine<float>) + kCacheLine<float>; }

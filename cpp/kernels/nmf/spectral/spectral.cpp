@@ -17,6 +17,9 @@ constexpr float kLeastNumerator = 1e-4f, kLargestP = 300;
 // Beyond this share of the model, mending takes longer than the transforms save.
 constexpr double kMostMended = 0.15;
 
+// Enough to keep 32 cores busy. Each has sums of its own, which take time to transform and add up.
+constexpr Index kMostStretches = 64;
+
 Index blocks_of(const ConvolutionShape& shape, int size) {
     return divided_up(shape.height, size - shape.taps + 1);
 }
@@ -58,7 +61,7 @@ SpectralSweep::SpectralSweep(const ConvolutionShape& shape)
       size_(best_size(shape)),
       blocks_(blocks_of(shape, size_)),
       bands_(divided_up(shape.width, kBandWidth)),
-      stretches_(std::clamp<Index>(bands_ / 4, std::min<Index>(bands_, 6), 32)),
+      stretches_(std::min(bands_, kMostStretches)),
       spectra_size_(divided_up(shape.channels * blocks_, kGroupBlocks) * size_ * shape.components *
                     shape.delays * 2 * kGroupBlocks),
       cuts_(tapered_cuts(bands_, stretches_)),

@@ -10,16 +10,27 @@ namespace {
 
 // The blocks of a run use a panel of the fast factor in turn, while it is in the cache. Each block
 // has its own sums, so the runs may follow the number of threads and the results do not.
-Index runs(Index blocks, Index threads) {
-    return std::min(blocks, std::max(5 * std::max<Index>(threads, 2), blocks / 4));
+Index runs(Index blocks, Index spans) {
+    const Index tasks = 5 * std::max(planned_threads(), 2);
+    return std::min(blocks, std::max(divided_up(tasks, spans), blocks / 4));
 }
 
-// Into how many stretches the slow axis is cut, so that 32 threads have enough panels to share.
-// Each stretch has its own plane of sums, for which a short one would not pay.
+// Enough to keep 32 cores busy.
+constexpr Index kTasks = 40;
+
+// Into how many stretches the slow axis is cut, so that there are enough panels to share. Each
+// stretch has its own plane of sums, for which a short one would not pay.
 Index stretches(Index height, Index width, Index panel) {
-    constexpr Index kTasks = 40, kShortest = 4 * kTileHeight;
+    constexpr Index kShortest = 4 * kTileHeight;
     const Index wanted = divided_up(kTasks * panel, std::max(width, panel));
     return height < kShortest ? 1 : std::min(wanted, std::max<Index>(2, height / kShortest));
+}
+
+// The same for the fast axis, where there are too few blocks to share.
+Index spans(Index height, Index width, Index panel) {
+    const Index wanted = divided_up(kTasks * kTileHeight, std::max<Index>(height, kTileHeight));
+    return std::max<Index>(
+        1, std::min({wanted, width / panel, height * width / panel / kTileHeight / 2}));
 }
 
 std::vector<Index> even_cuts(Index count, Index pieces) {
@@ -58,7 +69,8 @@ template <class T>
 Product<T>::Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows)
     : channels(channels),
       rows(rows),
-      slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight, channels),
+      slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight,
+           channels * (has_thin_rows ? 1 : spans(height, width, kTileWidth<T>))),
       fast(rows, width, kTileWidth<T>, kTileStride<T>, stretches(height, width, kTileWidth<T>)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
@@ -155,10 +167,11 @@ double Product<T>::sweep_tile(const Pass& pass, Index plane, Place place, Place 
     const auto rows_of = [&](Part which) {
         for (int n = 0; n < tile.rows + tile.thin_rows; ++n) {
             const Index row = workspace.rows[n];
-            workspace.parts[which][n] = axis == Axis::slow
-                                            ? slow.part(which, place.channel, place.block, row)
-                                        : n < tile.rows ? fast.part(which, plane, place.panel, row)
-                                                        : thin.part(which, plane, place.panel, row);
+            workspace.parts[which][n] =
+                axis == Axis::slow
+                    ? slow.part(which, plane * channels + place.channel, place.block, row)
+                : n < tile.rows ? fast.part(which, plane, place.panel, row)
+                                : thin.part(which, plane, place.panel, row);
         }
         return workspace.parts[which].data();
     };
@@ -188,20 +201,23 @@ double Product<T>::sweep_tiles(const Pass& pass) {
         if (owns_panel) thin.allocate(which);
     }
 
-    // A task owns the blocks of the gradient that it writes, and visits all the tiles across them.
-    const Index across = owns_panel ? fast.blocks() : 1;
+    // A task visits a rectangle of tiles, and owns one plane of the gradient along its side.
+    const Index across = owns_panel ? fast.blocks() : slow.planes() / channels;
+    const std::vector<Index> sides = even_cuts(fast.blocks(), across);
     const std::vector<Index> cuts = owns_panel
                                         ? even_cuts(slow.blocks(), fast.planes())
-                                        : tapered_cuts(slow.blocks(), runs(slow.blocks(), threads));
+                                        : tapered_cuts(slow.blocks(), runs(slow.blocks(), across));
     std::vector<double> costs(slow.blocks() * across);
     const auto task = [&](Index n) {
-        const Index plane = n / across, top = cuts[plane], bottom = cuts[plane + 1];
-        const Index left = n % across, right = owns_panel ? left + 1 : fast.blocks();
+        const Index run = n / across, top = cuts[run], bottom = cuts[run + 1];
+        const Index span = n % across, left = sides[span], right = sides[span + 1];
+        const Index plane = owns_panel ? run : span;
         for (const Part which : parts) {
             if (owns_panel) fast.clear_part(which, plane, left);
             if (owns_panel) thin.clear_part(which, plane, left);
             for (Index block = top; block < bottom && !owns_panel; ++block) {
-                for (Index c = 0; c < channels; ++c) slow.clear_part(which, c, block);
+                for (Index c = 0; c < channels; ++c)
+                    slow.clear_part(which, plane * channels + c, block);
             }
         }
         for (Index c = 0; c < channels; ++c) {
@@ -210,7 +226,7 @@ double Product<T>::sweep_tiles(const Pass& pass) {
                 for (Index block = top; block < bottom; ++block) {
                     const Place next =
                         block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
-                    costs[left * slow.blocks() + block] +=
+                    costs[span * slow.blocks() + block] +=
                         sweep_tile(pass, plane, {c, block, panel}, next, packing);
                 }
             }

@@ -50,10 +50,10 @@ class Product {
     // Thin rows reach all over a tile, so where there will be some, tiles are only half as high.
     Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows);
 
-    // Leaves the gradient parts in the operand along `axis`. Those of `slow` are kept for each
-    // channel, without the gains, because the gains' own gradient is made from them. Those of
-    // `fast` are the sum of its planes, which lets several threads work on one panel. All the
-    // sweeps that want the cost must have the same target.
+    // Leaves the gradient parts in the operand along `axis`. They are the sum of its planes, which
+    // lets several threads work on one block. The planes of `slow` take the channels in turn, and
+    // leave out the gains, whose own gradient is made from them. All the sweeps that want the cost
+    // must have the same target.
     double sweep(const Target<T>& target, Axis axis, Wanted wanted);
 
     // Writes the model.

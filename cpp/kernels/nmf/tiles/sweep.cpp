@@ -88,7 +88,7 @@ double Sweep<T>::run(const Target<T>& target, Factor factor, const std::vector<I
 
 template <class T>
 T Sweep<T>::plane_weight(Axis axis, Index plane, Index row) const {
-    return axis == Axis::slow ? product_.gains[plane * product_.rows + row] : 1;
+    return axis == Axis::slow ? product_.gains[plane % channels * product_.rows + row] : 1;
 }
 
 // The denominator of every value of a row, where Q is one.
@@ -136,9 +136,12 @@ void Sweep<T>::gain_parts(Index group, T* out) const {
                     first = first_rows_[group] + n % components * each;
         double sum = 0;
         for (Index row = first; row < first + each; ++row) {
-            sum += which == kDenominator && q_was_one_
-                       ? product_.slow.total(row) * product_.fast.total(row)
-                       : product_.slow.dot_part(which, c, row);
+            if (which == kDenominator && q_was_one_) {
+                sum += product_.slow.total(row) * product_.fast.total(row);
+                continue;
+            }
+            for (Index plane = c; plane < product_.slow.planes_in_use; plane += channels)
+                sum += product_.slow.dot_part(which, plane, row);
         }
         out[n] = T(sum);
     });
