@@ -20,8 +20,6 @@ from stemfold._jobs.separate import Request, Separation
 from stemfold._recording import Recording
 from stemfold._signal.stft import Grid, istft, stft
 
-PEER_ITERATIONS = 100
-
 
 def windowed_sdr(references: Floats, stems: Floats, rate: int) -> Floats:
     """museval's SDR: the median over whole seconds in which no stem is silent."""
@@ -93,7 +91,7 @@ def peer(concert: Concert) -> list[float]:
     grid = Grid(mixture.sample_rate, window, window // 2)
     spectra = stft(mixture, grid).values
     np.random.seed(0)  # noqa: NPY002 (it draws from the global generator)
-    images = fastmnmf2(spectra.T, len(true), PEER_ITERATIONS, mic_index="all")
+    images = fastmnmf2(spectra.T, len(true), mic_index="all")
     stems = istft(images.transpose(3, 0, 2, 1), grid, mixture.length)
     figures = np.array([plain_sdr(reference, stems) for reference in true])
     return [figures[linear_sum_assignment(figures, maximize=True)].mean()]

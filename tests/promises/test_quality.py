@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import stemfold
-from bench import datasets, drum_data, transcription
+from bench import datasets, drum_data, separation, transcription
+from bench.scenes import Concert, plain_sdr
 from stemfold._evaluate import compare_notes, sdr
 from stemfold._io import write_score
+from stemfold._jobs.separate import Request
 from stemfold._score import Part, Score
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -43,6 +45,22 @@ def test_with_a_score(chorale):
     assert mean_sdr(chorale.references, stems) > 15.47 - DECIBELS
 
 
+@pytest.mark.parametrize(
+    ("name", "room", "figure"), [("strings-spring", "hall", 9.23), ("winds-bach", "church", 12.03)]
+)
+def test_with_a_score_in_a_room(name, room, figure):
+    concert = Concert(name, room)
+    stems = separation.separated(concert.mixture, Request(concert.score))
+    assert plain_sdr(concert.references, stems).mean() > figure - DECIBELS
+
+
+def test_with_ones_own_part_in_a_hall():
+    concert = Concert("strings-spring", "hall")
+    own = Score(concert.score.parts[:1])
+    stems = separation.separated(concert.mixture, Request(own))
+    assert plain_sdr(concert.references[0], stems[0]) > 5.66 - DECIBELS
+
+
 def test_by_name(chorale):
     parts = ["clarinet", "bassoon"]
     references = opening(chorale, parts)
@@ -53,7 +71,7 @@ def test_blind(chorale):
     pans = np.float32([[0.75, 0.25], [0.5, 0.5], [0.25, 0.75]])
     references = pans[..., None] * opening(chorale, ["violin", "clarinet", "bassoon"])
     stems = separated(references, lowest_notes=[55, 50, 34])
-    assert mean_sdr(references, stems) > 24.26 - DECIBELS
+    assert mean_sdr(references, stems) > 26.06 - DECIBELS
 
 
 def test_pitched_from_percussive():

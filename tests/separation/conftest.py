@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -21,6 +22,11 @@ def play(part, length, rolloff, cents):
             0.1 * note.sum(0) * np.minimum(1, 50 * np.minimum(t, t[::-1]))
         )
     return samples.astype(np.float32)
+
+
+@pytest.fixture(name="play")
+def play_beside_the_duet():
+    return partial(play, length=6 * RATE, rolloff=1.0, cents=0)
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,6 @@ import pytest
 import soundfile
 
 import stemfold
-from bench import datasets
-from stemfold._evaluate import sdr
 from stemfold._io import write_score
 from stemfold._methods import pieces
 from stemfold._score import Part
@@ -132,12 +130,6 @@ def test_importing_is_light_and_every_public_name_exists():
     code = "import sys, stemfold; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
     assert all(getattr(stemfold, name).__doc__ for name in stemfold.__all__)
-
-
-def test_a_real_quartet(data):
-    piece = datasets.bach10()[0]
-    stems = stemfold.separate(piece.mixture, score=piece.score_path)
-    assert sdr(piece.references[:, 0], list(stems.values())).mean() > 9.5
 
 
 def test_a_wrong_note_in_the_score_is_mended(duet, tmp_path):

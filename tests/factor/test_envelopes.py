@@ -1,0 +1,41 @@
+"""Amplitudes that set off one envelope, against numpy's convolution."""
+
+import numpy as np
+import pytest
+
+from stemfold._factor.envelopes import Convolved
+from stemfold._factor.terms import Parameter
+
+GROUPS, VARIANTS, FRAMES = 3, 2, 40
+
+
+@pytest.fixture(params=[1, 5, 37, 60], ids="{} lags".format)
+def convolved(request, level):
+    generator = np.random.default_rng(0)
+    cells = np.nonzero(generator.random((GROUPS, FRAMES)) < 0.3)
+    amplitudes = Parameter(generator.random((len(cells[0]), VARIANTS)))
+    envelope = Parameter(generator.random(request.param))
+
+    def plain(amplitudes, envelope):
+        dense = np.zeros((GROUPS, FRAMES, VARIANTS))
+        dense[cells] = amplitudes
+        rows = dense.swapaxes(1, 2).reshape(-1, FRAMES)
+        return np.array([np.convolve(row, envelope)[:FRAMES] for row in rows])
+
+    return Convolved(amplitudes, envelope, cells, (GROUPS, FRAMES)), plain
+
+
+def test_it_is_a_convolution(convolved):
+    term, plain = convolved
+    np.testing.assert_allclose(term.value, plain(*(p.value for p in term.inputs)), rtol=1e-5)
+
+
+@pytest.mark.parametrize("position", [0, 1])
+def test_its_pull_back_is_the_transpose(convolved, position):
+    term, plain = convolved
+    generator = np.random.default_rng(1)
+    parts, values = generator.random((2, *term.shape), np.float32), [p.value for p in term.inputs]
+    values[position] = direction = generator.random(values[position].shape)
+    pulled = term.pull(parts, term.inputs[position])
+    for part, own in zip(parts, pulled, strict=True):
+        assert np.vdot(own, direction) == pytest.approx(np.vdot(part, plain(*values)), rel=1e-5)
