@@ -42,6 +42,17 @@ py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
     return py::make_tuple(starts, earned);
 }
 
+Contiguous<float> bound_sum_runs(const Floats& table, const Frames& bounds) {
+    const std::span rows(bounds.data(), bounds.size());
+    require(table.ndim() == 2 && !rows.empty() && all_below(bounds, table.shape(0) + 1) &&
+                std::ranges::is_sorted(rows),
+            "the bounds must be in order and within the table");
+    Contiguous<float> sums({bounds.size() - 1, table.shape(1)});
+    float* const output = sums.mutable_data();
+    without_gil([&] { sum_runs(table.data(), table.shape(1), rows, output); });
+    return sums;
+}
+
 struct Prices {
     Floats steps;
     Frames rests, shortcuts;
@@ -80,6 +91,7 @@ PYBIND11_MODULE(warping, module) {
     module.def("segment", &stemfold::bound_segment, "frame_sustain"_a.noconvert(),
                "frame_attack"_a.noconvert(), "state_sustain"_a, "state_attack"_a, py::kw_only(),
                "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
+    module.def("sum_runs", &stemfold::bound_sum_runs, "table"_a, "bounds"_a);
     py::class_<stemfold::Prices>(module, "Moves")
         .def(py::init<stemfold::Floats, stemfold::Frames, stemfold::Frames, float, float, float>(),
              py::kw_only(), "steps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "jump"_a, "cut"_a)

@@ -7,6 +7,7 @@ import soundfile
 from stemfold._align import align_score, check_match
 from stemfold._errors import InputError, StemfoldWarning
 from stemfold._io import read_score, write_score
+from stemfold._native import engine
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
 
@@ -142,6 +143,19 @@ def test_follows_one_part_of_several():
 def test_follows_a_piece_long_enough_for_three_levels():
     score = compose(beats=240)
     assert_follows(play(rubato(score), rate=8000), score, rubato(score))
+
+
+def test_any_number_of_threads_gives_the_same_bits():
+    audio, before = play(rubato(compose(beats=60)), rate=8000), engine.thread_count()
+    found = set()
+    try:
+        for count in (1, 2, 5):
+            engine.use_threads(count)
+            one = align_score(audio, compose(beats=60))
+            found.add((onsets(one.score).tobytes(), one.match, one.tuning_cents))
+    finally:
+        engine.use_threads(before)
+    assert len(found) == 1
 
 
 def test_a_single_note_and_an_empty_part():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stemfold._native import warping
+from tests.factor.conftest import level  # noqa: F401
 
 
 def problem(seed, frames, states, bands):
@@ -32,8 +33,11 @@ def earnings(starts, tables, timing):
     return total
 
 
+@pytest.mark.usefixtures("level")
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("shape", [(0, 2, 3), (1, 1, 1), (3, 6, 16), (9, 4, 19), (24, 3, 5)])
+@pytest.mark.parametrize(
+    "shape", [(0, 2, 3), (1, 1, 1), (3, 6, 16), (9, 4, 19), (24, 3, 5), (70, 2, 8)]
+)
 def test_finds_the_best_of_all_paths(seed, shape):
     tables, timing = problem(seed, *shape)
     allowed = [
@@ -46,6 +50,14 @@ def test_finds_the_best_of_all_paths(seed, shape):
     assert tuple(starts) in allowed
     assert earned == pytest.approx(best, abs=1e-3)
     assert earnings(starts, tables, timing) == pytest.approx(best, abs=1e-3)
+
+
+def test_sums_runs_of_rows_and_refuses_bounds_outside_them():
+    table = np.arange(12, dtype=np.float32).reshape(6, 2)
+    np.testing.assert_array_equal(warping.sum_runs(table, [1, 3, 3, 6]), [[6, 8], [0, 0], [24, 27]])
+    for bounds in ([], [2, 1], [-1, 2], [0, 7]):
+        with pytest.raises(ValueError, match="must"):
+            warping.sum_runs(table, bounds)
 
 
 @pytest.mark.parametrize(

@@ -3,17 +3,14 @@
 #include <algorithm>
 #include <vector>
 
+#include "kernels/search/steps.hpp"
+
 namespace stemfold {
 namespace {
 
 using Cell = std::int64_t;
 
-float highest(const float* values, Cell count) {
-    float best = values[0];
-#pragma omp simd reduction(max : best)
-    for (Cell cell = 0; cell < count; ++cell) best = values[cell] > best ? values[cell] : best;
-    return best;
-}
+float leading(const float* values, Cell count) { return STEMFOLD_DISPATCH(highest(values, count)); }
 
 }  // namespace
 
@@ -24,17 +21,11 @@ void accumulate(const Moves& moves, float* earned, std::int64_t frames, Cell cel
     for (std::int64_t frame = 1; frame < frames; ++frame) {
         float* const row = earned + frame * cells;
         const float* const before = row - cells;
-        const float leader = highest(before, cells);
+        const float leader = leading(before, cells);
         std::fill_n(best, cells, std::max(leader - moves.jump, before[0] - moves.cut));
         offer(cells - 1, leader - moves.cut);
-        for (Cell step = 0; step < std::ssize(moves.steps); ++step) {
-            const float price = moves.steps[step];
-#pragma omp simd
-            for (Cell cell = step; cell < cells; ++cell) {
-                const float stepped = before[cell - step] - price;
-                best[cell] = stepped > best[cell] ? stepped : best[cell];
-            }
-        }
+        STEMFOLD_DISPATCH(offer_steps({before, 0, cells - 1}, moves.steps.data(),
+                                      std::ssize(moves.steps), {best, 0, cells - 1}));
         for (std::size_t n = 0; n < moves.shortcuts.size(); n += 2) {
             offer(moves.shortcuts[n + 1], before[moves.shortcuts[n]] - moves.shortcut);
         }
@@ -66,7 +57,7 @@ void trace(const Moves& moves, const float* earned, Cell cells, std::span<Cell> 
             if (moves.shortcuts[n + 1] == cell) offer(moves.shortcuts[n], moves.shortcut, true);
         }
         offer(0, moves.cut, true);
-        const float leader = highest(before, cells);
+        const float leader = leading(before, cells);
         const float price = cell == cells - 1 ? std::min(moves.cut, moves.jump) : moves.jump;
         if (leader - price > best) {
             offer(std::find(before, before + cells - 1, leader) - before, price, true);

@@ -31,8 +31,12 @@ struct Timing {
 //
 // where strain(d) = log(1 + (log((min(d, 4D + 8) + 2) / (D + 2)) / 0.2)²) for an expected duration
 // D. A state may be empty, and the last one ends with the frames. Writes the starts that earn the
-// most, and returns what they earn. Memory is one float for each start that the limits allow.
+// most, and returns what they earn. Memory is two floats for each start that the limits allow.
 double segment(const Features& frames, const Features& states, const Timing& timing,
                std::span<std::int64_t> starts);
+
+// sums[n] = the sum of the rows of `table` from bounds[n] to before bounds[n + 1].
+void sum_runs(const float* table, std::int64_t bands, std::span<const std::int64_t> bounds,
+              float* sums);
 
 }  // namespace stemfold

@@ -7,17 +7,18 @@ import numpy as np
 import soxr
 
 from stemfold._align.bands import BANDS, GRID, peaks, to_bands, unit
-from stemfold._arrays import Floats
+from stemfold._arrays import Floats, Integers
+from stemfold._native import warping
 from stemfold._progress import Progress
 from stemfold._recording import Audio
 from stemfold._signal.onsets import log_rise
 from stemfold._signal.peaks import running_max
-from stemfold._signal.pieces import cut
 from stemfold._signal.stft import analyse
 from stemfold._signal.tuning import cents_of, peak_votes
+from stemfold._threads import threaded_map
 
-_PIECE_SECONDS = 3
-_BLOCK_FRAMES = 2048
+_PIECE_FRAMES, _CACHED_FRAMES, _BLOCK_FRAMES = 384, 128, 1024
+_SETTLING_SAMPLES = 64
 _TUNING_STRIDE = 8
 # Levels are amplitudes relative to the loud passages.
 _SILENCE = 0.003
@@ -52,6 +53,10 @@ class Frames:
             self, sustain=self.sustain[span], attack=self.attack[span], levels=self.levels[span]
         )
 
+    def summed(self, bounds: Integers) -> Floats:
+        """The sum of the sustain from each of these frames, which never fall, to the next."""
+        return warping.sum_runs(self.sustain, bounds)
+
     def pooled(self, factor: int) -> "Frames":
         """The same at a hop that is `factor` times as long."""
 
@@ -71,49 +76,78 @@ class Frames:
 def analyse_audio(audio: Audio, progress: Progress) -> tuple[Frames, float]:
     """The frames of a recording, and its tuning in cents, which is known only up to semitones."""
     count = int(audio.length / audio.sample_rate / GRID.hop_seconds) + 1
-    spectra = np.zeros((count, BANDS), np.float32)
-    done, votes = 0, 0j
-    for power in _power_spectra(audio):
-        block = power[: count - done]
-        spectra[done : done + len(block)] = np.sqrt(to_bands(block))
-        votes += peak_votes(block[::_TUNING_STRIDE], GRID)
-        done += len(block)
-        progress("listening", done / count)
+    spectra = np.empty((count, BANDS), np.float32)
+
+    def measure(piece: slice) -> complex:
+        power = _power(audio, piece)
+        spectra[piece] = np.sqrt(to_bands(power))
+        return peak_votes(power[::_TUNING_STRIDE], GRID)
+
+    pieces, votes = _blocks(count, _PIECE_FRAMES), 0j
+    for piece, own in zip(pieces, threaded_map(measure, pieces), strict=True):
+        votes += own
+        progress("listening", piece.stop / count)
     return _describe(spectra), cents_of(votes)
 
 
-def _power_spectra(audio: Audio) -> Iterator[Floats]:
-    """Blocks (frames, bins). Channels add in power, since their samples may cancel."""
-    pending = np.zeros((audio.channels, GRID.window // 2), np.float32)
-    for samples in _resampled(audio):
-        pending = np.concatenate([pending, samples], axis=1)
-        if pending.shape[1] >= GRID.window:
-            windows = np.lib.stride_tricks.sliding_window_view(pending, GRID.window, axis=1)
-            magnitude = np.abs(analyse(windows[:, :: GRID.hop], GRID))
-            yield np.einsum("ctf,ctf->tf", magnitude, magnitude)
-            pending = pending[:, magnitude.shape[1] * GRID.hop :]
+def _blocks(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _resampled(audio: Audio) -> Iterator[Floats]:
-    stream = soxr.ResampleStream(audio.sample_rate, GRID.sample_rate, audio.channels, quality="LQ")
-    for piece in cut(audio, _PIECE_SECONDS):
-        samples = np.ascontiguousarray(piece.sound.samples.T, np.float32)
-        yield stream.resample_chunk(samples, last=piece.stop == audio.length).T
-    yield np.zeros((audio.channels, GRID.window), np.float32)
+def _power(audio: Audio, frames: slice) -> Floats:
+    """(frames, bins). Channels add in power, since their samples may cancel."""
+    start = frames.start * GRID.hop - GRID.window // 2
+    stop = (frames.stop - 1) * GRID.hop + GRID.window // 2
+    power = np.zeros((frames.stop - frames.start, GRID.bins), np.float32)
+    for samples in _resampled(audio, start, stop):
+        windows = np.lib.stride_tricks.sliding_window_view(samples, GRID.window)[:: GRID.hop]
+        for block in _blocks(len(power), _CACHED_FRAMES):
+            magnitude = np.abs(analyse(windows[block], GRID))
+            power[block] += np.square(magnitude, out=magnitude)
+    return power
+
+
+def _resampled(audio: Audio, start: int, stop: int) -> Iterator[Floats]:
+    """Each channel's samples `start` to `stop` at the grid's rate, with silence around the sound.
+
+    They may be out by half a sample of the recording, which no magnitude shows.
+    """
+    ratio, first = audio.sample_rate / GRID.sample_rate, max(0, start - _SETTLING_SAMPLES)
+    sound = audio.excerpt(round(first * ratio), round((stop + _SETTLING_SAMPLES) * ratio))
+    for channel in sound.samples:
+        row = np.ascontiguousarray(channel, np.float32)
+        row = soxr.resample(row, audio.sample_rate, GRID.sample_rate, quality="LQ")
+        known = row[max(0, start) - first : stop - first]
+        samples = np.zeros(stop - start, np.float32)
+        samples[max(0, -start) :][: len(known)] = known
+        yield samples
 
 
 def _describe(spectra: Floats) -> Frames:
     """Turn band amplitudes into frames. Their memory is reused, which matters for an hour."""
-    levels = np.sqrt(np.einsum("tb,tb->t", spectra, spectra))
+    levels = _lengths(spectra)
     loud = np.quantile(levels[levels > 1e-3 * levels.max()], 0.9) if levels.any() else 1.0
-    spectra /= loud
-    levels /= loud
-    attack = log_rise(spectra.T, _FLUX_FLOOR, before=_FLUX_BEFORE, after=_FLUX_AFTER).T
-    nearby = running_max(np.sqrt(np.einsum("tb,tb->t", attack, attack)), _FLUX_CONTEXT_FRAMES)
-    attack /= (nearby + _FLUX_RIPPLE)[:, None]
-    for block in np.split(spectra, range(_BLOCK_FRAMES, len(spectra), _BLOCK_FRAMES)):
-        roots = np.sqrt(block)
+    attack, rises = np.empty_like(spectra), np.empty_like(levels)
+
+    def find_rise(block: slice) -> None:
+        first = max(0, block.start - _FLUX_BEFORE)
+        near = spectra[first : block.stop + _FLUX_AFTER]
+        rise = log_rise(near.T, _FLUX_FLOOR * loud, before=_FLUX_BEFORE, after=_FLUX_AFTER).T
+        attack[block] = rise[block.start - first : block.stop - first]
+        rises[block] = _lengths(attack[block])
+
+    def normalise(block: slice) -> None:
+        attack[block] /= (nearby[block] + _FLUX_RIPPLE)[:, None]
+        roots = np.sqrt(spectra[block] / loud)
         # The floor keeps the ripples of noise, whether faint or loud, from counting as pitch.
-        floor = 0.2 * np.linalg.norm(roots, axis=1) + _SILENCE**0.5
-        block[:] = unit(peaks(roots), floor=floor)
-    return Frames(spectra, attack, levels)
+        spectra[block] = unit(peaks(roots), floor=0.2 * _lengths(roots) + _SILENCE**0.5)
+
+    blocks = _blocks(len(spectra), _BLOCK_FRAMES)
+    list(threaded_map(find_rise, blocks))
+    nearby = running_max(rises, _FLUX_CONTEXT_FRAMES)
+    list(threaded_map(normalise, blocks))
+    return Frames(spectra, attack, levels / loud)
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.sqrt(np.einsum("tb,tb->t", rows, rows))

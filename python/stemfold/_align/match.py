@@ -67,7 +67,7 @@ def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
     """For each chord, the share of the score's other chords that fit its frames better."""
     pitched = np.flatnonzero(states.is_pitched)
     chords = states.sustain[pitched]
-    heard = unit(np.array([frames.sustain[firsts[k] : firsts[k + 1]].sum(axis=0) for k in pitched]))
+    heard = unit(frames.summed(firsts)[pitched])
     rivals = chords[:: 1 + len(chords) // _MOST_RIVALS]
     fits = np.einsum("kb,kb->k", heard, chords)
     differs = chords @ rivals.T < _SAME_CHORD

@@ -8,6 +8,7 @@ from stemfold._align.search import Path
 from stemfold._align.states import as_sustain, tone_power
 from stemfold._arrays import Floats, Integers
 from stemfold._score import Part, Score
+from stemfold._threads import threaded_map
 
 _MOMENTS, _FEWEST_MOMENTS, _FEWEST_NOTES = 400, 12, 6
 _FRAMES_AROUND = np.arange(-2, 6, 2)
@@ -34,28 +35,29 @@ def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dic
     whole = np.sum(list(rolls.values()), axis=0)
     voices = whole.sum() / max(1, int(whole.any(axis=1).sum()))
 
-    def fits(notes: Floats, moments: Integers) -> Floats:
-        return np.einsum("tb,tb->t", heard[moments], as_sustain(notes[moments] @ tones))
+    def fits(power: Floats, moments: Integers) -> Floats:
+        return np.einsum("tb,tb->t", heard[moments], as_sustain(power))
 
     def change(name: str, octave: int) -> Floats:
         return np.roll(rolls[name], octave, axis=1) - rolls[name]
 
-    def gain(name: str, octave: int) -> float:
-        moments = np.flatnonzero(rolls[name].any(axis=1))
+    def gain(move: tuple[str, int]) -> float:
+        moments = np.flatnonzero(rolls[move[0]].any(axis=1))
         if len(moments) < _FEWEST_MOMENTS:
             return 0.0
-        gains = np.subtract(fits(whole + change(name, octave), moments), fits(whole, moments))
-        return float(
-            gains.mean() * (np.mean(gains > 0) > np.interp(voices, _VOICES, _LEAST_SHARES))
-        )
+        gains = fits((whole + change(*move))[moments] @ tones, moments) - before[moments]
+        is_steady = np.mean(gains > 0) > np.interp(voices, _VOICES, _LEAST_SHARES)
+        return float(gains.mean() * is_steady)
 
     # One at a time, since two parts in unison both gain by filling the same empty octave.
     errors: dict[str, int] = {}
     moves = [(p.name, octave) for p in parts if len(p) >= _FEWEST_NOTES for octave in _OCTAVES]
-    while gains := {move: gain(*move) for move in moves if move[0] not in errors}:
-        name, octave = best = max(gains, key=gains.__getitem__)
-        if gains[best] < np.interp(voices, _VOICES, _LEAST_GAINS):
+    while moves := [move for move in moves if move[0] not in errors]:
+        before = fits(whole @ tones, np.arange(len(times)))
+        gains = list(threaded_map(gain, moves))
+        if max(gains) < np.interp(voices, _VOICES, _LEAST_GAINS):
             break
+        name, octave = moves[np.argmax(gains)]
         whole += change(name, octave)
         errors[name] = octave
     return errors

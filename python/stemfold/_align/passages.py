@@ -16,8 +16,10 @@ from stemfold._align.search import Path
 from stemfold._align.states import States
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._score import Passage
+from stemfold._threads import threaded_map
 
 _POOLING, _MOST_FRAMES, _FEWEST_FRAMES = 16, 4000, 20
+_ROWS_PER_POOLING, _BLOCK_FRAMES = 60, 128
 _SEAM_POOLING, _SEAM_FRAMES = 3, 14
 _EDGE_FRAMES, _EDGE_LEVEL = 2, 0.1
 _JUMP_COST = 6.0
@@ -43,7 +45,9 @@ def find_passages(
     jumps.
     """
     frames = comparison.levels[-1]
-    pooling = max(_POOLING, -(-len(frames) // _MOST_FRAMES))
+    # The table has a column or two for each row, yet must not grow faster than the recording.
+    pooling = round(np.sqrt(len(frames) / _ROWS_PER_POOLING))
+    pooling = max(_POOLING, pooling, -(-len(frames) // _MOST_FRAMES))
     if len(frames) < _FEWEST_FRAMES * pooling or not states.is_pitched.any():
         return (Passage(),), 0
     coarse = frames.pooled(pooling)
@@ -153,13 +157,22 @@ def _can_cut(states: States, starts: Floats, stops: Floats) -> Booleans:
 def _fits(frames: Frames, chords: Floats) -> Floats:
     """From 0 for an average chord to 1 for a frame's best, with the shape (frames, cells)."""
     is_rest = ~chords.any(axis=1)
-    if frames.is_salience:
-        # The best of one voice's pitches may well be none that sounds.
-        fits = frames.sustain @ (_SALIENCE_SCALE * chords).T + _SALIENCE_FIT
-        fits[:, is_rest] = _SALIENCE_REST_FIT
-        return fits.clip(0, 1, out=fits)
-    fits = frames.sustain @ (chords - chords.sum(axis=0) / max(1, int(np.sum(~is_rest)))).T
-    fits[:, is_rest] = 0
-    fits /= _GOOD_FIT * fits.max(axis=1, keepdims=True).clip(_FAINTEST_CONTRAST)
-    fits[:, is_rest] = _REST_FIT
-    return fits.clip(0, 1, out=fits)
+    rests, fits = np.flatnonzero(is_rest), np.empty((len(frames), len(chords)), np.float32)
+    if not frames.is_salience:
+        chords = chords - chords.sum(axis=0) / max(1, len(chords) - len(rests))
+        chords[rests] = 0
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + _BLOCK_FRAMES)
+        block = np.matmul(frames.sustain[rows], chords.T, out=fits[rows])
+        if frames.is_salience:
+            # The best of one voice's pitches may well be none that sounds.
+            block *= _SALIENCE_SCALE
+            block += _SALIENCE_FIT
+        else:
+            block *= 1 / (_GOOD_FIT * block.max(axis=1, keepdims=True).clip(_FAINTEST_CONTRAST))
+        block.clip(0, 1, out=block)
+        block[:, rests] = _SALIENCE_REST_FIT if frames.is_salience else _REST_FIT
+
+    list(threaded_map(fill, range(0, len(frames), _BLOCK_FRAMES)))
+    return fits

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -80,10 +81,11 @@ def _with_other_repeats(
     score, shift = straight.score, straight.semitones
     shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
     tried: set[tuple[Passage, ...]] = {(Passage(),)}
-    for may_jump in (False, True) if len(shortcuts) else (True,):
-        passages, jumps = find_passages(
-            comparison, states, straight.path, shortcuts, may_jump=may_jump
-        )
+    find = partial(find_passages, comparison, states, straight.path, shortcuts)
+    routes = [find(may_jump=True)]
+    if len(shortcuts) and routes[0][1]:
+        routes.insert(0, find(may_jump=False))
+    for passages, jumps in routes:
         if passages in tried:
             continue
         tried.add(passages)

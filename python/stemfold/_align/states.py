@@ -9,6 +9,7 @@ from stemfold._align.bands import BAND_HERTZ, BANDS, GRID, peaks, to_bands, unit
 from stemfold._arrays import Booleans, Floats, Integers
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._general_midi import register_hertz
+from stemfold._native import warping
 from stemfold._score import Part
 from stemfold._signal.filterbank import hills
 
@@ -46,7 +47,9 @@ class States:
         """A shorter chain, of states that last at least about `seconds`."""
         firsts = np.append(_spaced(self.times[:-1], seconds), len(self) - 1)
         durations = np.diff(self.times, append=self.times[-1]).astype(np.float32)
-        sustain = unit(np.add.reduceat(self.sustain * durations[:, None], firsts))
+        sustain = unit(
+            warping.sum_runs(self.sustain * durations[:, None], np.append(firsts, len(self)))
+        )
         return States(self.times[firsts], sustain, self.attack[firsts], self.margins)
 
     def around(self, times: Floats, seconds: float) -> Floats:

@@ -14,6 +14,9 @@ def segment(
 ) -> tuple[Integers, float]:
     """The frame at which each state starts, and what that path earns; see segment.hpp."""
 
+def sum_runs(table: Floats, bounds: Integers) -> Floats:
+    """The sums (bounds − 1, columns) of the table's rows from each bound to the next."""
+
 class Moves:
     """The prices of a route's moves through a row of cells; see route.hpp."""
 
