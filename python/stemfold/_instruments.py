@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 
@@ -228,10 +229,15 @@ def _phrases(words: str) -> set[str]:
     return phrases
 
 
+@cache
+def _in_other_scripts(family: str) -> list[str]:
+    return list(map(_words, FAMILIES[family].in_other_scripts.split()))
+
+
 def _named_outright(words: str) -> str | None:
     phrases = _phrases(words)
     for name, family in FAMILIES.items():
-        others = () if words.isascii() else map(_words, family.in_other_scripts.split())
+        others = () if words.isascii() else _in_other_scripts(name)
         if phrases.intersection(family.spellings.split()) or any(one in words for one in others):
             return name
     return None

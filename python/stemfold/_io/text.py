@@ -50,15 +50,22 @@ _TRACK_WORDS = re.compile(
 )
 
 
-def decode_file(data: bytes, source: object = None) -> str:
-    """Decode by the byte-order mark, by the zeros of UTF-16, or else by `guess_encoding`."""
+def evident_encoding(data: bytes) -> str | None:
+    """The one that a byte-order mark shows, or the zeros of UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
+            return encoding
     head = data[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 4:
-            return data.decode(encoding, errors="replace")
+            return encoding
+    return None
+
+
+def decode_file(data: bytes, source: object = None) -> str:
+    """Decode by the `evident_encoding`, or else by `guess_encoding`."""
+    if encoding := evident_encoding(data):
+        return data.decode(encoding, errors="replace")
     with suppress(UnicodeDecodeError):
         return data.decode()
     sample = b"\n".join(_foreign_words(data)).decode(errors="surrogateescape")

@@ -9,7 +9,7 @@ from stemfold._errors import InputError
 from stemfold._io.files import PathLike, check_input
 from stemfold._io.scores.midi_events import is_midi
 from stemfold._io.scores.xml_files import read_xml, score_elements
-from stemfold._io.text import decode_file
+from stemfold._io.text import evident_encoding
 
 # Where a recording has several scores of its name, the earlier suffix counts.
 _SUFFIXES = {
@@ -46,7 +46,8 @@ def kind_of(path: Path) -> str:
         head = file.read(4096)
     if is_midi(head):
         return "MIDI"
-    text, suffix = decode_file(head), path.suffix.lower()
+    # The beginnings are ASCII, which every code page spells alike.
+    text, suffix = head.decode(evident_encoding(head) or "ascii", "replace"), path.suffix.lower()
     for kind, pattern in _BEGINNINGS.items():
         if re.search(pattern, text, re.MULTILINE):
             return kind
