@@ -144,9 +144,8 @@ def test_a_limit_on_threads_holds_only_for_the_thread_that_set_it(restore_thread
     stemfold.set_threads(4)
     with ThreadPoolExecutor(1) as pool:
         counts = list(pool.map(limited, [8, 0, 2]))
-        assert counts + [engine.thread_count()] == (
-            [4, 4, 2, 4] if engine.has_openmp() else [1] * 4
-        )
+        counts.append(engine.thread_count())
+    assert counts == ([4, 4, 2, 4] if engine.has_openmp() else [1] * 4)
 
 
 @pytest.mark.parametrize("solver", ["mu", "accelerated"])
