@@ -27,14 +27,18 @@ def threaded_map(
 ) -> Iterator[Result]:
     """As `map`, for a function that releases the GIL. Only a few results wait at any time.
 
-    Items begin in their order, and no more than `most` are worked on at once.
+    Items begin in their order, and no more than `most` are worked on at once. The workers share
+    the cores, so loops inside `function` use only those that are left over.
     """
     items = list(items)
-    threads = min(engine.thread_count(), len(items), most or len(items))
+    cores = engine.thread_count()
+    threads = min(cores, len(items), most or len(items))
     if threads <= 1:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(
+        threads, initializer=engine.limit_threads, initargs=(cores // threads,)
+    ) as pool:
         waiting: deque[Future[Result]] = deque()
         for item in items:
             waiting.append(pool.submit(function, item))

@@ -28,6 +28,8 @@ _SHRINKAGE = 0.1
 _VARIANCE_UPDATES = 2
 # What earlier pieces showed counts this much beside the next, since players move a little.
 _REMEMBERED = 0.7
+# Below this purity of their R, the players move, and further passes would only fit its errors.
+_STILL = 0.74
 
 _Sums = tuple[Floats | float, Floats | float]
 
@@ -41,13 +43,15 @@ class SpatialFilter:
 
     Each of the `passes` after the first measures R again, in the stems of the pass before. Pieces
     may be filtered side by side: a pass waits only for the same pass's sums of the piece before,
-    or for that filter to be closed.
+    or for that filter to be closed. A filter is used once.
     """
 
     def __init__(self, sample_rate: int, window_seconds: float, *, passes: int = 2) -> None:
         self.grid = Grid.from_seconds(sample_rate, window_seconds, overlap=3)
         self._earlier: list[Future[_Sums]] = []
         self._measured: list[Future[_Sums]] = [Future() for _ in range(passes)]
+        self.is_still = False
+        """After filtering: whether the sources kept their places."""
 
     def following(self) -> "SpatialFilter":
         later = copy(self)
@@ -75,6 +79,9 @@ class SpatialFilter:
             sums = np.zeros((sources, channels, channels, grid.bins), np.float32)
             clutter = np.zeros((sources, grid.bins), np.float32)
             unmixing.measure(filtered, bins, sums, clutter, unused if n else variances)
+            if n == 0:
+                purities = _purity(_unit_trace(sums + 1e-30))
+                self.is_still = float(np.average(purities, weights=_trace(sums) + 1e-30)) > _STILL
             earlier = self._earlier[n].result() if self._earlier else (0.0, 0.0)
             sums += earlier[0] / peak
             clutter += earlier[1] / peak
@@ -82,6 +89,9 @@ class SpatialFilter:
             updates = _VARIANCE_UPDATES if n else 0
             covariances = _covariances(sums, clutter).astype(np.float32)
             unmixing.filter(images, bins, covariances, variances, updates, TRUST, filtered)
+            if not self.is_still:
+                break
+        self.close()
         del sound, images, variances, unused
         stems = istft(filtered.mT, grid, length)
         stems *= peak
@@ -90,16 +100,25 @@ class SpatialFilter:
 
 def _covariances(sums: Floats, clutter: Floats) -> Floats:
     """R (sources, channels, channels, bins) of trace one, packed as the kernels want it."""
-    channels = sums.shape[1]
-    identity = np.eye(channels, dtype=np.float32)[..., None]
+    identity = np.eye(sums.shape[1], dtype=np.float32)[..., None]
     sums = sums + 1e-30 * identity
     mean = _unit_trace(sums.sum(axis=-1, keepdims=True))
-    # 1 for a source that is panned, whose mean says all, and 0 for one that a room scatters.
-    purity = ((2 - identity) * mean**2).sum(axis=(1, 2), keepdims=True)
-    purity = (channels * purity - 1) / (channels - 1)
-    pull = _SHRINKAGE / (1.02 - purity) ** 2 * (clutter / np.trace(sums, 0, 1, 2))[:, None, None]
+    # The mean says all of a source that is panned, and nothing of one that a room scatters.
+    pull = _SHRINKAGE / (1.02 - _purity(mean)) ** 2 * clutter[:, None, None] / _trace(sums)
     return _unit_trace(_unit_trace(sums) + pull * mean + DIFFUSE * identity)
 
 
+def _purity(covariances: Floats) -> Floats:
+    """1 for sound from one direction, and 0 for sound from all."""
+    channels = covariances.shape[1]
+    twice_off_diagonal = 2 - np.eye(channels, dtype=np.float32)[..., None]
+    squares = (twice_off_diagonal * covariances**2).sum(axis=(1, 2), keepdims=True)
+    return (channels * squares - 1) / (channels - 1)
+
+
+def _trace(matrices: Floats) -> Floats:
+    return np.trace(matrices, 0, 1, 2)[:, None, None]
+
+
 def _unit_trace(matrices: Floats) -> Floats:
-    return matrices / np.trace(matrices, 0, 1, 2)[:, None, None]
+    return matrices / _trace(matrices)

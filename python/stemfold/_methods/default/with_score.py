@@ -3,17 +3,18 @@
 A first fit to a few excerpts finds the room. Then, for each piece, the fine-pitch model of the
 score in that room is fitted to the low band. Partials that still overlap are unmixed by their
 phases, the rest is masked, and with several channels the stems are filtered again by where each
-player stands.
+player stands. If the players keep still, those stems sharpen the masks for a second round.
 """
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Annotated
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Complexes, Floats
 from stemfold._io.names import distinct
 from stemfold._methods.base import Done, Guide, Rating, Separator, Split
 from stemfold._methods.default.first_fit import first_fit
@@ -34,7 +35,7 @@ from stemfold._signal.stft import Grid, Spectrogram, stft
 
 # Each pair suits no room and a hall.
 WINDOW_SECONDS = (0.125, 0.2)
-SPATIAL_SECONDS = (0.4, 2.0)
+SPATIAL_SECONDS = (0.6, 4.0)
 TAIL = (0.0, 1.5)
 # As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
 # Their errors differ, so the mean of their stems is better than any one of them.
@@ -61,6 +62,25 @@ class FinePitchSettings(Settings):
     ] = 2
 
 
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """The outcome of a fit at one window."""
+
+    spectrogram: Spectrogram
+    models: Floats
+    known: Complexes | None
+
+    def stems(self, exponent: float, earlier: Floats | None = None) -> Floats:
+        """`earlier` stems know the players' places, and have an equal say in the masks."""
+        models, grid = self.models, self.spectrogram.grid
+        if earlier is not None:
+            heard = (stft(Recording(stem, grid.sample_rate), grid).magnitude for stem in earlier)
+            models = np.sqrt(models)
+            for model, magnitude in zip(models, heard, strict=True):
+                model *= np.sqrt(magnitude)
+        return soft_mask(self.spectrogram, models, exponent=exponent, known=self.known)
+
+
 class FinePitch(Separator):
     defaults: FinePitchSettings = FinePitchSettings()
     is_concurrent = True
@@ -79,11 +99,10 @@ class FinePitch(Separator):
         self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
         detail = DRUM_DETAIL if any(part.is_drums for part in parts) else 1 + is_best
         self.factor = decimation(audio.sample_rate, detail * settings.detail_hertz)
-        self._spatial = SpatialFilter(
-            round(audio.sample_rate / self.factor),
-            self.room.between(*SPATIAL_SECONDS),
-            passes=settings.spatial_passes + is_best,
-        )
+        rate, seconds = round(audio.sample_rate / self.factor), self.room.between(*SPATIAL_SECONDS)
+        self._filters = [
+            SpatialFilter(rate, seconds, passes=settings.spatial_passes) for _ in range(2)
+        ]
         self._energies: dict[float, Floats] = {}
 
     def _choose_stems(self, wants_other: bool) -> None:
@@ -99,8 +118,9 @@ class FinePitch(Separator):
             self.notice = f"More than {names[0]} is heard. The rest is in '{self.parts[-1]}'."
 
     def queued(self) -> Split:
-        spatial, self._spatial = self._spatial, self._spatial.following()
-        return partial(self._split, spatial)
+        first, second = self._filters
+        self._filters = [first.following(), second.following()]
+        return partial(self._split, first, second)
 
     def split(self, piece: Recording, done: Done) -> Floats:
         return self.queued()(piece, done)
@@ -112,19 +132,28 @@ class FinePitch(Separator):
         ratings = zip(self.parts, rate(self.score.parts, energies), strict=True)
         return {name: rating for name, rating in ratings if rating}
 
-    def _split(self, spatial: SpatialFilter, piece: Recording, done: Done) -> Floats:
-        with closing(spatial):
+    def _split(
+        self, first: SpatialFilter, second: SpatialFilter, piece: Recording, done: Done
+    ) -> Floats:
+        with closing(first), closing(second):
             if len(self.parts) == 1:
                 return piece.samples[None].copy()
-            low, other = low_band(piece, self.factor), self._other(piece)
-            stems = np.zeros((len(self.parts), *low.samples.shape), np.float32)
-            for n, window in enumerate(self.windows):
-                grid = Grid.from_seconds(low.sample_rate, window)
-                shares = self._add_stems(stems, stft(low, grid), other)
-                done(0.7 * (n + 1) / len(self.windows))
-            stems /= len(self.windows)
-            stems = spatial(stems)
-        return with_high_band(piece, self.factor, stems, shares, grid.hop)
+            low, other, fits = low_band(piece, self.factor), self._other(piece), []
+            for window in self.windows:
+                fits.append(self._fit(stft(low, Grid.from_seconds(low.sample_rate, window)), other))
+                done(0.6 * len(fits) / len(self.windows))
+            stems = first(self._masked(fits))
+            if first.is_still:
+                done(0.8)
+                stems = second(self._masked(fits, stems))
+        shares = high_shares(fits[-1].models, self.settings.mask_exponent)
+        hop = fits[-1].spectrogram.grid.hop
+        del fits
+        return with_high_band(piece, self.factor, stems, shares, hop)
+
+    def _masked(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Floats:
+        stems = (fit.stems(self.settings.mask_exponent, earlier) for fit in fits)
+        return reduce(np.add, stems) / len(fits)
 
     def _other(self, piece: Recording) -> OtherModel | None:
         """A soloist may sit out whole pieces, so each is judged by itself."""
@@ -135,8 +164,7 @@ class FinePitch(Separator):
         found = first_fit(piece, self.ensemble, self.score.parts, self.tuning_cents)
         return OtherModel.suited_to(found.unexplained)
 
-    def _add_stems(self, stems: Floats, low: Spectrogram, other: OtherModel | None) -> Floats:
-        """Fit and mask at one window. Return the sources' shares of the high band."""
+    def _fit(self, low: Spectrogram, other: OtherModel | None) -> _Fit:
         settings, room = self.settings, self.room
         parts = correct_pitches(self.score.parts, low, self.tuning_cents)
         gain = room.between(*TAIL)
@@ -151,6 +179,5 @@ class FinePitch(Separator):
         models = fitted.magnitudes
         del fitted
         known = unmixing.coherent_partials(low, tracks, models) if tracks else None
-        stems += soft_mask(low, models, exponent=settings.mask_exponent, known=known)
         self._energies[low.start_seconds] = fit_energies(low, models)
-        return high_shares(models, settings.mask_exponent)
+        return _Fit(low, models, known)
