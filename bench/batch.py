@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import cycle
 from pathlib import Path
@@ -26,24 +27,30 @@ import psutil
 
 from bench import datasets
 from bench.report import print_table
+from bench.scenes import in_room
 from stemfold._evaluate import sdr
 from stemfold._io import AudioFormat, AudioWriter, open_audio, write_audio, write_score
+from stemfold._recording import Recording
 from stemfold._score import Part, Score
 
 PANS = np.pi / 2 * np.array([0.2, 0.4, 0.6, 0.8])
 SMALL_DISK_BYTES = 256e6
 
 
-def start(*arguments: object, threads: int | None = None, **popen: Any) -> subprocess.Popen[bytes]:
+def start(
+    *arguments: object,
+    threads: int | None = None,
+    program: Sequence[str] = (sys.executable, "-m", "stemfold"),
+    **popen: Any,
+) -> subprocess.Popen[bytes]:
     limit = {"OMP_NUM_THREADS": str(threads)} if threads else {}
-    command = [sys.executable, "-m", "stemfold", *map(str, arguments), "-q"]
-    return subprocess.Popen(command, env=os.environ | limit, **popen)
+    return subprocess.Popen([*program, *map(str, arguments), "-q"], env=os.environ | limit, **popen)
 
 
-def measure(*arguments: object, threads: int | None = None) -> tuple[float, float, float]:
+def measure(*arguments: object, **options: Any) -> tuple[float, float, float]:
     """A command's wall seconds, CPU seconds, and the peak gigabytes of its largest process."""
     began = time.perf_counter()
-    process = start(*arguments, threads=threads)
+    process = start(*arguments, **options)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{process.args!r} failed.")
@@ -52,11 +59,13 @@ def measure(*arguments: object, threads: int | None = None) -> tuple[float, floa
 
 
 def throughput(scratch: Path, tracks: int, workers: list[int]) -> None:
-    """Bach10's mixtures with their published scores, and one thread for each worker."""
+    """Bach10's quartets in a hall, with their published scores, and a thread for each worker."""
     source, seconds = scratch / "tracks", 0.0
     source.mkdir()
-    for number, piece in zip(range(tracks), cycle(datasets.bach10())):
-        write_audio(source / f"{number}.wav", piece.mixture, AudioFormat("wav", 16))
+    pieces = [(p, in_room(list(p.stems.values()), "hall").sum(axis=0)) for p in datasets.bach10()]
+    for number, (piece, sound) in zip(range(tracks), cycle(pieces)):
+        stereo = Recording(0.9 * sound / np.abs(sound).max(), piece.mixture.sample_rate)
+        write_audio(source / f"{number}.wav", stereo, AudioFormat("wav", 16))
         shutil.copy(piece.score_path, source / f"{number}.mid")
         seconds += piece.mixture.seconds
     rows: list[tuple[float, ...]] = []

@@ -5,7 +5,7 @@ rooms/hall/{1.flac,2.flac,...}                          a stereo response for ea
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -53,19 +53,23 @@ class Concert:
     @cached_property
     def references(self) -> Floats:
         """(parts, channels, length): each player as the microphones hear them."""
-        if self.room == "dry":
-            return np.array([player.samples for player in self._players])
-        places = sorted((data_folder("rooms") / self.room).glob("*.flac"))
-        responses = (resample(read_audio(path), self.sample_rate).samples for path in places)
-        heard = [
-            fftconvolve(player.samples, h / np.linalg.norm(h), axes=1)[:, : player.length]
-            for player, h in zip(self._players, responses, strict=False)
-        ]
-        return np.array(heard)
+        return in_room(self._players, self.room)
 
     @cached_property
     def mixture(self) -> Recording:
         return Recording(self.references.sum(axis=0), self.sample_rate, self.name)
+
+
+def in_room(players: Sequence[Recording], room: str) -> Floats:
+    if room == "dry":
+        return np.array([player.samples for player in players])
+    places = sorted((data_folder("rooms") / room).glob("*.flac"))
+    responses = (resample(read_audio(path), players[0].sample_rate).samples for path in places)
+    heard = [
+        fftconvolve(player.samples, h / np.linalg.norm(h), axes=1)[:, : player.length]
+        for player, h in zip(players, responses, strict=False)
+    ]
+    return np.array(heard)
 
 
 def concerts(room: str) -> Iterable[Concert]:

@@ -59,7 +59,9 @@ def task_times() -> Iterator[TaskTimes]:
     def collect() -> None:
         times.loops += map(Loop._make, engine.time_loops(True))
 
-    def timed_map(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def timed_map(
+        function: Callable[[Any], Any], items: Iterable[Any], *, most: int | None = None
+    ) -> Iterator[Any]:
         """An item counts with its own longest path, since the loops in it are noted already."""
         paths = []
         for item in items:
@@ -70,7 +72,9 @@ def task_times() -> Iterator[TaskTimes]:
             collect()
             paths.append(TaskTimes(seconds, times.loops[before:]).path)
             yield result
-        times.loops.append(Loop(len(paths), sum(paths), max(paths, default=0.0)))
+        step = most or max(1, len(paths))
+        longest = sum(max(paths[n : n + step]) for n in range(0, len(paths), step))
+        times.loops.append(Loop(len(paths), sum(paths), longest))
 
     with ExitStack() as stack:
         for module in list(sys.modules.values()):

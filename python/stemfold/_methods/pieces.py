@@ -37,13 +37,13 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
 
         return split(audio.excerpt(start, stop + overlap), done)
 
-    tasks = ((*piece, separator.queued()) for piece in pieces)
+    tasks = [(*piece, separator.queued()) for piece in pieces]
     results = threaded_map(stems_of, tasks, most=_MOST_AT_ONCE if is_concurrent else 1)
     fade_in = np.sin(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
     tail = None
     progress("separating", 0.0)
-    for start, stop in pieces:
-        stems = next(results)
+    for stems in results:
+        start, stop = pieces.pop(0)
         if tail is not None:
             stems[..., :overlap] = tail + fade_in * (stems[..., :overlap] - tail)
         tail = stems[..., stop - start :].copy()
