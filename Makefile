@@ -24,6 +24,8 @@ NATIVE := pyproject.toml CMakeLists.txt $(shell find cpp)
 # Build tools that stay in .venv keep their paths, so only the C++ that changed is compiled again.
 INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation
 EDITABLE := $(INSTALL) -Cbuild-dir=build/editable -Ccmake.define.STEMFOLD_WERROR=$(WERROR) --editable
+# As pip does for an ordinary install. Where Python may not write it, every start would compile.
+BYTECODE := $(BIN)/python -m compileall -q python
 
 .PHONY: demo test lint kernels bindings sanitize wheel wheel-test clean
 .NOTPARALLEL:
@@ -90,9 +92,11 @@ clean:
 .venv/installed: .venv/tools $(NATIVE)
 	@echo "Compiling and installing stemfold. The first time takes a few minutes."
 	$(EDITABLE) ".[practice]"
+	@$(BYTECODE)
 	@touch $@
 
 .venv/installed-dev: .venv/tools $(NATIVE)
 	@echo "Compiling and installing stemfold and its development tools."
 	$(EDITABLE) ".[dev]"
+	@$(BYTECODE)
 	@touch $@ .venv/installed

@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import resample_poly
 
 import stemfold
 from bench.practice_piece import SAMPLE_RATE
@@ -83,6 +84,18 @@ def test_the_folder_remixes_as_stems_do(rehearsal, piece, tmp_path):
     stemfold.remix(rehearsal.page.parent, tmp_path / "all.wav")
     expected = [stem.std() for stem in piece.stems.values()]
     np.testing.assert_allclose(shares(tmp_path / "all.wav", piece), expected, rtol=0.08)
+
+
+def test_a_high_rate_is_lowered_without_a_word_or_a_delay(piece, cli, tmp_path):
+    mixture = sum(piece.stems.values())[: 3 * SAMPLE_RATE]
+    soundfile.write(tmp_path / "fast.wav", resample_poly(mixture, 6, 1), 6 * SAMPLE_RATE)
+    (tmp_path / "notes.csv").write_text("onset,offset,pitch\n0.7,1.1,67\n1.1,1.5,72\n")
+    notes = "--score", tmp_path / "notes.csv", "--aligned", "--other"
+    assert "Resampled" not in cli("rehearse", tmp_path / "fast.wav", *notes, "-o", tmp_path).err
+    stemfold.remix(tmp_path / "fast", tmp_path / "all.wav")
+    samples, rate = soundfile.read(tmp_path / "all.wav")
+    assert rate == 2 * SAMPLE_RATE
+    assert np.corrcoef(samples[::2], mixture)[0, 1] > 0.99
 
 
 def test_the_command_converts_for_mp3_and_replaces_nothing_unasked(

@@ -41,7 +41,8 @@ def test_loads_only_the_stems_and_shows_names_as_text(page, report):
     texts = page.evaluate("[...document.querySelectorAll('h1, h2')].map(h => h.textContent)")
     assert texts == [TITLE, *NAMES, "alto"]
     assert page.evaluate("document.querySelectorAll('b, i, u').length") == 0
-    assert page.evaluate("document.querySelectorAll('.remark')[1].innerText") == "<u>fair</u>"
+    remarks = page.evaluate("[...document.querySelectorAll('.remark')].map(p => p.innerText)")
+    assert remarks[:2] == ["", "Separation: <u>fair</u>"]
     assert "no bars" in page.evaluate("document.querySelector('#status').innerText")
     urls = {sent["request"]["url"] for sent in page.heard("Network.requestWillBeSent")}
     expected = {report.as_uri(), *(report.with_name(file).as_uri() for file in FILES)}

@@ -14,7 +14,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._io import AudioFormat, AudioWriter, check_output, open_audio, safe_names
-from stemfold._io.alignments import StemFile, keep_alignment
+from stemfold._io.alignments import StemFile, keep_alignment, played_bars
 from stemfold._io.audio.conversion import Conversion, Converter
 from stemfold._io.audio.spool import Spool, Spooled
 from stemfold._io.audio.tags import Tags
@@ -24,9 +24,11 @@ from stemfold._jobs.separate import Request, Separation
 from stemfold._native import engine
 from stemfold._practice.levels import KINDS, Meter, Track, even_gains
 from stemfold._progress import Progress, no_progress
-from stemfold._report import write_report
+from stemfold._report import engrave, write_report
 
 _BLOCK = 1 << 17
+# Encoding is most of the work, and grows with the rate. This one keeps the sound up to 15 kHz.
+_HIGHEST_RATE = 32_000
 _Result = TypeVar("_Result")
 
 
@@ -82,9 +84,8 @@ def rehearse(
             f"{path} lies in the folder that its tracks would go to. Choose another -o."
         )
     format = AudioFormat("mp3", constant_rate=find_spec("av") is not None)
-    conversion = Conversion(
-        format, recording.sample_rate, recording.channels, recording.tags.speakers
-    )
+    shape = recording.sample_rate, recording.channels, recording.tags.speakers
+    conversion = Conversion(format, *shape, highest_rate=_HIGHEST_RATE)
     separation = Separation(recording, request, progress)
     aligned = separation.guide.score
     assert aligned is not None
@@ -94,7 +95,9 @@ def rehearse(
             "If others play too, --other keeps them."
         )
     title = recording.tags.title or aligned.title or path.stem
-    with stem_folder(folder, overwrite=overwrite) as draft:
+    seconds = recording.length / recording.sample_rate
+    with stem_folder(folder, overwrite=overwrite) as draft, ThreadPoolExecutor(1) as aside:
+        engraving = aside.submit(engrave, aligned, played_bars(aligned, seconds))
         with closing(_WaitingStems(draft, conversion)) as stems:
             stems.take(separation.blocks(), len(separation.parts))
             files = _plan(draft, separation.parts, aligned.part_names, stems.meter)
@@ -106,7 +109,7 @@ def rehearse(
             part: StemFile(alone[part].path.name, round(20 * float(np.log10(gain)), 4))
             for part, gain in gains.items()
         }
-        keep_alignment(draft, aligned, recording.length / recording.sample_rate, listed)
+        keep_alignment(draft, aligned, seconds, listed)
         progress("drawing", 0.0)
         page = write_report(
             draft,
@@ -116,6 +119,7 @@ def rehearse(
             score=aligned,
             remarks=separation.remarks,
             gains=gains,
+            engraving=engraving,
         )
         progress("drawing", 1.0)
     tracks: dict[str, dict[str, Path]] = {part: {} for part in alone}

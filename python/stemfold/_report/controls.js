@@ -20,7 +20,7 @@ function addLane(source) {
   const lane = { ...source, element, canvas: find("canvas", element) };
   find("#lanes").append(element);
   find("h2", element).textContent = lane.name;
-  find(".remark", element).textContent = lane.remark ?? "";
+  find(".remark", element).textContent = lane.remark ? `Separation: ${lane.remark}` : "";
   lane.canvas.ariaLabel = `${lane.link ? "Spectrogram" : "Notes"} of ${lane.name}`;
   lane.canvas.onclick = seekToClick;
   if (lane.link) {
@@ -151,9 +151,8 @@ function followPlayer() {
   if (find("#clock").textContent !== clock) {
     find("#clock").textContent = find("#position").ariaValueText = clock;
   }
-  const label = player.isPlaying ? "Pause" : "Play";
-  // Replacing the text under a pressed mouse button would swallow the click.
-  if (find("#play").textContent !== label) find("#play").textContent = label;
+  // Replacing the text's node under a pressed mouse button would swallow the click.
+  find("#play").firstChild.data = player.isPlaying ? "Pause" : "Play";
   if (hasBars && bars.at(time) !== shownBar) {
     shownBar = bars.at(time);
     if (saidOfBar !== undefined && saidOfBar !== shownBar) say("");

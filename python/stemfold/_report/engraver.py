@@ -6,6 +6,7 @@ import re
 import sys
 import zlib
 from collections.abc import Mapping
+from html import escape
 from importlib import resources
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring, tostring
@@ -30,19 +31,20 @@ _OPTIONS = {
     "mnumInterval": 1,
     "xmlIdSeed": 1,
 }
+_NAMESPACE = ' xmlns="http://www.w3.org/2000/svg"'
 _BOX_MARGIN = 250
 _NUMBER_SIZE = "240px"
 
 # Nothing else reaches the page, whatever a score may have slipped into Verovio's output.
-_SHAPES = {"svg", "defs", "g", "use", "path", "polygon", "polyline", "rect", "ellipse"}
 _TEXTS = {"text", "tspan"}
+_TAGS = {"svg", "defs", "g", "use", "path", "polygon", "polyline", "rect", "ellipse", *_TEXTS}
 _ATTRIBUTES = {
     *("viewBox", "transform", "d", "points", "x", "y", "cx", "cy", "rx", "ry", "width", "height"),
     *("stroke-width", "stroke-linecap", "stroke-linejoin", "stroke-dasharray", "fill-opacity"),
-    *("font-size", "font-style", "font-weight", "text-anchor", "visibility"),
+    *("font-size", "font-style", "font-weight", "text-anchor", "visibility", "data-measure"),
 }
 _FIXED_VALUES = {("fill", "none"), ("font-family", "Leipzig")}
-_STYLED = {"ending", "fing", "reh", "tempo", "dir", "dynam", "mNum"}
+_STYLED = {"bar", "ending", "fing", "reh", "tempo", "dir", "dynam", "mNum"}
 _GLYPH = re.compile(r"#?[0-9A-F]{4,5}-\w+")
 _MUSIC_SIGN = re.compile("[\ue000-\uf8ff]")
 
@@ -83,7 +85,7 @@ def _music_font() -> str:
 
 def _system(page: str, numbers: Mapping[int, int]) -> dict[str, Any]:
     """A page's drawing, its height in widths, and the measures in it."""
-    root = fromstring(page.replace(' xmlns="http://www.w3.org/2000/svg"', "", 1))
+    root = fromstring(page.replace(_NAMESPACE, "", 1))
     measures, boxes = [], []
     for measure in root.iterfind(".//g[@class='measure']"):
         if not (key := measure.get("id", "")).startswith(MEASURE_PREFIX):
@@ -95,12 +97,10 @@ def _system(page: str, numbers: Mapping[int, int]) -> dict[str, Any]:
         if lines := measure.findall("g[@class='staff']/path"):
             measures.append(place)
             boxes.append(_box(lines, place))
-    drawing = _inert(root)[0]
-    drawing.set("xmlns", "http://www.w3.org/2000/svg")
-    if (music := drawing.find("svg/g")) is not None:
+    if (music := root.find("svg/g")) is not None:
         music[:0] = boxes
     _, _, width, height = map(float, root.attrib["viewBox"].split())
-    svg = tostring(drawing, encoding="unicode")
+    svg = _inert(root).replace("<svg", f"<svg{_NAMESPACE}", 1)
     return {"svg": svg, "height": height / width, "measures": measures}
 
 
@@ -114,28 +114,26 @@ def _box(staff_lines: list[Element], measure: int) -> Element:
     return Element("rect", {name: str(value) for name, value in values.items()})
 
 
-def _inert(element: Element) -> list[Element]:
-    """The element with only shapes and text in it. A group that adds nothing gives its children."""
-    classes = element.get("class", "").split()
-    if element.tag not in _SHAPES | _TEXTS or "placeholder" in classes:
-        return []
-    kept = {
-        name: value
+def _inert(element: Element) -> str:
+    """The element's markup with only shapes and text in it, and no group that adds nothing."""
+    tag, classes = element.tag, element.get("class", "").split()
+    if tag not in _TAGS or "placeholder" in classes:
+        return ""
+    kept = [
+        f' {name}="{escape(value)}"'
         for name, value in element.items()
         if name in _ATTRIBUTES
         or (name, value) in _FIXED_VALUES
         or (name in ("id", "href") and _GLYPH.fullmatch(value))
-    }
+    ]
     if styled := _STYLED.intersection(classes):
-        kept["class"] = " ".join(sorted(styled))
-    children = [clean for child in element for clean in _inert(child)]
-    if element.tag == "g" and not kept:
-        return children
-    clean = Element(element.tag, kept)
-    clean.extend(children)
-    if element.tag in _TEXTS:
-        clean.text, clean.tail = element.text, element.tail
-    return [clean]
+        kept.append(f' class="{" ".join(sorted(styled))}"')
+    inside, after = "".join(map(_inert, element)), ""
+    if tag == "g" and not kept:
+        return inside
+    if tag in _TEXTS:
+        inside, after = escape(element.text or "") + inside, escape(element.tail or "")
+    return f"<{tag}{''.join(kept)}" + (f">{inside}</{tag}>{after}" if inside else f"/>{after}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """MusicXML cut down to the parts and measures that are to be engraved."""
 
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
 from xml.etree.ElementTree import Element, SubElement
 
 MEASURE_PREFIX = "measure-"
@@ -38,7 +37,7 @@ def excerpt(documents: Sequence[Element], chosen: Iterable[Selection], measures:
 
 
 def _measures(written: Sequence[Element], wanted: range) -> list[Element]:
-    measures = [deepcopy(measure) for measure in written[wanted.start : wanted.stop]]
+    measures = list(map(_copy, written[wanted.start : wanted.stop]))
     for place, measure in zip(wanted, measures, strict=False):
         # Verovio matches the parts' measures by number, and prints none below 2.
         measure.attrib = {"id": f"{MEASURE_PREFIX}{place}", "number": str(place + 2)}
@@ -67,7 +66,7 @@ def _carry_in(earlier: Sequence[Element], first: Element) -> None:
         if item.tag in _LASTING
     }
     first.insert(0, attributes := Element("attributes"))
-    attributes.extend(deepcopy(state[key]) for key in sorted(state, key=_in_schema_order))
+    attributes.extend(_copy(state[key]) for key in sorted(state, key=_in_schema_order))
 
 
 def _in_schema_order(key: tuple[str, str]) -> tuple[int, str]:
@@ -105,6 +104,16 @@ def _supply_clef(part: Element) -> None:
     is_low = 2 * sum(octave.strip() < "4" for octave in octaves) > len(octaves)
     clef = SubElement(attributes, "clef")
     SubElement(clef, "sign").text, SubElement(clef, "line").text = "F4" if is_low else "G2"
+
+
+def _copy(element: Element) -> Element:
+    """Several times as fast as `deepcopy`. It drops the white space between elements."""
+    copy = Element(element.tag, element.attrib)
+    if len(element):
+        copy.extend(map(_copy, element))
+    else:
+        copy.text = element.text
+    return copy
 
 
 def _remove(parent: Element, path: str) -> None:

@@ -7,7 +7,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -24,7 +24,7 @@ from stemfold._io.names import printable
 from stemfold._native import engine
 from stemfold._practice import click
 from stemfold._practice.levels import others_gain
-from stemfold._report.engraving import engrave
+from stemfold._report.engraving import Engravings, engrave
 from stemfold._report.pictures import HIGHEST_PITCH, LOWEST_PITCH, picture, pitch_power, total_power
 from stemfold._score import Part, Score
 
@@ -42,20 +42,21 @@ def write_report(
     score: Score | None,
     remarks: Mapping[str, str] | None = None,
     gains: Mapping[str, float] | None = None,
+    engraving: Future[Engravings] | None = None,
 ) -> Path:
     """Write `folder/report.html` for finished stem files, and return its path.
 
     Links are relative, so the folder may be moved. `score` is in the recording's time; each of its
     parts is drawn on the stem of the same name, or else on a lane without sound. `remarks` stand
     beside the stems' names. `gains` are factors that the files have been given, and that the page
-    is to undo.
+    is to undo. An `engraving` of the score may be under way already.
     """
     gains = dict.fromkeys(stems, 1.0) | dict(gains or {})
     with ThreadPoolExecutor(1) as aside, ThreadPoolExecutor(engine.thread_count()) as pool:
         measured = pool.map(_measure, stems.values(), (gains[name] for name in stems))
         first = next(measured, None)
         bars = played_bars(score, first[1] if first else 0.0)
-        engraving = aside.submit(engrave, score, bars)
+        engraving = engraving or aside.submit(engrave, score, bars)
         powers, lengths = zip(first, *measured, strict=True) if first else ((), ())
         # One scale for all, so that a faint stem looks faint.
         loudest = max((float(power.max()) for power in powers), default=0.0)

@@ -17,6 +17,7 @@ LOWEST_PITCH, HIGHEST_PITCH = 24, 126
 _ROWS = 2 * (HIGHEST_PITCH - LOWEST_PITCH)
 _EDGES = pitch_to_hertz(np.linspace(LOWEST_PITCH, HIGHEST_PITCH, _ROWS + 1))
 _MOST_COLUMNS = 16_000  # Browsers refuse to draw much wider images.
+_FEW_COLUMNS = 4000  # Beyond these, windows overlap no more than they must.
 _WINDOW_SECONDS = 0.093
 _RANGE_DECIBELS = 66.0
 # Few shades keep the files small.
@@ -34,9 +35,10 @@ _COLOURS = (
 def pitch_power(audio: Audio) -> Floats:
     """Power (columns, rows). The columns share out the whole length, and are read as needed."""
     grid = Grid.from_seconds(audio.sample_rate, max(_WINDOW_SECONDS, 8 / audio.sample_rate))
-    columns = min(-(-audio.length // grid.hop), _MOST_COLUMNS)
     # Windows overlap by at least a half, so that no drum hit falls between two of them.
-    per_column = -(-2 * audio.length // (columns * grid.window))
+    needed = -(-2 * audio.length // grid.window)
+    columns = min(-(-audio.length // grid.hop), max(needed, _FEW_COLUMNS), _MOST_COLUMNS)
+    per_column = -(-needed // columns)
     centres = (np.arange(columns * per_column) + 0.5) * audio.length / (columns * per_column)
     starts = centres.astype(np.int64).reshape(columns, per_column) - grid.window // 2
     rows = _row_weights(grid)
@@ -47,7 +49,7 @@ def pitch_power(audio: Audio) -> Floats:
         before = max(0, -first)
         samples = np.pad(samples, ((0, 0), (before, stop - first - before - samples.shape[1])))
         windows = np.lib.stride_tricks.sliding_window_view(samples, grid.window, axis=1)
-        magnitude = np.abs(analyse(windows[:, starts[block] - first], grid))
+        magnitude = np.abs(analyse(windows[:, starts[block] - first], grid)[..., : len(rows)])
         power[block] = np.einsum("ctwf,ctwf->tf", magnitude, magnitude) @ rows
     return power
 
@@ -79,4 +81,5 @@ def _row_weights(grid: Grid) -> Floats:
     """Triangles (bins, rows), as wide as a row or a bin, whichever is the wider."""
     centres = np.sqrt(_EDGES[1:] * _EDGES[:-1])
     widths = np.maximum(np.diff(_EDGES), grid.bin_hertz)
-    return triangles(grid.frequencies, centres, widths[:, None]).T
+    hertz = grid.frequencies[grid.frequencies < centres[-1] + widths[-1]]
+    return triangles(hertz, centres, widths[:, None]).T

@@ -7,7 +7,8 @@ import numpy as np
 
 from stemfold._arrays import Floats
 
-_QUICK_SEARCH = "7"  # LAME's -q: from 0, the slowest, to 9.
+# LAME's -q runs from 0, the slowest, to 9. Joint stereo would analyse four channels for two.
+_QUICK = {"compression_level": "7", "joint_stereo": "0"}
 
 
 class Encoder:
@@ -15,9 +16,7 @@ class Encoder:
 
     def __init__(self, file: BinaryIO, sample_rate: int, channels: int) -> None:
         self._container = av.open(file, "w", format="mp3", options={"id3v2_version": "0"})
-        self._stream = self._container.add_stream(
-            "libmp3lame", sample_rate, {"compression_level": _QUICK_SEARCH}
-        )
+        self._stream = self._container.add_stream("libmp3lame", sample_rate, _QUICK)
         assert isinstance(self._stream, av.AudioStream)
         self._layout = self._stream.layout = "mono" if channels == 1 else "stereo"
         self._stream.format = "fltp"

@@ -10,16 +10,23 @@ from stemfold._io.audio.writing import AudioFormat
 
 
 class Conversion:
-    """What a format makes of such sound. Each change is announced by a warning.
+    """What a format makes of such sound. Each change that it forces is announced by a warning.
 
     Attributes:
         sample_rate, channels, speakers: Those of the file.
     """
 
     def __init__(
-        self, format: AudioFormat, sample_rate: int, channels: int, speakers: Speakers
+        self,
+        format: AudioFormat,
+        sample_rate: int,
+        channels: int,
+        speakers: Speakers,
+        *,
+        highest_rate: int | None = None,
     ) -> None:
-        self.source_rate, self.sample_rate = sample_rate, format.nearest_rate(sample_rate)
+        wanted_rate = min(sample_rate, highest_rate or sample_rate)
+        self.source_rate, self.sample_rate = sample_rate, format.nearest_rate(wanted_rate)
         self.speakers = speakers if len(speakers) == channels else ()
         self.matrix: Floats | None = None
         if format.container == "mp3" and channels > 2:
@@ -30,7 +37,7 @@ class Conversion:
             self._choose_vorbis_layout()
         self.channels = channels if self.matrix is None else len(self.matrix)
         format.check(self.channels)
-        if self.sample_rate != sample_rate:
+        if self.sample_rate != wanted_rate:
             warn(
                 f"Resampled to {self.sample_rate} Hz, since {format.container} cannot hold "
                 f"{sample_rate} Hz."
