@@ -44,7 +44,7 @@ def soft_mask(
         given = None if known is None else known[..., frames]
         return synthesise(share_out(spectrogram.values[..., frames], masks, given).mT, grid)
 
-    blocks = threaded_map(stretches, grid.blocks(spectrogram.frames))
+    blocks = threaded_map(stretches, grid.blocks(spectrogram.frames, len(models)))
     return overlap_add(blocks, grid, spectrogram.length)
 
 

@@ -15,10 +15,11 @@ from copy import copy
 
 import numpy as np
 
-from stemfold._arrays import Floats
+from stemfold._arrays import Complexes, Floats
 from stemfold._native import unmixing
 from stemfold._recording import Recording
 from stemfold._signal.stft import Grid, istft, stft
+from stemfold._threads import threaded_map
 
 TRUST = 0.6
 # This much of every source is taken to be diffuse, which keeps the inverse tame.
@@ -71,13 +72,30 @@ class SpatialFilter:
         grid, peak = self.grid, float(max(stems.max(), -stems.min()))
         if sources < 2 or not has_space(channels) or not self._measured or peak < 1e-30:
             return stems
-        sound = Recording(stems.reshape(-1, length) / peak, grid.sample_rate)
-        images = stft(sound, grid).values.mT.reshape(sources, channels, -1, grid.bins)
-        bins, filtered = grid.bins - grid.bins % unmixing.BIN_STEP, images.copy()
+        shape = sources, channels, grid.frames(length), grid.bins
+        images, filtered = np.empty((2, *shape), np.complex64)
+        refiltered = np.empty_like(stems)
+
+        def transform(source: int) -> None:
+            sound = Recording(stems[source] / peak, grid.sample_rate)
+            images[source] = filtered[source] = stft(sound, grid).values.mT
+
+        def invert(source: int) -> None:
+            refiltered[source] = peak * istft(filtered[source].mT, grid, length)
+
+        list(threaded_map(transform, range(sources)))
+        self._filter(images, filtered, peak)
+        list(threaded_map(invert, range(sources)))
+        return refiltered
+
+    def _filter(self, images: Complexes, filtered: Complexes, peak: float) -> None:
+        """Improve `filtered`, which starts as a copy of the images. They are divided by `peak`."""
+        sources, channels, _, all_bins = images.shape
+        bins = all_bins - all_bins % unmixing.BIN_STEP
         variances, unused = np.empty((2, sources, *images.shape[2:]), np.float32)
         for n, measured in enumerate(self._measured):
-            sums = np.zeros((sources, channels, channels, grid.bins), np.float32)
-            clutter = np.zeros((sources, grid.bins), np.float32)
+            sums = np.zeros((sources, channels, channels, all_bins), np.float32)
+            clutter = np.zeros((sources, all_bins), np.float32)
             unmixing.measure(filtered, bins, sums, clutter, unused if n else variances)
             if n == 0:
                 purities = _purity(_unit_trace(sums + 1e-30))
@@ -92,10 +110,6 @@ class SpatialFilter:
             if not self.is_still:
                 break
         self.close()
-        del sound, images, variances, unused
-        stems = istft(filtered.mT, grid, length)
-        stems *= peak
-        return stems
 
 
 def _covariances(sums: Floats, clutter: Floats) -> Floats:

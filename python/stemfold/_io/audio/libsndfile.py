@@ -19,7 +19,7 @@ from stemfold._io.audio.containers.stream import Stream, StreamFile
 from stemfold._io.audio.decoded import BLOCK, Decoded, Shape, arrange, check_shape
 from stemfold._io.audio.spool import Spool
 from stemfold._io.audio.tags import CARRIED, Tags
-from stemfold._native import engine
+from stemfold._threads import threaded_map
 
 Result = TypeVar("Result")
 
@@ -133,15 +133,14 @@ def _take_all(file: Reader, sound: Decoded) -> None:
 
 
 def _decode_in_shares(stream: Stream, length: int, spool: Spool) -> Decoded | None:
-    """Decode on several threads, if there are enough of them and of the sound.
+    """Decode in shares that threads can take, if there is enough sound.
 
-    A seek relies on the positions that the file gives, which may be off. So each thread reads a
-    little into the next one's share, and the result counts only if they agree.
+    A seek relies on the positions that the file gives, which may be off. So each share is read a
+    little into the next one, and the result counts only if they agree.
     """
-    count = min(engine.thread_count(), length // _LEAST_SHARE)
+    count = length // _LEAST_SHARE
     if count < 2:
         return None
-    stopped = threading.Event()
 
     def decode_share(edges: tuple[int, int]) -> tuple[Decoded, Floats, Floats]:
         share, (start, stop) = Decoded(stream.path, spool), edges
@@ -149,18 +148,14 @@ def _decode_in_shares(stream: Stream, length: int, spool: Spool) -> Decoded | No
             file.go_to(start)
             share.append(head := file.take(_SEAM), file.shape)
             for position in range(start + _SEAM, stop, BLOCK):
-                if not stopped.is_set():
-                    share.append(file.take(min(BLOCK, stop - position)), file.shape)
+                share.append(file.take(min(BLOCK, stop - position)), file.shape)
             return share, head, file.take(_SEAM)
 
     edges = pairwise(length * number // count for number in range(count + 1))
-    with ThreadPoolExecutor(count) as pool:
-        try:
-            shares = list(pool.map(decode_share, edges))
-        except REFUSALS:
-            return None
-        finally:
-            stopped.set()
+    try:
+        shares = list(threaded_map(decode_share, edges))
+    except REFUSALS:
+        return None
     for (_, _, tail), (_, head, _) in pairwise(shares):
         if not (head.any() and np.array_equal(tail, head)):
             return None
