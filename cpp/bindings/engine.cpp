@@ -1,7 +1,9 @@
 #include "bindings/partials.hpp"
 #include "bindings/spectral.hpp"
+#include "kernels/nmf/summary.hpp"
 #include "kernels/nmf/tiles/sweep.hpp"
 #include "kernels/nmf/update.hpp"
+#include "kernels/simd/threads.hpp"
 
 namespace stemfold {
 namespace {
@@ -97,21 +99,47 @@ void bind_sweep(py::module_& module, const char* name) {
 }
 
 template <class T>
+Update<T> update_of(Contiguous<T>& values, const Contiguous<T>& parts, T exponent) {
+    const Index count = values.size();
+    require(parts.size() == 2 * count, "wrong shape of parts");
+    return {count, values.mutable_data(), parts.data(), parts.data() + count, exponent};
+}
+
+template <class T>
 void bind_update(py::module_& module) {
-    const auto apply = [](Contiguous<T>& values, const Contiguous<T>& parts, T exponent,
-                          std::optional<Contiguous<T>> velocities, T momentum) {
-        const Index count = values.size();
-        require(parts.size() == 2 * count, "wrong shape of parts");
-        require(!velocities || velocities->size() == count, "wrong shape of velocities");
-        const Update<T> whole{count,        values.mutable_data(),
-                              parts.data(), parts.data() + count,
-                              exponent,     velocities ? velocities->mutable_data() : nullptr,
-                              momentum};
-        const py::gil_scoped_release release;
-        update_all(whole);
+    using Array = Contiguous<T>;
+    const auto update = [](Array& values, const Array& parts, T exponent) {
+        const Update<T> job = update_of(values, parts, exponent);
+        without_gil([&] { update_all(job); });
     };
-    module.def("update", apply, "values"_a.noconvert(), "parts"_a.noconvert(), "exponent"_a,
-               "velocities"_a.noconvert(), "momentum"_a);
+    const auto push = [](Array& values, const Array& parts, T exponent, T weight, Array& velocities,
+                         Array& saved, bool keeps_totals) {
+        const Update<T> job = update_of(values, parts, exponent);
+        require(velocities.size() == job.count && saved.size() == job.count,
+                "wrong shape of momentum");
+        const Momentum<T> momentum{weight, velocities.mutable_data(), saved.mutable_data()};
+        const bool has_rows = keeps_totals && values.ndim() > 0 && job.count > 0;
+        const Index rows = has_rows ? job.count / values.shape(values.ndim() - 1) : 0;
+        without_gil([&] { push_all(job, momentum, rows); });
+    };
+    module.def("update", update, "values"_a.noconvert(), "parts"_a.noconvert(), "exponent"_a);
+    module.def("push", push, "values"_a.noconvert(), "parts"_a.noconvert(), "exponent"_a,
+               "weight"_a, "velocities"_a.noconvert(), "saved"_a.noconvert(), "keeps_totals"_a);
+}
+
+template <class T>
+void bind_summary(py::module_& module) {
+    const auto summarise = [](const Strided<T>& values, double scale) {
+        const Index size = sizeof(T);
+        require(values.ndim() == 3 && (values.shape(2) < 2 || values.strides(2) == size),
+                "wrong layout of data");
+        const Index shape[] = {values.shape(0), values.shape(1), values.shape(2)};
+        const Index strides[] = {values.strides(0) / size, values.strides(1) / size};
+        const T* const data = values.data();
+        const Summary s = without_gil([&] { return summarise_all(data, shape, strides, scale); });
+        return py::make_tuple(s.least, s.peak, s.total, s.squares);
+    };
+    module.def("summarise", summarise, "values"_a.noconvert(), "scale"_a);
 }
 
 void bind_runtime(py::module_& module) {
@@ -157,6 +185,8 @@ PYBIND11_MODULE(engine, module) {
     bind_partials(module);
     bind_update<float>(module);
     bind_update<double>(module);
+    bind_summary<float>(module);
+    bind_summary<double>(module);
     bind_stamps<float>(module);
     bind_stamps<double>(module);
     bind_runtime(module);

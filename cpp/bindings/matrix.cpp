@@ -78,12 +78,12 @@ void bind_regression(py::module_& module, const char* name) {
         return py::make_tuple(solved, pushed, cost);
     };
     const auto ratios = [](Self& self, const Array& other, const Array& own, T floor,
-                           bool wants_cost, Array& numerators) {
+                           bool wants_cost, Array& parts) {
         require(self.data.sparse.starts, "the data is not sparse");
         const T* const fixed = checked(other, self.rank, self.data.depth);
         const T* const values = checked(own, self.rank, self.data.length);
-        checked(numerators, self.rank, self.data.length);
-        T* const out = numerators.mutable_data();
+        require(has_shape(parts, {2, self.rank, self.data.length}), "wrong shape of parts");
+        T* const out = parts.mutable_data();
         return without_gil([&] { return self.ratios(fixed, values, floor, wants_cost, out); });
     };
     py::class_<Self>(module, name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stemfold._errors import InputError
 from stemfold._factor import checks
+from stemfold._factor.summary import summarise
 
 _AXES = ("samples", "features")
 
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
 else:
     try:
         from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+        from sklearn.utils import assert_all_finite
         from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
     except ImportError:  # Not installed, or older than 1.6.
         Base = _Plain
@@ -63,8 +65,10 @@ else:
 
             def _checked(self, X, *, reset):
                 kinds = {"dtype": [np.float64, np.float32], "accept_sparse": ("csr", "csc")}
-                data = validate_data(self, X, reset=reset, **kinds)
-                check_non_negative(data, "NMF (input X)")
+                data = validate_data(self, X, reset=reset, ensure_all_finite=False, **kinds)
+                if not summarise(data.data if checks.is_sparse(data) else data).is_in_range:
+                    assert_all_finite(data, input_name="X")
+                    check_non_negative(data, "NMF (input X)")
                 return data
 
             @property

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
+from stemfold._factor.summary import summarise
 
 MOST_DENSE_VALUES = 2**27
 """A sparse matrix that no kernel serves is made dense up to this size: 1 GB in float64."""
@@ -49,7 +50,7 @@ def sparse(values: Any, name: str, axes: Sequence[str]) -> Any:
     if max(values.shape) >= 2**31:
         raise InputError(f"{name} is too long: its shape is {values.shape}.")
     matrix = values if values.format in ("csr", "csc") else values.tocsr()
-    if matrix.nnz and not _is_in_range(matrix.data):
+    if matrix.nnz and not summarise(matrix.data).is_in_range:
         stored = matrix.tocoo()
         n = _first_out_of_range(stored.data)
         raise _range_error(name, (stored.row[n], stored.col[n]), stored.data[n])
@@ -120,14 +121,10 @@ def _check_form(array: Floats, name: str, axes: Sequence[str] | None) -> None:
 
 
 def _in_range(array: Floats, name: str, advice_on_nan: str = "") -> Floats:
-    if not _is_in_range(array):
+    if not summarise(array).is_in_range:
         place = np.unravel_index(_first_out_of_range(array), array.shape)
         raise _range_error(name, place, array[place], advice_on_nan)
     return array
-
-
-def _is_in_range(array: Floats) -> bool:
-    return bool(array.min() >= 0 and np.isfinite(array.max()))
 
 
 def _first_out_of_range(array: Floats) -> int:

@@ -11,6 +11,7 @@ from stemfold._factor import checks
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective, readable, unit_scale
 from stemfold._factor.runtime import apply_environment
+from stemfold._factor.summary import Summary, summarise
 from stemfold._factor.terms import Parameter
 from stemfold._native.matrix import Regression32, Regression64
 
@@ -50,12 +51,12 @@ class Matrix:
     @property
     def mean(self) -> float:
         """Of the scaled data."""
-        return self._sums[0] / math.prod(self.shape)
+        return self._summary.total / math.prod(self.shape)
 
     @property
     def half_square(self) -> float:
         """½ |V|² of the scaled data: the Euclidean cost of a model of zeros."""
-        return self._sums[1] / 2
+        return self._summary.squares / 2
 
     def euclidean_cost(self, share: float, templates: Floats, activations: Floats) -> float:
         """½ |V − V̂|², scaled, given the `share` ½ |V̂|² − V · V̂ from Gram matrices.
@@ -89,15 +90,8 @@ class Matrix:
         return Matrix(self._by_bins.astype(np.float64))
 
     @cached_property
-    def _sums(self) -> tuple[float, float]:
-        """Of the scaled values and of their squares, in pieces that stay in the cache."""
-        total = squares = 0.0
-        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-        for piece in np.nditer(self._values, flags, buffersize=2**16):
-            scaled = np.multiply(piece, self.scale)
-            total += float(np.einsum("n->", scaled))
-            squares += float(np.square(scaled, out=scaled).sum())
-        return total, squares
+    def _summary(self) -> Summary:
+        return summarise(self._values, self.scale)
 
 
 def regression(data: Any, rank: int, scale: float = 1.0) -> Regression32:

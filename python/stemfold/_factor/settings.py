@@ -17,6 +17,7 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.solver import Callback, Solver, minimise
 from stemfold._factor.sparse import SparseObjective
+from stemfold._factor.summary import summarise
 from stemfold._factor.terms import Parameter
 
 _DATA_AXES = ("channels", "bins", "frames of V")
@@ -162,10 +163,10 @@ class Settings:
     def _mean(self, data: Floats) -> float:
         """The mean of the values that are not missing."""
         if checks.is_sparse(data):
-            return float(np.sum(data.data, dtype=np.float64)) / math.prod(data.shape)
+            return summarise(data.data).total / math.prod(data.shape)
         weights = checks.broadcast_weights(self.weights, data.shape)
         if weights is None:
-            return float(data.mean(dtype=np.float64))
+            return summarise(data).total / data.size
         return float(data.mean(dtype=np.float64, where=weights > 0)) if weights.any() else 0.0
 
 

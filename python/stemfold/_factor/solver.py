@@ -11,6 +11,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import FACTORS, Model
 from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.terms import Parameter
+from stemfold._native import engine
 from stemfold._native.engine import Factor
 
 Solver = Literal["mu", "accelerated"]
@@ -141,33 +142,31 @@ class _Momentum:
         self._templates_scale = False
 
     def advance(self, stages: list[_Stage]) -> None:
-        """Keep the parameters as they are, in case the coming iteration raises the cost."""
+        """Begin an iteration. Its steps save the parameters, in case it raises the cost."""
         self.stages = stages
         self.weight = min(self.LARGEST, self._steps / (self._steps + 3))
         self._steps += 1
         templates = [p for s in stages if s.factor == Factor.templates for p in s.parameters]
         self._templates_scale = any(parameter.penalty is None for parameter in templates)
-        for parameter in (parameter for stage in stages for parameter in stage.parameters):
-            if parameter not in self._saved:
-                self._saved[parameter] = np.empty_like(parameter.value)
-                self._velocities[parameter] = np.zeros_like(parameter.value)
-            self._saved[parameter][...] = parameter.value
 
     def step(self, factor: Factor, parameter: Parameter, parts: Floats, exponent: float) -> None:
         """Only one factor may gather speed in its scale: the templates, if theirs is free. If two
         could, each would undo the other's overshoot, and both would run away until the cost rose.
         """
-        if factor == Factor.gains:
-            return parameter.step(parts, exponent)
-        totals = None
-        if factor == Factor.activations and self._templates_scale:
-            parameter.step(parts, exponent)
-            totals = parameter.value.sum(axis=-1, keepdims=True)
-            parameter.assign(self._saved[parameter])
-        parameter.step(parts, exponent, self._velocities[parameter], self.weight)
-        if totals is not None:
-            pushed = parameter.value.sum(axis=-1, keepdims=True)
-            parameter.assign(parameter.value * (totals / np.where(pushed > 0, pushed, 1)))
+        values = parameter.value
+        if parameter not in self._saved:
+            self._saved[parameter] = np.empty_like(values)
+            self._velocities[parameter] = np.zeros_like(values)
+        engine.push(
+            values,
+            np.ascontiguousarray(parts, values.dtype),
+            exponent * parameter.rate,
+            0.0 if factor == Factor.gains else self.weight,
+            self._velocities[parameter],
+            self._saved[parameter],
+            keeps_totals=factor == Factor.activations and self._templates_scale,
+        )
+        parameter.touch()
 
     def restart(self) -> bool:
         """Undo the last iteration if it had momentum, and say whether it had."""

@@ -32,23 +32,26 @@ class SparseObjective(BaseObjective):
     def sweep(
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
     ) -> float:
-        factors = [
-            self._matrix.scaled(term.value.reshape(term.shape[0], -1)) for term in self._terms
-        ]
+        factors = [term.value.reshape(term.shape[0], -1) for term in self._terms]
         side = int(factor == Factor.activations)
-        own, other, kernel = factors[side], factors[1 - side], self._kernels[side]
-        numerators, denominators = self._parts = self._buffers[side]
+        self._parts = self._buffers[side]
         if self.beta == 1:
-            cost = kernel.ratios(other, own, relative_floor(1), wants_cost, numerators)
-            denominators[...] = totals = other.sum(axis=1, keepdims=True)
-            cost += float(np.sum(own.sum(axis=1, keepdims=True) * totals, dtype=np.float64))
+            own, other, floor = factors[side], factors[1 - side], relative_floor(1)
+            cost = self._kernels[side].ratios(other, own, floor, wants_cost, self._parts)
         else:
-            numerators[...] = kernel.multiply(other)
-            denominators[...] = times_transposed(times_transposed(other, other), own.T)
-            share = float(np.sum(own * (denominators / 2 - numerators), dtype=np.float64))
-            cost = self._matrix.euclidean_cost(share, *factors) if wants_cost else 0.0
-        self._parts *= self._matrix.factor_scale
+            cost = self._euclidean([self._matrix.scaled(f) for f in factors], side, wants_cost)
         return self._with_penalties(cost) if wants_cost else 0.0
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
         return [self._with_penalty(p, self._parts.reshape(2, *p.shape)) for p in parameters]
+
+    def _euclidean(self, scaled: list[Floats], side: int, wants_cost: bool) -> float:
+        own, other, level = scaled[side], scaled[1 - side], self._matrix.factor_scale
+        numerators = self._kernels[side].multiply(other)
+        denominators = times_transposed(times_transposed(other, other), own.T)
+        np.multiply(numerators, level, out=self._parts[0])
+        np.multiply(denominators, level, out=self._parts[1])
+        if not wants_cost:
+            return 0.0
+        share = float(np.sum(own * (denominators / 2 - numerators), dtype=np.float64))
+        return self._matrix.euclidean_cost(share, *scaled)

@@ -123,7 +123,7 @@ class Parameter(Term):
     ) -> None:
         """Apply the multiplicative rule."""
         parts = np.ascontiguousarray(parts, self._values.dtype)
-        engine.update(self._values, parts, exponent * self.rate, velocities, momentum)
+        engine.update(self._values, parts, exponent * self.rate)
         self.touch()
 
     def pull(self, parts: Floats, parameter: "Parameter") -> Floats:

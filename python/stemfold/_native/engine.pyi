@@ -84,9 +84,17 @@ class PartialSweep:
         self, wanted: SourceFactor, wants_cost: bool, sources: Sequence[Sequence[Floats]]
     ) -> tuple[list[Floats], float]: ...
 
-def update(
-    values: Floats, parts: Floats, exponent: float, velocities: Floats | None, momentum: float
+def update(values: Floats, parts: Floats, exponent: float) -> None: ...
+def push(
+    values: Floats,
+    parts: Floats,
+    exponent: float,
+    weight: float,
+    velocities: Floats,
+    saved: Floats,
+    keeps_totals: bool,
 ) -> None: ...
+def summarise(values: Floats, scale: float) -> tuple[float, float, float, float]: ...
 def stamp(
     shapes: Floats,
     kinds: Integers,

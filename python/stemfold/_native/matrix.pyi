@@ -36,6 +36,6 @@ class Regression32:
     def ratios(
         self, other: Floats, own: Floats, floor: float, wants_cost: bool, out: Floats
     ) -> float:
-        """Writes own's numerators for β = 1, and returns the cost less the sum of the model."""
+        """Writes own's gradient parts for β = 1, and returns the cost. No factor is scaled."""
 
 class Regression64(Regression32): ...

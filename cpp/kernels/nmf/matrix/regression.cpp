@@ -1,9 +1,11 @@
 #include "kernels/nmf/matrix/regression.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "kernels/nmf/matrix/descent.hpp"
+#include "kernels/nmf/summary.hpp"
 #include "kernels/simd/threads.hpp"
 
 namespace stemfold {
@@ -69,9 +71,13 @@ Index Regression<T>::work() const {
 }
 
 template <class T>
-void Regression<T>::read(const T* factor, Index length, Index first, Index count, T* block) const {
-    for (Index r = 0; r < rank; ++r, block += kBlockWidth)
-        std::fill(std::copy_n(factor + r * length + first, count, block), block + kBlockWidth, 0);
+void Regression<T>::read(const T* factor, Index length, Index first, Index count, T* block,
+                         T scale) const {
+    for (Index r = 0; r < rank; ++r, block += kBlockWidth) {
+        const T* const from = factor + r * length + first;
+        T* const end = std::transform(from, from + count, block, [=](T x) { return scale * x; });
+        std::fill(end, block + kBlockWidth, 0);
+    }
 }
 
 template <class T>
@@ -109,9 +115,9 @@ SparseProduct<T> Regression<T>::sparse_product(Workspace& workspace, Index first
 
 // Dense data is multiplied at once, and sparse data block by block, when its products are needed.
 template <class T>
-void Regression<T>::take_other(const T* other) {
+void Regression<T>::take_other(const T* other, T scale) {
     for_blocks(data.depth, rank * data.depth, [&](Workspace& workspace, Index first, Index count) {
-        read(other, data.depth, first, count, workspace.values.data());
+        read(other, data.depth, first, count, workspace.values.data(), scale);
         pack(workspace.values.data(), count, other_.writing(first));
         return 0.0;
     });
@@ -176,19 +182,42 @@ double Regression<T>::descend(const T* other, const Step<T>& step) {
 }
 
 template <class T>
-double Regression<T>::ratios(const T* other, const T* own, T floor, bool wants_cost, T* out) {
-    take_other(other);
-    return for_blocks(data.length, work(), [&](Workspace& workspace, Index first, Index count) {
+std::vector<double> Regression<T>::row_totals(const T* factor, Index length) const {
+    std::vector<double> totals(rank);
+    parallel_for(rank, rank * length, [&](Index r) {
+        const Summary row = STEMFOLD_DISPATCH(summarise(factor + r * length, length, 1));
+        totals[r] = row.total;
+    });
+    return totals;
+}
+
+template <class T>
+double Regression<T>::ratios(const T* other, const T* own, T floor, bool wants_cost, T* parts) {
+    const T root = std::sqrt(scale_);
+    take_other(other, root);
+    const std::vector<double> totals = row_totals(other, data.depth);
+    const auto sweep = [&](Workspace& workspace, Index first, Index count) {
         T* const block = workspace.values.data();
-        read(own, data.length, first, count, block);
+        read(own, data.length, first, count, block, root);
         pack(block, count, workspace.packed.writing(0));
         const double cost = STEMFOLD_DISPATCH(
             multiply_ratios<T>(sparse_product(workspace, first, count), workspace.packed.reading(0),
                                scale_, floor, wants_cost));
         unpack(workspace.sums.reading(0), count, block);
-        write(block, first, count, out);
+        for (Index r = 0; r < rank; ++r) {
+            const T* const sums = block + r * kBlockWidth;
+            T* const to = parts + r * data.length + first;
+            std::transform(sums, sums + count, to, [=](T sum) { return root * sum; });
+            std::fill_n(to + rank * data.length, count, T(scale_ * totals[r]));
+        }
         return cost;
-    });
+    };
+    const double cost = for_blocks(data.length, work(), sweep);
+    if (!wants_cost) return 0;
+    // The zeros of the data count through the sum of the model.
+    const std::vector<double> own_totals = row_totals(own, data.length);
+    return cost +
+           scale_ * std::inner_product(totals.begin(), totals.end(), own_totals.begin(), 0.0);
 }
 
 template class Regression<float>;

@@ -1,6 +1,7 @@
 #include "kernels/nmf/tiles/sweep.hpp"
 
 #include "kernels/nmf/update.hpp"
+#include "kernels/simd/threads.hpp"
 
 namespace stemfold {
 namespace {
@@ -188,7 +189,7 @@ void Sweep<T>::step(Index group, T* values, T exponent) {
         T *const parts = scratch_[thread_index()].data(), *const own = values + line * lines.length;
         line_part(kNumerator, lines, line, parts);
         line_part(kDenominator, lines, line, parts + lines.length);
-        const Update<T> job{lines.length, own, parts, parts + lines.length, exponent, nullptr, 0};
+        const Update<T> job{lines.length, own, parts, parts + lines.length, exponent};
         STEMFOLD_DISPATCH(update(job, 0, lines.length));
         for (Index delay = 0; delay < lines.delays; ++delay) set_row(lines, line, delay, own);
     };
