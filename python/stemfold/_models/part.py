@@ -45,7 +45,8 @@ class PartModel:
         if named and named.name == "piano":
             self.variants = STIFF_STRINGS if self.has_chords else EITHER
         else:
-            self.variants = EITHER if self.has_chords else FREE_PITCH
+            may_be_struck = self.has_chords and (not named or named.name == "guitar")
+            self.variants = EITHER if may_be_struck else FREE_PITCH
         self.span = HELD if self.variants is FREE_PITCH else RINGING
 
     def source(self, part: Part, scene: Scene) -> Source:

@@ -32,6 +32,16 @@ def high_shares(models: Floats, exponent: float) -> Floats:
     return wiener_masks(models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2), exponent)
 
 
+def silence_rests(stems: Floats, models: Floats, hop: int) -> None:
+    """Take out what a long filter has smeared into the frames in which a source has no model."""
+    sounding = np.asarray(models.any(axis=(1, 2)))
+    sounding |= ~sounding.any(axis=0)
+    samples = np.arange(stems.shape[-1])
+    for stem, frames in zip(stems, sounding, strict=True):
+        if not frames.all():
+            stem *= np.interp(samples, hop * np.arange(len(frames)), frames).astype(np.float32)
+
+
 def with_high_band(
     piece: Recording, factor: int, stems: Floats, shares: Floats, hop: int
 ) -> Floats:
@@ -39,12 +49,12 @@ def with_high_band(
 
     All that these lack is dealt out by `shares`, whose frames lie `hop` of their samples apart.
     """
-    if factor == 1:
-        return stems
     whole = np.empty((*stems.shape[:2], piece.length), np.float32)
 
     def interpolate(row: tuple[int, ...]) -> None:
-        whole[row] = soxr.resample(stems[row], 1, factor)[: piece.length]
+        whole[row] = (
+            soxr.resample(stems[row], 1, factor)[: piece.length] if factor > 1 else stems[row]
+        )
 
     ramp = np.arange(hop * factor, dtype=np.float32) / (hop * factor)
     step = max(1, _BLOCK_SAMPLES // len(ramp))

@@ -28,7 +28,13 @@ from stemfold._pitch.correction import correct_pitches
 from stemfold._recording import Audio, Recording
 from stemfold._settings import Beta, Iterations, MaskExponent, Setting, Settings
 from stemfold._signal import unmixing
-from stemfold._signal.low_band import decimation, high_shares, low_band, with_high_band
+from stemfold._signal.low_band import (
+    decimation,
+    high_shares,
+    low_band,
+    silence_rests,
+    with_high_band,
+)
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.spatial import SpatialFilter, has_space
 from stemfold._signal.stft import Grid, Spectrogram, stft
@@ -146,9 +152,10 @@ class FinePitch(Separator):
             if first.is_still:
                 done(0.8)
                 stems = second(self._masked(fits, stems))
-        shares = high_shares(fits[-1].models, self.settings.mask_exponent)
-        hop = fits[-1].spectrogram.grid.hop
-        del fits
+        models, hop = fits[-1].models, fits[-1].spectrogram.grid.hop
+        silence_rests(stems, models, hop)
+        shares = high_shares(models, self.settings.mask_exponent)
+        del fits, models
         return with_high_band(piece, self.factor, stems, shares, hop)
 
     def _masked(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Floats:
