@@ -80,6 +80,7 @@ def test_stems_play_seek_and_stop_together(page):
     page.wait_for(f"{AUDIOS}.every(audio => audio.paused) && !player.isPlaying")
     page.click("#play")
     page.wait_for(f"{TIMES}.every(time => time > 0.1 && time < 20)")
+    assert page.evaluate("[...document.querySelectorAll('.problem')].every(p => p.hidden)")
     page.click("#play")
     assert page.evaluate(f"{AUDIOS}.every(audio => audio.paused)")
 

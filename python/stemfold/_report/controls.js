@@ -35,7 +35,7 @@ function addLane(source) {
 function addSound(lane) {
   const { element } = lane;
   lane.audio = find("audio", element);
-  lane.audio.onerror = () => (find(".problem", element).hidden = false);
+  lane.audio.onerror = () => (find(".problem", element).hidden = hasLostItsPlace(lane.audio));
   lane.audio.src = find("a", element).href = lane.link;
   find("a", element).textContent = `${lane.link.split(".").pop().toUpperCase()} file`;
   find("a", element).ariaLabel = `${find("a", element).textContent} of ${lane.name}`;

@@ -20,6 +20,8 @@ const now = () => performance.now() / 1000;
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 // How far the sound of Chromium's stretcher is ahead of its clock, fitted to recordings of the page.
 const stretcherLead = (speed) => (IS_CHROMIUM && speed !== 1 ? 0.055 - 0.043 * speed : 0);
+// Chromium cannot seek into the last frames of a FLAC file, and then gives the file up.
+const hasLostItsPlace = (audio) => !!audio.error && audio.seeking;
 
 // Sends "start" when it knows when the sound will come, "halt" when it stops, and "loop" at the
 // end of its loop. All times but those of now() are the recording's.
@@ -77,6 +79,7 @@ class Player extends EventTarget {
     this.soughtTime = clamp(time, 0, this.seconds);
     this.lead = lead;
     this.runUp = this.isPlaying ? Math.min(RUN_UP_SECONDS, this.soughtTime) : 0;
+    for (const { audio } of this.stems) if (hasLostItsPlace(audio)) audio.load();
     for (const audio of this.playable) {
       // At full speed, steering a stem should resample it, not cut it up.
       audio.preservesPitch = this.speed !== 1;
@@ -121,6 +124,7 @@ class Player extends EventTarget {
 
   startWhenReady() {
     const isReady = (audio) => !audio.seeking && audio.readyState >= audio.HAVE_FUTURE_DATA;
+    if (this.stems.every(({ audio }) => hasLostItsPlace(audio))) this.soughtTime = this.seconds;
     if (!this.playable.length || this.soughtTime >= this.seconds) this.isPlaying = false;
     if (!this.isPlaying || this.entry !== null || !this.playable.every(isReady)) return;
     const wait = Math.max(this.lead - this.runUp, 0) / this.speed;
