@@ -210,7 +210,7 @@ class Separation:
 
     def __init__(self, audio: Audio, request: Request, progress: Progress = no_progress) -> None:
         self.audio, self._progress = audio, progress
-        self.guide = request.guide()
+        self.guide = replace(request.guide(), progress=progress)
         self.method = choose_method(request.method, self.guide)
         if score := self.guide.score:
             align = check_match if request.aligned else align_score

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stemfold._arrays import Floats
+from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio, Recording
 from stemfold._score import Score
 from stemfold._settings import Changes, Settings
@@ -37,9 +38,11 @@ class Guide:
     """Whether to add a stem for all that the score does not hold."""
     settings: Changes = field(default_factory=dict)
     """The user's changes to the method's `defaults`."""
+    progress: Progress = no_progress
+    """For a method that goes through the whole recording before its first piece."""
 
 
-SIDE_INFORMATION = {each.name for each in fields(Guide)} - {"tuning_cents", "settings"}
+SIDE_INFORMATION = {each.name for each in fields(Guide)} - {"tuning_cents", "settings", "progress"}
 """The fields of a guide that decide which methods can serve."""
 
 
