@@ -44,31 +44,26 @@ class Meter:
 
     def __init__(self, sample_rate: int) -> None:
         self._step = max(1, round(_STEP_SECONDS * sample_rate))
-        self._sections = _k_weighting(sample_rate)
-        self._state: Floats | None = None
+        self._gains = _k_weighting(sample_rate, self._step)
         self._products: list[Floats] = []
         self._rest: Floats | None = None
 
     def add(self, block: Floats) -> None:
         """Take the next block (stems, channels, n)."""
-        from scipy.signal import sosfilt
-
-        if self._state is None:
-            self._state = np.zeros((len(self._sections), *block.shape[:2], 2))
-        # Rising out of digital silence, the filter would crawl through denormal numbers.
-        weighted, self._state = sosfilt(self._sections, block + 1e-10, zi=self._state)
         if self._rest is not None:
-            weighted = np.concatenate([self._rest, weighted], axis=-1)
-        whole = weighted.shape[-1] // self._step * self._step
-        self._rest = weighted[..., whole:].copy()
-        steps = weighted[..., :whole].reshape(*block.shape[:2], -1, self._step)
+            block = np.concatenate([self._rest, block], axis=-1)
+        whole = block.shape[-1] // self._step * self._step
+        self._rest = block[..., whole:].copy()
+        steps = block[..., :whole].reshape(*block.shape[:2], -1, self._step)
         self._products.append(self._moments(steps))
 
-    def _moments(self, steps: Floats) -> Floats:
-        """The means of own², own·total and total², as (3, stems, steps)."""
+    def _moments(self, samples: Floats) -> Floats:
+        """The weighted means of own², own·total and total², as (3, stems, steps), by Parseval."""
+        spectra = self._gains * np.fft.rfft(samples, self._step, norm="forward")
+        steps = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
         total = np.broadcast_to(steps.sum(axis=0), steps.shape)
         pairs = (steps, steps), (steps, total), (total[:1], total[:1])
-        means = [np.einsum("sctn,sctn->st", *pair) / self._step for pair in pairs]
+        means = [np.einsum("sctn,sctn->st", *pair).astype(np.float64) for pair in pairs]
         return np.stack(np.broadcast_arrays(*means))
 
     def powers(self, stem: int, track: Track) -> Floats:
@@ -109,14 +104,15 @@ def even_gains(lufs: Floats, peaks: Floats, recording_lufs: float) -> Floats:
     return 10 ** (gains_db / 20)
 
 
-def _k_weighting(sample_rate: int) -> Floats:
-    """The standard's shelf and high-pass at any rate, as second-order sections."""
+def _k_weighting(sample_rate: int, length: int) -> Floats:
+    """The gain of the standard's shelf and high-pass for each bin, its mirror image included."""
+    delays = np.exp(-2j * np.pi * np.outer(range(3), np.fft.rfftfreq(length)))
 
     def section(hertz: float, quality: float, low: float, middle: float, high: float) -> Floats:
         k = np.tan(np.pi * min(hertz / sample_rate, 0.45))
         terms = np.array([[k * k, 2 * k * k, k * k], [k / quality, 0, -k / quality], [1, -2, 1]])
-        denominator = terms.sum(axis=0)
-        return np.r_[np.array([low, middle, high]) @ terms, denominator] / denominator[0]
+        return np.abs(np.array([low, middle, high]) @ terms @ delays / (terms.sum(axis=0) @ delays))
 
     shelf = 10 ** (4 / 20)
-    return np.array([section(1682, 0.7072, 1, shelf**0.5, shelf), section(38.14, 0.5003, 0, 0, 1)])
+    gains = section(1682, 0.7072, 1, shelf**0.5, shelf) * section(38.14, 0.5003, 0, 0, 1)
+    return (np.sqrt(2) * gains).astype(np.float32)
