@@ -82,6 +82,12 @@ def test_the_default_needs_a_fraction_of_scikit_learns_iterations():
     )
 
 
+def test_an_exact_fit_ends_before_it_reaches_the_rounding():
+    data = np.outer([1.0, 2, 3], [2, 1])
+    model = NMF(1, random_state=0).fit(data)
+    assert model.n_iter_ <= 3 and model.reconstruction_err_ < 1e-7
+
+
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
 def test_the_error_stays_exact_near_a_perfect_fit_in_any_unit(form, unit):

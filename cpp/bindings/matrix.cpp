@@ -86,6 +86,13 @@ void bind_regression(py::module_& module, const char* name) {
         T* const out = parts.mutable_data();
         return without_gil([&] { return self.ratios(fixed, values, floor, wants_cost, out); });
     };
+    const auto products = [](Self& self, const Array& other, const Array& own, Array& parts) {
+        const T* const fixed = checked(other, self.rank, self.data.depth);
+        const T* const values = checked(own, self.rank, self.data.length);
+        require(has_shape(parts, {2, self.rank, self.data.length}), "wrong shape of parts");
+        T* const out = parts.mutable_data();
+        return without_gil([&] { return self.products(fixed, values, out); });
+    };
     py::class_<Self>(module, name)
         .def(py::init(of_dense), "data"_a.noconvert(), "rank"_a, "scale"_a, py::keep_alive<1, 2>())
         .def(py::init(of_sparse), "starts"_a.noconvert(), "columns"_a.noconvert(),
@@ -95,7 +102,8 @@ void bind_regression(py::module_& module, const char* name) {
         .def("descend", descend, "other"_a.noconvert(), "start"_a.noconvert(), "last"_a.noconvert(),
              "momentum"_a, "l1"_a, "l2"_a, "passes"_a, "wants_cost"_a)
         .def("ratios", ratios, "other"_a.noconvert(), "own"_a.noconvert(), "floor"_a,
-             "wants_cost"_a, "out"_a.noconvert());
+             "wants_cost"_a, "out"_a.noconvert())
+        .def("products", products, "other"_a.noconvert(), "own"_a.noconvert(), "out"_a.noconvert());
 }
 
 }  // namespace

@@ -107,6 +107,24 @@ def test_a_sparse_matrix_is_fitted_as_its_dense_form_is(level, dtype, beta, shap
 
 
 @pytest.mark.parametrize("beta", [1, 2])
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_a_sparse_fit_is_the_same_in_any_unit(beta, unit):
+    V, W, H = problem(23, 70, 5, np.float32)
+    plain, scaled = (
+        stemfold.nmf(
+            sparse.csr_array(V * u),
+            templates=W.T * u**0.5,
+            activations=H * u**0.5,
+            beta=beta,
+            iterations=3,
+        )
+        for u in (1, unit)
+    )
+    assert_allclose(scaled.templates / unit**0.5, plain.templates, 2e-4)
+    assert_allclose(scaled.costs / unit**beta, plain.costs, 2e-4)
+
+
+@pytest.mark.parametrize("beta", [1, 2])
 def test_repeated_and_unsorted_entries_are_added_up_in_a_copy(beta):
     V = sparse.csr_array(([1.0, 2, 3, 0, 4], [2, 0, 2, 1, 0], [0, 3, 5]))
     ours, dense = (stemfold.nmf(data, 1, beta=beta, iterations=2) for data in (V, V.toarray()))

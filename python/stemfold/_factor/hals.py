@@ -20,6 +20,8 @@ PLAIN_ITERATIONS = 3
 """The first ones have one pass and no momentum, as bolder steps end in worse minima more often."""
 PATIENCE = 10
 """The iterations over which progress is judged, since a single one may overshoot."""
+EXACT = 1e-16
+"""A fit is done once its cost is this fraction of that of a model of zeros."""
 
 
 def fit(
@@ -63,7 +65,8 @@ def fit(
         is_stalled = (
             iteration >= PATIENCE and tol > 0 and costs[-1] >= (1 - tol) * costs[-1 - PATIENCE]
         )
-        if is_cancelled(progress, iteration, step.unscaled(costs[-1])) or (is_stalled and is_plain):
+        is_done = (is_stalled and is_plain) or (tol > 0 and cost <= EXACT * matrix.half_square)
+        if is_cancelled(progress, iteration, step.unscaled(costs[-1])) or is_done:
             break
         if is_stalled:
             # Momentum may be circling above the best point. A plain step from there tells.
@@ -137,7 +140,7 @@ class _Iteration:
     def _total(self, share: float, templates: Floats, activations: Floats) -> float:
         """The kernels' share has the templates' penalty in it."""
         own, other = self._penalties[0].cost(templates), self._penalties[1].cost(activations)
-        return self._matrix.euclidean_cost(share - own, templates, activations) + own + other
+        return self._matrix.euclidean_cost(share - own, (templates, activations)) + own + other
 
 
 class _Momentum:

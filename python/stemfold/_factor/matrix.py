@@ -1,6 +1,7 @@
 """A plain matrix V (bins, frames), dense or sparse, as the kernels read it."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -58,14 +59,16 @@ class Matrix:
         """½ |V|² of the scaled data: the Euclidean cost of a model of zeros."""
         return self._summary.squares / 2
 
-    def euclidean_cost(self, share: float, templates: Floats, activations: Floats) -> float:
+    def euclidean_cost(self, share: float, factors: Iterable[Floats]) -> float:
         """½ |V − V̂|², scaled, given the `share` ½ |V̂|² − V · V̂ from Gram matrices.
 
         Near a perfect fit, that share cancels ½ |V|², and the cost is found in a slower way.
+        Only then are the scaled templates and activations taken from `factors`.
         """
         cost = self.half_square + share
         if not cost < (1e-3 if self.dtype == np.float32 else 1e-10) * self.half_square:
             return cost
+        templates, activations = factors
         if not self.is_sparse:
             return self._direct_cost(templates, activations)
         if self.dtype == np.float32:

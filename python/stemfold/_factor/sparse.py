@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._factor.matrix import Matrix, times_transposed
+from stemfold._factor.matrix import Matrix
 from stemfold._factor.model import Model
 from stemfold._factor.objective import BaseObjective, relative_floor
 from stemfold._factor.terms import Parameter
@@ -35,23 +35,14 @@ class SparseObjective(BaseObjective):
         factors = [term.value.reshape(term.shape[0], -1) for term in self._terms]
         side = int(factor == Factor.activations)
         self._parts = self._buffers[side]
+        own, other, kernel = factors[side], factors[1 - side], self._kernels[side]
         if self.beta == 1:
-            own, other, floor = factors[side], factors[1 - side], relative_floor(1)
-            cost = self._kernels[side].ratios(other, own, floor, wants_cost, self._parts)
+            cost = kernel.ratios(other, own, relative_floor(1), wants_cost, self._parts)
         else:
-            cost = self._euclidean([self._matrix.scaled(f) for f in factors], side, wants_cost)
+            cost = kernel.products(other, own, self._parts)
+            if wants_cost:
+                cost = self._matrix.euclidean_cost(cost, map(self._matrix.scaled, factors))
         return self._with_penalties(cost) if wants_cost else 0.0
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
         return [self._with_penalty(p, self._parts.reshape(2, *p.shape)) for p in parameters]
-
-    def _euclidean(self, scaled: list[Floats], side: int, wants_cost: bool) -> float:
-        own, other, level = scaled[side], scaled[1 - side], self._matrix.factor_scale
-        numerators = self._kernels[side].multiply(other)
-        denominators = times_transposed(times_transposed(other, other), own.T)
-        np.multiply(numerators, level, out=self._parts[0])
-        np.multiply(denominators, level, out=self._parts[1])
-        if not wants_cost:
-            return 0.0
-        share = float(np.sum(own * (denominators / 2 - numerators), dtype=np.float64))
-        return self._matrix.euclidean_cost(share, *scaled)

@@ -38,4 +38,7 @@ class Regression32:
     ) -> float:
         """Writes own's gradient parts for β = 1, and returns the cost. No factor is scaled."""
 
+    def products(self, other: Floats, own: Floats, out: Floats) -> float:
+        """The same for β = 2, where the cost is less ½ |scale · data|²."""
+
 class Regression64(Regression32): ...

@@ -81,9 +81,11 @@ void Regression<T>::read(const T* factor, Index length, Index first, Index count
 }
 
 template <class T>
-void Regression<T>::write(const T* block, Index first, Index count, T* factor) const {
-    for (Index r = 0; r < rank; ++r)
-        std::copy_n(block + r * kBlockWidth, count, factor + r * data.length + first);
+void Regression<T>::write(const T* block, Index first, Index count, T* factor, T scale) const {
+    for (Index r = 0; r < rank; ++r, block += kBlockWidth) {
+        std::transform(block, block + count, factor + r * data.length + first,
+                       [=](T x) { return scale * x; });
+    }
 }
 
 template <class T>
@@ -124,6 +126,14 @@ void Regression<T>::take_other(const T* other, T scale) {
     if (product_) product_->run(data.dense, other_);
 }
 
+// Of `other` with the copy that was taken of it.
+template <class T>
+void Regression<T>::find_gram(const T* other) {
+    if (!gram_) gram_.emplace(rank, data.depth, rank, false);
+    gram_->run({other, data.depth}, other_);
+    gram_->gather(0, rank);
+}
+
 template <class T>
 void Regression<T>::find_products(Workspace& workspace, Index first, Index count) {
     T* const products = workspace.products.data();
@@ -152,9 +162,7 @@ void Regression<T>::multiply(const T* other, T* out) {
 template <class T>
 double Regression<T>::descend(const T* other, const Step<T>& step) {
     take_other(other);
-    if (!gram_) gram_.emplace(rank, data.depth, rank, false);
-    gram_->run({other, data.depth}, other_);
-    gram_->gather(0, rank);
+    find_gram(other);
     const Equations<T> equations(gram_->sums(), rank, step.l1, step.l2);
 
     const auto solve = [&](Workspace& workspace, Index first, Index count) {
@@ -204,12 +212,9 @@ double Regression<T>::ratios(const T* other, const T* own, T floor, bool wants_c
             multiply_ratios<T>(sparse_product(workspace, first, count), workspace.packed.reading(0),
                                scale_, floor, wants_cost));
         unpack(workspace.sums.reading(0), count, block);
-        for (Index r = 0; r < rank; ++r) {
-            const T* const sums = block + r * kBlockWidth;
-            T* const to = parts + r * data.length + first;
-            std::transform(sums, sums + count, to, [=](T sum) { return root * sum; });
-            std::fill_n(to + rank * data.length, count, T(scale_ * totals[r]));
-        }
+        write(block, first, count, parts, root);
+        for (Index r = 0; r < rank; ++r)
+            std::fill_n(parts + (rank + r) * data.length + first, count, T(scale_ * totals[r]));
         return cost;
     };
     const double cost = for_blocks(data.length, work(), sweep);
@@ -218,6 +223,35 @@ double Regression<T>::ratios(const T* other, const T* own, T floor, bool wants_c
     const std::vector<double> own_totals = row_totals(own, data.length);
     return cost +
            scale_ * std::inner_product(totals.begin(), totals.end(), own_totals.begin(), 0.0);
+}
+
+template <class T>
+double Regression<T>::products(const T* other, const T* own, T* parts) {
+    const T root = std::sqrt(scale_);
+    take_other(other, root);
+    find_gram(other);
+    return for_blocks(data.length, work(), [&](Workspace& workspace, Index first, Index count) {
+        T *const values = workspace.values.data(), *const block = workspace.products.data();
+        read(own, data.length, first, count, values, root);
+        const auto dot = [&] {
+            return double(std::transform_reduce(values, values + rank * kBlockWidth, block, T(0)));
+        };
+        find_products(workspace, first, count);
+        write(block, first, count, parts, root);
+        const double with_data = dot();
+
+        STEMFOLD_DISPATCH(multiply<T>({.height = count,
+                                       .depth = rank,
+                                       .width = rank,
+                                       .left = {values, kBlockWidth},
+                                       .right = gram_->sums().reading(0),
+                                       .out = workspace.sums.writing(0),
+                                       .left_is_transposed = true}));
+        // The Gram matrix lacks one root.
+        unpack(workspace.sums.reading(0), count, block);
+        write(block, first, count, parts + rank * data.length, scale_);
+        return root * dot() / 2 - with_data;
+    });
 }
 
 template class Regression<float>;

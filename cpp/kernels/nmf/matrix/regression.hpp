@@ -43,9 +43,12 @@ class Regression {
     // Lowers ½ |scale · data − model|². Returns the cost of `solved`, less ½ |scale · data|².
     double descend(const T* other, const Step<T>& step);
 
-    // For sparse data and β = 1: the numerators and then the denominators of own's multiplicative
-    // rule. Returns the divergence. Here the factors are taken at the data's own scale.
+    // These write the numerators and then the denominators of own's multiplicative rule. They take
+    // factors whose product is at the level of the data before it is scaled.
+    // For sparse data and β = 1. Returns the divergence, if it is wanted.
     double ratios(const T* other, const T* own, T floor, bool wants_cost, T* parts);
+    // For β = 2. Returns the cost less ½ |scale · data|².
+    double products(const T* other, const T* own, T* parts);
 
     const Matrix<T> data;
     const Index rank;
@@ -62,12 +65,13 @@ class Regression {
     double for_blocks(Index length, Index work, const Task& task);
     Index work() const;
     void read(const T* factor, Index length, Index first, Index count, T* block, T scale = 1) const;
-    void write(const T* block, Index first, Index count, T* factor) const;
+    void write(const T* block, Index first, Index count, T* factor, T scale = 1) const;
     void pack(const T* block, Index count, Strips<T> to) const;
     void unpack(Strips<const T> from, Index count, T* block) const;
     SparseProduct<T> sparse_product(Workspace& workspace, Index first, Index count) const;
     void take_other(const T* other, T scale = 1);
     std::vector<double> row_totals(const T* factor, Index length) const;
+    void find_gram(const T* other);
     void find_products(Workspace& workspace, Index first, Index count);
 
     const T scale_;
