@@ -1,6 +1,7 @@
-"""Drum recordings for the benchmarks, and loops rendered from samples that the kit never saw.
+"""Drum recordings for the benchmarks, and loops rendered from the samples of other kits.
 
     drum-loops/runningExample_808{Kick.wav,Snare.wav,Hihat.wav,Drums.txt}
+    enst/rocknroll/{drums.wav,mix.wav,annotation.txt}
     mdb-drums/MusicDelta_Rock_{Drum.wav,class.txt}
 
 The samples are those of Debian's hydrogen-drumkits, or in the folder that STEMFOLD_DRUMKITS names.
@@ -8,15 +9,16 @@ The samples are those of Debian's hydrogen-drumkits, or in the folder that STEMF
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import scipy.signal
 
 from bench import datasets
 from stemfold._arrays import Floats
-from stemfold._general_midi import CORE, named_key, usual_key
+from stemfold._general_midi import CORE, FULL_KIT, named_key, usual_key
 from stemfold._io import read_audio, resample
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
@@ -36,6 +38,15 @@ DRUMKITS = (
     "VariBreaks",
     "rumpf_kit_z01_h2",
 )
+UNSEEN_KITS = (
+    "ElectricEmpireKit",
+    "Millo-Drums_v.1",
+    "Millo_MultiLayered3",
+    "VariBreaks",
+    "rumpf_kit_z01_h2",
+)
+"""The detector was trained on the others."""
+_FULL_KITS = ("Millo-Drums_v.1", "Millo_MultiLayered3", "rumpf_kit_z01_h2")
 # A bar of kick, snare and hi-hat in sixteenths: X is accented, x plain, g a ghost note, o open.
 GROOVES = (
     ("X.......X.x.....", "....X.......X...", "X.x.X.x.X.x.X.x."),
@@ -47,11 +58,20 @@ GROOVES = (
 )
 _STRENGTHS = {"X": 1.0, "x": 0.7, "o": 0.8, "g": 0.3}
 _BARS = 4
+_CORE_KEYS, _FULL_KEYS = (36, 38, 42, 46), (36, 38, 42, 43, 45, 48, 49, 51)
+# For each piece of FULL_KIT.
+_ENST_LABELS = (
+    ("bd",),
+    ("sd", "sd-", "cs", "rs"),
+    ("chh", "ohh"),
+    ("lt", "lmt", "mt", "lft", "ltr", "mtr"),
+    ("cr", "rc", "ch", "spl", "c"),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """A drummer's kick, snare and hi-hat. `references` is (3, channels, length), where known."""
+    """Kick, snare, hi-hat, and perhaps toms and cymbals. `references` are their stems, if known."""
 
     mixture: Recording
     score: Score
@@ -75,19 +95,31 @@ def with_stems() -> list[Take]:
 
 
 def mdb_drums() -> list[Take]:
-    """MDB Drums (Southall, Wu, Lerch and Hockman, 2017). Toms and cymbals are not scored."""
+    """MDB Drums (Southall, Wu, Lerch and Hockman, 2017)."""
     folder, takes = datasets.data_folder("mdb-drums"), []
     for labels in sorted(folder.glob("*_class.txt")):
         seconds, classes = np.loadtxt(labels, dtype=str).T
-        onsets = (seconds[classes == label].astype(float) for label in ("KD", "SD", "HH"))
+        onsets = (seconds[classes == own].astype(float) for own in ("KD", "SD", "HH", "TT", "CY"))
         audio = read_audio(_audio(folder, labels.name.replace("class.txt", "Drum")))
+        takes.append(Take(audio, _score(onsets)))
+    return takes
+
+
+def enst(recording: str) -> list[Take]:
+    """ENST-Drums (Gillet and Richard, 2006): "drums" alone, or their "mix" with a band."""
+    takes = []
+    for labels in sorted(datasets.data_folder("enst").glob("*/annotation.txt")):
+        seconds, names = np.loadtxt(labels, dtype=str).T
+        names = np.char.rstrip(names, "0123456789")
+        onsets = (seconds[np.isin(names, own)].astype(float) for own in _ENST_LABELS)
+        audio = replace(read_audio(_audio(labels.parent, recording)), name=labels.parent.name)
         takes.append(Take(audio, _score(onsets)))
     return takes
 
 
 def rendered(seed: int) -> list[Take]:
     """A loop on each kit, with its own drums, groove, tempo and balance. None without the kits."""
-    root = Path(os.environ.get("STEMFOLD_DRUMKITS", "/usr/share/hydrogen/data/drumkits"))
+    root = _drumkits()
     return [
         _play(root / name, GROOVES[(n + seed) % len(GROOVES)], np.random.default_rng([seed, n]))
         for n, name in enumerate(DRUMKITS)
@@ -95,8 +127,68 @@ def rendered(seed: int) -> list[Take]:
     ]
 
 
+def full_kits(seed: int) -> list[Take]:
+    """Loops on unseen kits, with crashes, a bar on the ride and a fill on the toms, as `miked`."""
+    folders = (_drumkits() / name for name in _FULL_KITS)
+    return [
+        _play_full_kit(folder, GROOVES[(n + seed) % len(GROOVES)], np.random.default_rng([seed, n]))
+        for n, folder in enumerate(folders)
+        if folder.is_dir()
+    ]
+
+
+def _drumkits() -> Path:
+    return Path(os.environ.get("STEMFOLD_DRUMKITS", "/usr/share/hydrogen/data/drumkits"))
+
+
+def _play_full_kit(folder: Path, groove: tuple[str, ...], generator: np.random.Generator) -> Take:
+    drums, step = _drums(folder, generator, _FULL_KEYS), 15 / generator.uniform(85, 135)
+    kick, snare, hand = ([n for n, mark in enumerate(bar * _BARS) if mark != "."] for bar in groove)
+    # For each key: its stem, its level in decibels, and its steps.
+    players = {
+        36: (0, 0, [*kick, 64]),
+        38: (1, -2, [n for n in snare if not 24 <= n < 32]),
+        42: (2, -11, [n for n in hand if 0 < n < 24 or 32 < n < 48]),
+        48: (3, -3, [24, 25, 26]),
+        45: (3, -3, [27, 28, 29]),
+        43: (3, -3, [30, 31]),
+        49: (4, -5, [0, 32, 64]),
+        51: (4, -13, list(range(48, 64, 2))),
+    }
+    stems = np.zeros((len(FULL_KIT), round((16 * _BARS * step + 4) * SAMPLE_RATE)))
+    notes: list[list[tuple[float, float, int]]] = [[] for _ in FULL_KIT]
+    for key, (stem, decibels, steps) in players.items():
+        for onset in 0.1 + step * np.array(steps) + generator.normal(0, 0.004, len(steps)):
+            strength = generator.uniform(0.6, 1)
+            target = stems[stem, round(onset * SAMPLE_RATE) :]
+            sound = drums[key][int(strength * len(drums[key]))][: len(target)]
+            target[: len(sound)] += 0.3 * 10 ** (decibels / 20) * strength**1.5 * sound
+            notes[stem].append((onset, onset + 0.1, key))
+    heard = [Recording(stem, SAMPLE_RATE) for stem in miked(stems, SAMPLE_RATE, generator)]
+    parts = (Part.from_notes(*each, is_drums=True) for each in zip(FULL_KIT, notes, strict=True))
+    return _summed(folder.name, heard, Score(tuple(parts)))
+
+
+def miked(stems: Floats, sample_rate: int, generator: np.random.Generator) -> Floats:
+    """Each stem's share (stems, 2, length) of a stereo mix of one microphone for each.
+
+    Every microphone also hears the other pieces, 14 dB down and a few milliseconds late, and half
+    a second of reverberation.
+    """
+    count, length = len(stems), sample_rate // 2
+    responses = generator.normal(size=(count, count, length)) * np.geomspace(1, 1e-3, length)
+    responses *= 10 ** (-16 / 20) / np.linalg.norm(responses, axis=-1, keepdims=True)
+    for piece, microphone in np.ndindex(count, count):
+        delay = round(generator.uniform(0.001, 0.005) * sample_rate) * (piece != microphone)
+        responses[piece, microphone, delay] += 10 ** (-14 / 20) if delay else 1
+    angles = generator.uniform(0.4, np.pi / 2 - 0.4, count)
+    mixed = np.array([np.cos(angles), np.sin(angles)]) @ responses
+    heard = scipy.signal.oaconvolve(stems[:, None], mixed, axes=-1)
+    return heard[..., : stems.shape[1]].astype(np.float32)
+
+
 def _play(folder: Path, groove: tuple[str, ...], generator: np.random.Generator) -> Take:
-    drums = _drums(folder, generator)
+    drums = _drums(folder, generator, _CORE_KEYS)
     step = 15 / generator.uniform(85, 135)
     length = round((16 * _BARS * step + 0.5) * SAMPLE_RATE)
     stems, parts = [], []
@@ -121,7 +213,9 @@ def _play(folder: Path, groove: tuple[str, ...], generator: np.random.Generator)
     return _summed(folder.name, stems, Score(tuple(parts)))
 
 
-def _drums(folder: Path, generator: np.random.Generator) -> dict[int, list[Floats]]:
+def _drums(
+    folder: Path, generator: np.random.Generator, keys: tuple[int, ...]
+) -> dict[int, list[Floats]]:
     """For each key, one of the kit's drums: its layers from soft to loud, with peaks of one."""
     choices: dict[int, list[list[str]]] = {}
     for drum in ElementTree.parse(folder / "drumkit.xml").iterfind(".//{*}instrument"):
@@ -131,7 +225,7 @@ def _drums(folder: Path, generator: np.random.Generator) -> dict[int, list[Float
         odd = any(
             word in name for word in ("Roll", "Rim", "Side", "Swish", "Choke", "Hat Free", "Semi")
         )
-        if key in (36, 38, 42, 46) and files and not odd:
+        if key in keys and files and not odd:
             choices.setdefault(key, []).append(files)
     return {
         key: [_trimmed(folder / file) for file in options[generator.integers(len(options))]]
@@ -154,7 +248,7 @@ def _score(onsets: Iterable[Floats]) -> Score:
     return Score(
         tuple(
             Part.from_notes(piece, [(t, t + 0.1, usual_key(piece)) for t in times], is_drums=True)
-            for piece, times in zip(CORE, onsets, strict=True)
+            for piece, times in zip(FULL_KIT, onsets, strict=False)
         )
     )
 

@@ -1,7 +1,7 @@
-"""The tables of docs/drums.md:  python -m bench.drums [TABLE]...
+"""The tables of docs/results/drums.md:  python -m bench.drums [TABLE]...
 
-The tables are separation, transcription, absent, mixes, thesis and piano. With no name it prints
-the first two. `thesis` takes the first 3 s of each recording, unless --full is given.
+The tables are separation, transcription, information, absent, mixes, thesis and piano. With no name
+it prints the first two. `thesis` takes the first 3 s of each recording, unless --full is given.
 """
 
 import argparse
@@ -18,8 +18,9 @@ from bench.report import print_table
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
 from stemfold._factor.divergence import beta_divergence
-from stemfold._general_midi import CORE
+from stemfold._general_midi import CORE, FULL_KIT
 from stemfold._methods.base import Guide, Separator
+from stemfold._methods.default.drums.evidence import HitSettings
 from stemfold._methods.default.drums.hits import transcribe_drums
 from stemfold._methods.default.drums.separator import Drums
 from stemfold._methods.papers import suarez_2020
@@ -34,6 +35,9 @@ from stemfold._signal.stft import stft
 
 # Settings were tuned on the loops of other seeds.
 SEED = 7
+# The rows of FULL_KIT that each stem should hold.
+THREE_STEMS = {"kick": [0], "snare": [1, 3], "hihat": [2, 4]}
+FIVE_STEMS = {piece: [n] for n, piece in enumerate(FULL_KIT)}
 VARIANTS: dict[str, tuple[type[Separator], Changes]] = {
     "NMFD": (suarez_2020.Nmfd, {}),
     "NMFD, decaying activations": (suarez_2020.Nmfd, {"activation_shape": "decaying"}),
@@ -81,29 +85,79 @@ def separation() -> None:
     print_table(["SDR, dB", *names, *CORE, "mean", "rendered loops"], rows, decimals=1)
 
 
+def informed(take: Take) -> dict[str, tuple[float, float]]:
+    """The mean SDR of a full kit in three stems and in five, from the least information up."""
+    generator, parts = np.random.default_rng(0), take.score.parts
+    # A quarter of each piece's hits are missing.
+    gaps = [part.select(generator.permutation(len(part)) >= len(part) // 4) for part in parts]
+    rows = {}
+    for name, score in (
+        ("no score", None),
+        ("main pieces, hits missing", Score(tuple(gaps[:3]))),
+        ("main pieces", Score(parts[:3])),
+        ("all pieces, hits missing", Score(tuple(gaps))),
+        ("all pieces", take.score),
+    ):
+        # Three stems are the sums of these five, as a test shows.
+        separator = Drums(take.mixture, Guide(score, settings={"pieces": "all"}))
+        found = stems(take.mixture, separator)
+        three, five = (
+            sdr(
+                *(
+                    [each[rows].sum(axis=0) for rows in layout.values()]
+                    for each in (take.references, found)
+                )
+            )
+            for layout in (THREE_STEMS, FIVE_STEMS)
+        )
+        rows[name] = three.mean(), np.nan_to_num(five).mean()
+    return rows
+
+
+def information() -> None:
+    takes = drum_data.full_kits(SEED)
+    results = [informed(take) for take in takes]
+    rows = []
+    for name in results[0]:
+        ratios = np.array([result[name] for result in results])
+        rows.append([name, *ratios[:, 0], *ratios.mean(axis=0)])
+    names = (take.mixture.name for take in takes)
+    print_table(["SDR, dB", *names, "three stems", "five stems"], rows, decimals=1)
+
+
 def onset_counts(take: Take) -> Floats:
-    """For each piece: twice the matches within 50 ms, and the true and found onsets together."""
-    found = {part.name: part.onsets for part in transcribe_drums(take.mixture).parts}
+    """For each of FULL_KIT: twice the matches within 50 ms, and the true and found onsets."""
+    true = {part.name: part.onsets for part in take.score.parts}
+    found: dict[str, list[float]] = {piece: [] for piece in FULL_KIT}
+    for part in transcribe_drums(take.mixture, settings=HitSettings(pieces="all")).parts:
+        found[part.name if part.name in found else "cymbals"] += part.onsets.tolist()
     counts = []
-    for piece, part in zip(CORE, take.score.parts, strict=True):
-        onsets = found.get(piece, np.empty(0))
-        matches = mir_eval.util.match_events(part.onsets, onsets, 0.05)
-        counts.append((2 * len(matches), len(part) + len(onsets)))
+    for piece, onsets in found.items():
+        wanted = true.get(piece, np.empty(0))
+        matches = mir_eval.util.match_events(wanted, np.unique(onsets), 0.05)
+        counts.append((2 * len(matches), len(wanted) + len(set(onsets))))
     return np.array(counts, float)
 
 
 def transcription() -> None:
-    rows = []
+    loops, rows = drum_data.rendered(SEED), []
     for name, takes in (
+        ("ENST, the kit alone", drum_data.enst("drums")),
+        ("ENST, with the band", drum_data.enst("mix")),
         ("MDB Drums", drum_data.mdb_drums()),
-        ("rendered", drum_data.rendered(SEED)),
+        ("rendered", loops),
+        ("rendered, unseen kits", [t for t in loops if t.mixture.name in drum_data.UNSEEN_KITS]),
+        ("full kits in a room", drum_data.full_kits(SEED)),
     ):
         if takes:
             counts = np.array([onset_counts(take) for take in takes])
-            by_piece, by_track = (np.divide(*counts.sum(axis=axis).T) for axis in (0, 1))
-            pooled = np.divide(*counts.sum(axis=(0, 1)))
-            rows.append([name, *by_piece, pooled, by_track.mean(), by_track.min()])
-    print_table(["onset F", *CORE, "all hits", "mean of tracks", "worst track"], rows)
+            main, rest = counts[:, : len(CORE)], counts[:, len(CORE) :].sum(axis=0)
+            by_piece, by_track = (np.divide(*main.sum(axis=axis).T) for axis in (0, 1))
+            pooled = np.divide(*main.sum(axis=(0, 1)))
+            further = np.divide(*rest.T) if len(takes[0].score.parts) > len(CORE) else [None] * 2
+            rows.append([name, *by_piece, pooled, by_track.mean(), by_track.min(), *further])
+    header = ["onset F", *CORE, "all three", "mean of tracks", "worst track", *FULL_KIT[3:]]
+    print_table(header, rows)
 
 
 def absent() -> None:
@@ -191,7 +245,8 @@ def main() -> None:
         takes = drum_data.with_stems()
         four_cases(takes if options.full else [excerpt(take, 3) for take in takes])
 
-    tables = {table.__name__: table for table in (separation, transcription, absent, mixes, piano)}
+    named = (separation, transcription, information, absent, mixes, piano)
+    tables = {table.__name__: table for table in named}
     tables["thesis"] = after_the_thesis
     for name in options.tables:
         if name not in tables:

@@ -14,8 +14,13 @@ Figure = Callable[[Random, Integers, Integers, int], Iterator[list[int]]]
 _SCALES = ([0, 2, 4, 5, 7, 9, 11], [0, 2, 3, 5, 7, 8, 11], list(range(12)))
 
 
-def compose(random: Random, *, seconds: float, lowest: int = 21, highest: int = 108) -> Part:
-    """Two or three hands that each keep a figure for a few bars, with or without the pedal."""
+def compose(
+    random: Random, *, seconds: float, lowest: int = 21, highest: int = 108, spread: float = 1
+) -> Part:
+    """Two or three hands that each keep a figure for a few bars, with or without the pedal.
+
+    `spread` moves the hands apart, in register and in loudness.
+    """
     notes: list[list[float]] = []
     now, loudness = random.uniform(0, 0.4), random.uniform(50, 85)
     keys = np.arange(lowest, highest + 1)
@@ -25,11 +30,13 @@ def compose(random: Random, *, seconds: float, lowest: int = 21, highest: int = 
         middle = np.clip(random.normal(0.47, 0.09), 0.25, 0.75)
         hands = [
             (
-                np.interp(middle + place + random.normal(0, 0.04), [0, 1], [lowest, highest]),
+                np.interp(
+                    middle + spread * place + random.normal(0, 0.04), [0, 1], [lowest, highest]
+                ),
                 _FIGURES[random.integers(len(_FIGURES))],
                 max(1, round(bar / np.exp(random.uniform(np.log(0.075), np.log(1.4))))),
                 random.choice([0.35, 0.7, 1.0, 1.15]),
-                loudness + accent + random.normal(0, 8),
+                loudness + spread * accent + random.normal(0, 8),
             )
             for place, accent in [(-0.14, -6), (0.14, 6), (0, -8)][: random.choice([1, 2, 2, 2, 3])]
         ]

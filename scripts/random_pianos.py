@@ -1,6 +1,7 @@
-"""Many instruments, rooms and microphones, made up from one sound font and from sinusoids."""
+"""Many instruments, rooms and microphones, made up from a few sound fonts and from sinusoids."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import scipy.fft
@@ -8,7 +9,7 @@ import scipy.signal
 import soxr
 
 from scripts.random_music import Random
-from scripts.soundfont import render
+from scripts.soundfont import SOUND_FONT, render
 from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import partial_frequencies
 from stemfold._io import resample
@@ -20,14 +21,14 @@ _TIMES = np.arange(round(_NOTE_SECONDS * SAMPLE_RATE), dtype=np.float32) / SAMPL
 
 
 @cache
-def isolated_notes(program: int) -> Floats:
+def isolated_notes(program: int, font: Path = SOUND_FONT, velocity: int = 80) -> Floats:
     """Samples (keys, length) of a General MIDI program, each from the start of its sound."""
     period = 4
-    notes = [
-        (period * n, period * n + 2.8, pitch, 80) for n, pitch in enumerate(PIANO_PITCHES.tolist())
-    ]
+    pitches = enumerate(PIANO_PITCHES.tolist())
+    notes = [(period * n, period * n + 2.8, pitch, velocity) for n, pitch in pitches]
     part = Part.from_notes("keys", notes, program=program)
-    sound = resample(render(part, seconds=period * len(notes), sample_rate=32000), SAMPLE_RATE)
+    sound = render(part, seconds=period * len(notes), sample_rate=32000, font=font)
+    sound = resample(sound, SAMPLE_RATE)
     delay = round(0.004 * SAMPLE_RATE)  # The synthesiser starts a note with its next block.
     return sound.samples.reshape(len(notes), -1)[:, delay : delay + len(_TIMES)].copy()
 
@@ -53,6 +54,7 @@ def perform(random: Random, part: Part, notes: Floats, *, seconds: float) -> Flo
     strangeness, transposition = random.uniform(0, 1) ** 0.5, random.uniform(-4, 4)
     damper_seconds, decay = random.uniform(0.02, 0.09), random.normal(0.2, 0.5)
     thump = _thump(random) * notes[39, :4000].std() * 10 ** random.uniform(-1.5, 0)
+    release = _thump(random) * thump.std() * random.choice([0, 0.3, 1])
     for pitch in np.unique(part.pitches):
         dark, bright = _voice(random, notes, int(pitch), strangeness, transposition, decay)
         played = part.select(part.pitches == pitch)
@@ -65,6 +67,9 @@ def perform(random: Random, part: Part, notes: Floats, *, seconds: float) -> Flo
             note = damper * (dark[: len(times)] + force**2 * bright[: len(times)])
             note[: len(thump)] += thump[: len(note)] * random.uniform(0.3, 1)
             sound[round(onset * SAMPLE_RATE) :][: len(note)] += force**1.7 * note
+            # The key and its damper fall back, which is no stroke.
+            falling = sound[round(offset * SAMPLE_RATE) :][: len(release)]
+            falling += random.uniform(0, 0.3) * release[: len(falling)]
     return _record(random, sound[: -len(_TIMES)])
 
 

@@ -3,6 +3,7 @@
 import re
 
 CORE = ("kick", "snare", "hihat")
+FULL_KIT = (*CORE, "toms", "cymbals")
 KIT_KEYS = tuple(range(35, 60))
 
 # Each piece's usual key comes first.
@@ -64,7 +65,7 @@ def register_hertz(key: float) -> float:
 
 
 def usual_key(piece: str) -> int:
-    return _KEYS[piece][0]
+    return _KEYS["crash" if piece == "cymbals" else piece][0]
 
 
 def named_key(name: str) -> int | None:

@@ -5,14 +5,14 @@ import pytest
 import soundfile
 
 RATE = 22050
-KEYS = {"kick": 36, "snare": 38, "hihat": 42, "toms": 45, "crash": 49}
+KEYS = {"kick": 36, "snare": 38, "hihat": 42, "toms": 45, "crash": 49, "cymbals": 49}
 STEP = 0.25
 PATTERN = {"kick": [0, 3, 4, 8, 11, 12], "snare": [2, 6, 10, 14], "hihat": list(range(16))}
 
 
 def hit(piece, generator):
     """A synthetic stroke, whose noise is new each time."""
-    t = np.arange(RATE // 2) / RATE
+    t = np.arange(3 * RATE if piece == "cymbals" else RATE // 2) / RATE
 
     def noise(lowest, highest):
         spectrum = np.fft.rfft(generator.normal(size=len(t)))
@@ -31,6 +31,7 @@ def hit(piece, generator):
         "hihat": lambda: 0.06 * noise(5000, 11000) * np.exp(-t / 0.025),
         "toms": lambda: 0.4 * tone(115, 0.09),
         "crash": lambda: 0.08 * noise(1500, 9000) * np.exp(-t / 0.1),
+        "cymbals": lambda: (0.05 * noise(2500, 11000) + 0.02 * noise(400, 2500)) * np.exp(-t / 0.7),
     }[piece]()
 
 
@@ -43,6 +44,7 @@ def play(pattern=PATTERN, *, sampled=False, gains=None, start=0.2):
     for piece, times in onsets.items():
         for n, first in enumerate(np.rint(times * RATE).astype(int)):
             sound = hit(piece, np.random.default_rng(KEYS[piece]) if sampled else generator)
+            sound = sound[: length - first]
             stems[piece][first : first + len(sound)] += sound * (gains[n] if gains else 1)
     return SimpleNamespace(stems=stems, mixture=sum(stems.values()), onsets=onsets, rate=RATE)
 

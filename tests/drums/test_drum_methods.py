@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -151,5 +152,16 @@ def test_real_recordings(data):
     takes = drum_data.with_stems()[:2]
     assert np.mean([drums.default(take, take.score) for take in takes]) > 19
     assert np.mean([drums.default(take, None) for take in takes]) > 18
-    matched, total = sum(map(drums.onset_counts, drum_data.mdb_drums())).sum(axis=0)
-    assert matched / total > 0.88
+
+
+@pytest.mark.parametrize(
+    ("load", "least"),
+    [
+        (drum_data.mdb_drums, 0.92),
+        (partial(drum_data.enst, "drums"), 0.88),
+        (partial(drum_data.enst, "mix"), 0.66),
+    ],
+)
+def test_real_drummers_are_transcribed(data, load, least):
+    matched, total = sum(map(drums.onset_counts, load()))[:3].sum(axis=0)
+    assert matched / total > least

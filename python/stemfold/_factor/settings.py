@@ -163,7 +163,7 @@ class Settings:
     def _mean(self, data: Floats) -> float:
         """The mean of the values that are not missing."""
         if checks.is_sparse(data):
-            return summarise(data.data).total / math.prod(data.shape)
+            return summarise(np.asarray(data.data)).total / math.prod(data.shape)
         weights = checks.broadcast_weights(self.weights, data.shape)
         if weights is None:
             return summarise(data).total / data.size

@@ -14,7 +14,8 @@ from stemfold._io import as_audio
 from stemfold._io.files import PathLike
 from stemfold._io.kits import is_kit_file
 from stemfold._jobs.notes import Transcription
-from stemfold._methods.default.drums.hits import HitSettings, transcribe_drums
+from stemfold._methods.default.drums.evidence import HitSettings
+from stemfold._methods.default.drums.hits import transcribe_drums
 from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates, KeySettings
 from stemfold._methods.note_events import transcribe_in_pieces
 from stemfold._methods.papers.tavares_2013 import Tavares, TavaresSettings

@@ -14,7 +14,7 @@ _BLIND = ("resynthesis", "save_fit")
 _PITCHED = ("sources", "lowest_notes", *_BLIND)
 _MIXED = ("percussive", *_PITCHED)
 
-_DRUMS = Method("drums", "default.drums.separator:Drums", takes=_SCORE + _NAMES)
+_DRUMS = Method("drums", "default.drums.separator:Drums", takes=(*_SCORE, *_NAMES, "other"))
 
 # With no name given, the first that uses exactly what is known is chosen.
 METHODS = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._general_midi import KIT_KEYS, is_cymbal, named_key, piece_of
+from stemfold._general_midi import KIT_KEYS, is_cymbal, named_key, piece_of, usual_key
 from stemfold._io.kits import Kit, Stroke
 from stemfold._io.names import distinct
 from stemfold._models.drums.kit import shipped_kit
@@ -77,6 +77,13 @@ def examples(key: int, kit: Kit | None) -> list[Stroke]:
         if chosen := (same or alike) if is_special else (alike or same):
             return chosen
     raise AssertionError(f"the shipped kit lacks {piece}")
+
+
+def key_of(piece: str, kit: Kit | None) -> int:
+    """The piece's usual key, unless the user's kit has it on others only."""
+    if not (keys := [stroke.key for stroke in (kit.of(piece) if kit else ())]):
+        return usual_key(piece)
+    return usual if (usual := usual_key(piece_of(keys[0]))) in keys else keys[0]
 
 
 def _own_piece(key: int, kit: Kit | None) -> str:

@@ -1,6 +1,6 @@
 """The model of one drum: a few spectra that each stroke sets off, and that die at their own rates.
 
-It is an NMFD whose templates last two seconds and can only decay. Free templates of that length
+It is an NMFD whose templates last for seconds and can only decay. Free templates of that length
 would learn the strokes that usually follow, and cost twenty times as much.
 """
 
@@ -14,7 +14,7 @@ from stemfold._factor.decompose import nmf
 from stemfold._factor.envelopes import Triggered
 from stemfold._factor.model import Group, shared_gains
 from stemfold._factor.terms import Parameter, constant
-from stemfold._general_midi import is_cymbal
+from stemfold._general_midi import is_cymbal, piece_of
 from stemfold._io.kits import MOMENT_SECONDS
 from stemfold._models.drums.parts import Drum
 from stemfold._models.drums.strokes import LEAD_FRAMES, band_levels, band_weights
@@ -26,7 +26,9 @@ DECAYS = (
     (0.012, 0.03),
     (0.025, 0.09),
 )
-LONGEST_SECONDS = 2.2
+RING = (0, 2.8)
+"""One more, for a crash or a ride."""
+LONGEST_SECONDS = 6
 SHIFT_FRAMES = np.linspace(-1, 1, 5)
 """Each stroke chooses among these timings."""
 HOLD_ITERATIONS = 2
@@ -71,13 +73,16 @@ class Strokes:
         evenness = Evenness(CYMBAL_EVENNESS if is_cymbal(drum.key) else DRUM_EVENNESS)
         self._amplitudes = Parameter(timings[None], penalty=evenness)
 
-        shared = self._amplitudes.take(np.zeros(len(DECAYS), int))
+        envelopes = _envelopes(self._grid)[
+            : len(DECAYS) + (piece_of(drum.key) in ("crash", "ride"))
+        ]
+        shared = self._amplitudes.take(np.zeros(len(envelopes), int))
         firsts = self._frames - _EARLY_FRAMES
         self.group = Group(
             drum.stem,
-            Parameter(_spectra(drum, self._grid)[:, None], hold=HOLD_ITERATIONS),
-            Triggered(shared, _envelopes(self._grid), firsts, spectrogram.frames),
-            shared_gains(Parameter(np.ones(spectrogram.channels)), len(DECAYS)),
+            Parameter(_spectra(drum, envelopes, self._grid)[:, None], hold=HOLD_ITERATIONS),
+            Triggered(shared, envelopes, firsts, spectrogram.frames),
+            shared_gains(Parameter(np.ones(spectrogram.channels)), len(envelopes)),
         )
 
     @property
@@ -95,7 +100,7 @@ def _envelopes(grid: Grid) -> Floats:
     steps = np.arange((lags[0] - 1) * _STEPS_IN_HOP, (lags[-1] + 4) * _STEPS_IN_HOP) / _STEPS_IN_HOP
     window = np.hanning(grid.window // grid.hop * _STEPS_IN_HOP + 1) ** 2
     envelopes = []
-    for delay, seconds in DECAYS:
+    for delay, seconds in (*DECAYS, RING):
         elapsed = steps * grid.hop_seconds - delay
         power = np.convolve((elapsed >= 0) * np.exp(-2 * (elapsed / seconds) ** 2), window, "same")
         seen = np.interp(lags - SHIFT_FRAMES[:, None], steps, power / power.max())
@@ -103,14 +108,14 @@ def _envelopes(grid: Grid) -> Floats:
     return np.array(envelopes)
 
 
-def _spectra(drum: Drum, grid: Grid) -> Floats:
+def _spectra(drum: Drum, envelopes: Floats, grid: Grid) -> Floats:
     """(decays, bins): the spectra whose stroke is most like the drum's examples, at strength 1."""
     lags, weights = round(MOMENT_SECONDS[-1] / grid.hop_seconds), band_weights(grid)
     levels = band_levels(drum.examples, grid, lags).astype(np.float64)
     levels /= np.sqrt((levels**2 @ weights.sum(axis=1)).sum(axis=1))[:, None, None]
     # Near the geometric mean, which keeps only what the examples have in common.
     typical = (levels**0.25).mean(axis=0).T ** 4
-    envelopes = _envelopes(grid)[:, len(SHIFT_FRAMES) // 2, _EARLY_FRAMES - LEAD_FRAMES :][:, :lags]
+    envelopes = envelopes[:, len(SHIFT_FRAMES) // 2, _EARLY_FRAMES - LEAD_FRAMES :][:, :lags]
     start = typical @ envelopes.T / envelopes.sum(axis=1) ** 2
     fitted = nmf(
         typical,

@@ -30,6 +30,8 @@ class BandLevels:
     """`levels` (bands, frames) is the root of each band's power. The first frames are silent."""
 
     levels: Floats
+    troughs: Floats
+    """The same from the geometric mean of each band's bins, in which partials count for little."""
     widths: Floats
     """The number of bins in each band."""
     times: Floats
@@ -42,9 +44,12 @@ class BandLevels:
         padded = Recording(np.pad(recording.samples, ((0, 0), (lead, 0))), grid.sample_rate)
         spectrogram = stft(padded, grid)
         weights = band_weights(grid)[min(HIGHEST_HERTZ, 0.45 * grid.sample_rate) > BAND_HERTZ]
-        levels = np.sqrt(weights @ (spectrogram.magnitude**2).sum(axis=0))
+        power, widths = (spectrogram.magnitude**2).sum(axis=0), weights.sum(axis=1)
+        levels = np.sqrt(weights @ power)
+        logs = weights @ np.log(power + 1e-12 * power.max() + 1e-37) / widths[:, None]
+        troughs = np.exp(logs / 2) * np.sqrt(widths[:, None])
         times = spectrogram.times + recording.start_seconds - lead / grid.sample_rate
-        return cls(levels, weights.sum(axis=1), times, grid)
+        return cls(levels, troughs, widths, times, grid)
 
     def seconds(self, onsets: Integers) -> Floats:
         """The times of onsets, given as frames."""
@@ -64,11 +69,6 @@ def onset_frames(levels: Floats) -> Integers:
     # Steady noise rises and falls at random, by up to twice its median.
     usual = np.median(running(rise, 20, 20), axis=-1)
     return np.flatnonzero(is_peak(rise, 3) & (rise > LEAST_RISE + NOISE_MARGIN * usual))
-
-
-def struck_seconds(recording: Recording) -> Floats:
-    bands = BandLevels.of(recording)
-    return bands.seconds(onset_frames(bands.levels))
 
 
 def snapped(written: Floats, struck: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The default method for drums: find the strokes, fit each drum's decays to them, and mask."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Annotated
 
 import numpy as np
@@ -8,16 +9,20 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
+from stemfold._general_midi import CORE, piece_of
+from stemfold._io.names import distinct
 from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.default.drums import detector
 from stemfold._methods.default.drums.accompaniment import accompaniment, is_accompanied
 from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
-from stemfold._methods.default.drums.hits import drums_heard
-from stemfold._methods.default.drums.onsets import snapped, struck_seconds
+from stemfold._methods.default.drums.evidence import HitSettings, Pieces, weigh_onsets
+from stemfold._methods.default.drums.onsets import snapped
 from stemfold._methods.default.drums.pre_echo import remove_pre_echo
 from stemfold._methods.default.drums.repeats import refined
+from stemfold._methods.default.drums.unwritten import completed, nearest_stem
 from stemfold._methods.default.with_score import FinePitch
-from stemfold._models.drums.kit import chosen_kit, core_kit
-from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
+from stemfold._models.drums.kit import chosen_kit
+from stemfold._models.drums.parts import Drum, drums_of, key_of, with_drums_marked
 from stemfold._models.other import OTHER
 from stemfold._recording import Audio, Recording
 from stemfold._settings import (
@@ -41,53 +46,116 @@ class DrumSettings(Settings):
         0.0464
     )
     mask_exponent: MaskExponent = 2.0
+    pieces: Pieces = "main"
 
 
 class Drums(Separator):
     defaults: DrumSettings = DrumSettings()
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
-        kit = chosen_kit(guide.instruments)
-        self.kit, self.settings = kit or core_kit(), self.defaults.changed(guide.settings)
+        self.kit, self.settings = (
+            chosen_kit(guide.instruments),
+            self.defaults.changed(guide.settings),
+        )
         self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.written: list[Drum] = []
         self.band: Separator | None = None
-        self.pieces, self.is_accompanied = self.kit.pieces, False
         pitched: tuple[str, ...] = ()
         if guide.score:
             score = with_drums_marked(guide.score)
-            self.written = drums_of(score, kit)
-            self.pieces = tuple(dict.fromkeys(drum.stem for drum in self.written))
-            self.is_pitched = np.array([not part.is_drums for part in score.parts])
+            self.written = drums_of(score, self.kit)
             if pitched := tuple(part.name for part in score.parts if not part.is_drums):
                 self.band = FinePitch(audio, replace(guide, instruments=(), settings={}))
-        if not pitched and OTHER not in self.pieces and is_accompanied(audio):
-            self.pieces, self.is_accompanied = (*self.pieces, OTHER), True
+                self.is_kit = np.array(
+                    [part.is_drums for part in score.parts] + [False] * guide.other
+                )
+        keys = [(drum.key, drum.stem) for drum in self.written] or [
+            (key_of(piece, self.kit), piece) for piece in (self.kit.pieces if self.kit else CORE)
+        ]
+        named = [stem for _, stem in keys]
+        self.other = distinct([*named, *pitched, OTHER])[-1]
+        self.is_accompanied = not pitched and OTHER not in named and is_accompanied(audio)
+        if self.is_accompanied and not guide.other:
             self.notice = f"Other instruments play along with the drums. They are in '{OTHER}'."
-        self.parts = (*self.pieces, *pitched)
+        has_other = guide.other or self.is_accompanied
+        self.homes = self._homes(keys, guide.other or (has_other and bool(guide.score)))
+        kit = [
+            *named,
+            *(stem for stem in self.homes.values() if stem not in (*pitched, self.other)),
+        ]
+        self.band_stems = (*pitched, *[self.other] * has_other)
+        self.parts = (*dict.fromkeys(kit), *self.band_stems)
+
+    def _homes(self, keys: list[tuple[int, str]], to_other: bool) -> dict[str, str]:
+        """The stem for each piece that may be heard where it is not written."""
+        homes = {piece_of(key): stem for key, stem in keys} | {stem: stem for _, stem in keys}
+        for piece in (*detector.PIECES, *(self.kit.pieces if self.kit else ())):
+            if piece in homes:
+                continue
+            if self.settings.pieces == "all":
+                homes[piece] = "cymbals" if piece in ("crash", "ride") else piece
+            elif to_other:
+                homes[piece] = self.other
+            else:
+                homes[piece] = nearest_stem(key_of(piece, self.kit), dict(keys))
+        return homes
 
     def split(self, piece: Recording, done: Done) -> Floats:
+        stems = np.zeros((len(self.parts), *piece.samples.shape), np.float32)
         if self.band is None:
-            return self._split_kit(piece, done)
+            self._add_kit(stems, piece, done)
+            return stems
         # Notes need a longer window than strokes, so the kit comes out whole and is split after.
-        stems = self.band.split(piece, lambda fraction: done(fraction / 2))
-        kit = replace(piece, samples=stems[~self.is_pitched].sum(axis=0))
-        pieces = self._split_kit(kit, lambda fraction: done((1 + fraction) / 2))
-        return np.concatenate([pieces, stems[self.is_pitched]])
+        played = self.band.split(piece, lambda fraction: done(fraction / 2))
+        stems[-len(self.band_stems) :] = played[~self.is_kit]
+        kit = replace(piece, samples=played[self.is_kit].sum(axis=0))
+        self._add_kit(stems, kit, lambda fraction: done((1 + fraction) / 2))
+        return stems
 
-    def _split_kit(self, piece: Recording, done: Done) -> Floats:
-        stems = np.zeros((len(self.pieces), *piece.samples.shape), np.float32)
+    def _add_kit(self, stems: Floats, piece: Recording, done: Done) -> None:
         peak = float(np.abs(piece.samples).max())
         sound = Recording(piece.samples / (peak or 1.0), piece.sample_rate)
-        drums = self._drums(sound, piece.start_seconds) if peak else []
-        if not drums:
-            stems[-1] = piece.samples
-            return stems
+        sources = self._sources(sound, piece.start_seconds) if peak else []
+        if not sources:
+            rest = self.other if self.other in self.parts else self.homes["hihat"]
+            stems[self.parts.index(rest)] += piece.samples
+            return
+        homes = [stem for stem, _ in sources] + [self.other] * self.is_accompanied
+        heard = self._separate(sound, [drums for _, drums in sources], done)
+        for stem, samples in zip(homes, heard, strict=True):
+            stems[self.parts.index(stem)] += peak * samples
 
+    def _sources(self, sound: Recording, start_seconds: float) -> list[tuple[str, list[Drum]]]:
+        """What is struck in a piece or rings into it: stems, and drums with onsets from its start.
+
+        A piece that only lodges in a stem stays a source of its own, since it repeats on its own.
+        """
+        has_notes = self.is_accompanied or self.band is not None
+        heard, written = weigh_onsets(sound, self.kit, has_notes, HitSettings()), []
+        for drum in self.written:
+            onsets = drum.onsets - start_seconds
+            onsets = onsets[(onsets > -LONGEST_SECONDS) & (onsets < sound.seconds)]
+            if len(onsets):
+                written.append(replace(drum, onsets=snapped(onsets, heard.onsets)))
+        written, further = completed(written, heard, self.kit, has_notes)
+        stems = dict.fromkeys(drum.stem for drum in written)
+        return [
+            *((stem, [drum for drum in written if drum.stem == stem]) for stem in stems),
+            *((self.homes[drum.stem], [drum]) for drum in further),
+        ]
+
+    def _separate(self, sound: Recording, sources: list[list[Drum]], done: Done) -> Floats:
+        """The sound of each source, and then that of the accompaniment if there is one."""
         settings, spectrogram = self.settings, stft(sound, self.grid)
-        strength = spectrogram.magnitude.mean(axis=0).sum() / sum(len(d.onsets) for d in drums)
-        strokes = [Strokes(drum, spectrogram, strength) for drum in drums]
-        groups = [g for each in strokes for g in (each.group, noise_floor(each, spectrogram))]
+        count = sum(len(drum.onsets) for drums in sources for drum in drums)
+        strength = spectrogram.magnitude.mean(axis=0).sum() / count
+        strokes = [
+            [Strokes(replace(drum, stem=str(n)), spectrogram, strength) for drum in drums]
+            for n, drums in enumerate(sources)
+        ]
+        groups = [
+            g for each in chain(*strokes) for g in (each.group, noise_floor(each, spectrogram))
+        ]
         model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
         fit(
             model,
@@ -98,24 +166,9 @@ class Drums(Separator):
         )
 
         models = model.reconstruct_sources()
-        onsets = [
-            np.concatenate([[], *(each.onsets for each in strokes if each.drum.stem == stem)])
-            for stem in model.sources
-        ]
+        onsets = [np.concatenate([each.onsets for each in source]) for source in strokes]
+        onsets += [np.empty(0)] * self.is_accompanied
         heard = soft_mask(spectrogram, models, exponent=settings.mask_exponent)
         heard = refined(heard, models, onsets, self.grid)
-        remove_pre_echo(heard, onsets, piece.sample_rate)
-        stems[[self.pieces.index(stem) for stem in model.sources]] = peak * heard
-        return stems
-
-    def _drums(self, sound: Recording, start_seconds: float) -> list[Drum]:
-        """The drums that are struck in a piece or ring into it, with onsets from its start."""
-        if not self.written:
-            return drums_heard(sound, self.kit, self.is_accompanied)
-        struck, drums = struck_seconds(sound), []
-        for drum in self.written:
-            onsets = drum.onsets - start_seconds
-            onsets = onsets[(onsets > -LONGEST_SECONDS) & (onsets < sound.seconds)]
-            if len(onsets):
-                drums.append(replace(drum, onsets=snapped(onsets, struck)))
-        return drums
+        remove_pre_echo(heard, onsets, sound.sample_rate)
+        return heard

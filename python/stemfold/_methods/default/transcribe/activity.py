@@ -5,6 +5,9 @@
 W is fixed. `room` is one filter for all keys: the microphone, the hall and the sound board.
 `voicing` lets each key differ from its template; it starts late and is drawn towards one, since
 a key that could take any spectrum would take over its neighbours' notes.
+
+A key that is struck while it rings may get no louder, but its phases jump. So the adapted templates
+are fitted once more, to the part of each frame that the frames before it do not foretell.
 """
 
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stemfold._arrays import Floats, Integers
+from stemfold._arrays import Complexes, Floats, Integers
 from stemfold._factor.model import Group, Model
 from stemfold._factor.penalties import Prior
 from stemfold._factor.solver import fit
@@ -26,6 +29,7 @@ from stemfold._signal.stft import stft
 _ROOM_HOLD, _VOICING_HOLD = 2, 12
 # Each prior counts for as much as this many frames of a band at the mean level.
 _ROOM_WEIGHT, _VOICING_WEIGHT = 15.0, 15.0
+_ATTACK_ITERATIONS = 8
 _FLOOR = 1e-3
 
 
@@ -36,8 +40,12 @@ class Activity:
     pitches: Integers
     levels: Floats
     """(keys, frames): the strength of each key."""
+    attacks: Floats
+    """(keys, frames): the same in `novelty`."""
     spectra: Floats
     """(bands, frames)"""
+    novelty: Floats
+    """(bands, frames): how far the spectrum is from going on as it was."""
     short_spectra: Floats
     """(bands, frames) on SHORT_GRID."""
     templates: Floats
@@ -54,9 +62,10 @@ def fit_keys(
     tuning_cents: float,
 ) -> Activity:
     """Fit keys to a mono piece at SAMPLE_RATE that is not silent."""
-    long, short = (
-        to_bands(stft(piece, grid).magnitude[0], grid, tuning_cents) for grid in (GRID, SHORT_GRID)
-    )
+    spectrogram = stft(piece, GRID)
+    long = to_bands(spectrogram.magnitude[0], GRID, tuning_cents)
+    novelty = to_bands(_prediction_error(spectrogram.values[0]), GRID, tuning_cents)
+    short = to_bands(stft(piece, SHORT_GRID).magnitude[0], SHORT_GRID, tuning_cents)
     scale, spectra = long.mean(), _key_spectra(keys)
     data = representation.apply(long / scale + _FLOOR)[None]
     start = representation.apply(spectra / spectra.mean(axis=1, keepdims=True) + _FLOOR)[:, None]
@@ -68,11 +77,26 @@ def fit_keys(
     model = Model([Group("keys", templates, activations)])
     fit(model, data, iterations=iterations, beta=beta, solver="accelerated")
 
+    attacks = Parameter(np.sqrt(activations.value * activations.value.mean()))
+    model = Model([Group("keys", constant(templates.value), attacks)])
+    data = representation.apply(novelty / scale + _FLOOR)[None]
+    fit(model, data, iterations=_ATTACK_ITERATIONS, beta=beta, solver="accelerated")
+
     shapes = templates.value[:, 0] ** (1 / representation.exponent)
     # Between the sum and the Euclidean norm, which would favour the bass and the treble.
     sizes = (shapes.sum(axis=1) ** 0.25 * np.linalg.norm(shapes, axis=1) ** 0.75)[:, None]
-    levels = scale * sizes * activations.value ** (1 / representation.exponent)
-    return Activity(keys.pitches, levels, long, short, shapes / sizes)
+    levels, attack_levels = (
+        scale * sizes * each.value ** (1 / representation.exponent)
+        for each in (activations, attacks)
+    )
+    return Activity(keys.pitches, levels, attack_levels, long, novelty, short, shapes / sizes)
+
+
+def _prediction_error(values: Complexes) -> Floats:
+    """(bins, frames): the distance from a sinusoid that keeps its level and its frequency."""
+    padded = np.pad(values, ((0, 0), (3, 1)))
+    phasors = padded / (np.abs(padded) + np.float32(1e-12))
+    return np.abs(padded[:, 4:] - padded[:, 2:-2] * phasors[:, 2:-2] * phasors[:, :-4].conj())
 
 
 @lru_cache(maxsize=4)

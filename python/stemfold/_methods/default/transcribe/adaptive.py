@@ -9,7 +9,7 @@ from stemfold._arrays import Floats
 from stemfold._methods.default.transcribe.activity import Activity, fit_keys
 from stemfold._methods.default.transcribe.bands import GRID
 from stemfold._methods.default.transcribe.candidates import find_candidates
-from stemfold._methods.default.transcribe.picker import shipped_picker
+from stemfold._methods.default.transcribe.picker import judge
 from stemfold._methods.note_events import Events
 from stemfold._models.keys import Keys
 from stemfold._recording import Recording
@@ -58,11 +58,10 @@ class AdaptiveTemplates:
         )
 
     def strokes(self, activity: Activity) -> Floats:
-        found, picker = find_candidates(activity), shipped_picker()
-        struck = (picker.probabilities(found.evidence) > self.settings.threshold) & (
-            found.levels > _FAINTEST
-        )
-        onsets = found.frames * GRID.hop_seconds + picker.delays(found.evidence)
+        found = find_candidates(activity)
+        probabilities, delays = judge(found.evidence)
+        struck = (probabilities > self.settings.threshold) & (found.levels > _FAINTEST)
+        onsets = found.frames * GRID.hop_seconds + delays
         gains = np.linalg.norm(activity.templates, axis=1) / self.keys.loudness()
         return np.c_[onsets, activity.pitches[found.keys], found.levels * gains[found.keys]][struck]
 
