@@ -36,6 +36,7 @@ SOURCES = {
     "trumpet": [(56, 52, 86)],
     "horn": [(60, 35, 77)],
     "trombone": [(57, 40, 74)],
+    "tuba": [(58, 26, 65)],
     "voice": [(52, 40, 84), (53, 40, 84)],
     **{name: [(52, *compass), (53, *compass)] for name, compass in VOICES.items()},
 }

@@ -5,11 +5,11 @@ import pytest
 import soundfile
 
 from bench import datasets
-from stemfold import InputError
+from stemfold import InputError, StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._jobs.separate import Request, Separation
 from stemfold._methods.papers.peng_2017 import pitch_check
-from stemfold._pitch.named import notes
+from stemfold._pitch import notes
 from stemfold._pitch.named.notes import find_notes
 from stemfold._recording import Recording
 from stemfold._score import Part
@@ -46,6 +46,21 @@ def test_repeated_notes_and_their_velocities(play):
     (found,) = find_notes(play(played, "oboe", 2.5), ["oboe"]).parts
     assert_same_notes(found, played)
     np.testing.assert_allclose(found.velocities, played.velocities, atol=15)
+
+
+def test_two_of_one_instrument_go_from_high_to_low(play, melody):
+    lines = melody("violin", [76, 79, 81, 77]), melody("violin", [67, 64, 62, 69])
+    samples = sum(play(line, "violin", 2).samples for line in lines)
+    found = find_notes(Recording(samples, 16000), ["violin", "violin"])
+    for own, played in zip(found.parts, lines, strict=True):
+        assert_same_notes(own, played)
+
+
+def test_instruments_that_share_a_register_are_a_guess(play, melody):
+    lines = melody("flute", [72, 79, 71, 77]), melody("oboe", [77, 74, 76, 72])
+    samples = sum(play(line, line.name, 2).samples for line in lines)
+    with pytest.warns(StemfoldWarning, match="a guess for flute and oboe"):
+        find_notes(Recording(samples, 16000), ["flute", "oboe"])
 
 
 def test_timbre_outweighs_register(play, melody):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stemfold._native.lines import viterbi
-from stemfold._pitch.named import paths
+from stemfold._pitch import assignment as paths
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from stemfold._methods.default.live import Coherent
 from stemfold._methods.framewise.cues import CueSheet, FrameSeparator
 from stemfold._methods.papers.duan_2011 import Soundprism
 from stemfold._methods.papers.rodriguez_serrano_2015 import LiveAdaptive, LiveFixed
+from stemfold._models.other import OTHER
 from stemfold._score import Score
 from stemfold._settings import Changes
 
@@ -109,7 +110,7 @@ class LiveSeparator:
         self._cues = CueSheet(score)
         self._separator: FrameSeparator
         if METHODS[method] is Coherent and (other or len(score.parts) == 1):
-            self._parts = tuple(distinct([*self._parts, "other"]))
+            self._parts = tuple(distinct([*self._parts, OTHER]))
             self._separator = Coherent(score, grid, settings, other=True)
         else:
             self._separator = METHODS[method](score, grid, settings)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from stemfold._arrays import Floats
 from stemfold._progress import Progress, no_progress
@@ -72,6 +72,11 @@ class Separator(ABC):
     is_concurrent = False
     """Whether what `queued` returns may work on several pieces at once, in threads."""
 
+    @classmethod
+    def prepare(cls, audio: Audio, guide: Guide) -> "Separator":
+        """One of this class, unless the recording turns out to call for another."""
+        return cast(Callable[[Audio, Guide], Separator], cls)(audio, guide)
+
     @abstractmethod
     def split(self, piece: Recording, done: Done) -> Floats:
         """Stems (parts, channels, length) that add up to the piece.
@@ -96,7 +101,7 @@ class Separator(ABC):
 class Method:
     name: str
     entry: str
-    """What makes its `Separator` from (audio, guide), as module:name within this package."""
+    """Its `Separator`, as module:name within this package."""
     needs: tuple[str, ...] = ()
     """The fields of the guide that must be given."""
     takes: tuple[str, ...] = ()
@@ -107,7 +112,7 @@ class Method:
         return self._load().defaults
 
     def prepare(self, audio: Audio, guide: Guide) -> Separator:
-        return self._load()(audio, guide)
+        return self._load().prepare(audio, guide)
 
     def _load(self) -> Any:
         module, name = self.entry.split(":")

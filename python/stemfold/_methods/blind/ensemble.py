@@ -1,5 +1,7 @@
 """Blind methods for a known number of pitched sources, profiled once for the whole recording."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from stemfold._errors import InputError
@@ -28,23 +30,30 @@ class Ensemble(Blind):
 
         # The decoder takes the players from high to low, while the stems stay in the order given.
         order = np.argsort([-(note or 0) for note in notes], kind="stable")
-        self._places = np.argsort(order)
+        self.ranks = np.argsort(order)
         unknown = [SourceProfile(notes[n]) for n in order]
-        salience = Salience(_sample(audio), unknown)
+        self.sample = _sample(audio)
+        salience = Salience(self.sample, unknown)
         self._players = salience.profiles(unknown)
         if not guide.lowest_notes:
             self._players.sort(key=lambda player: -(player.register or 0))
-            found = [line.lowest_note for line in salience.lines(self._players, salience.times)]
-            self.notice = (
-                f"The lowest notes seem to be {','.join(str(note or '?') for note in found)}. "
-                "If you know better, give them with --lowest-notes."
-            )
+        self.sampled_lines = salience.lines(self._players, salience.times)
+        self.sampled_hop_seconds = salience.peaks.grid.hop_seconds
+        if not guide.lowest_notes:
+            self.notice = lowest_notes_notice(line.lowest_note for line in self.sampled_lines)
 
     def lines(self, piece: Recording, frames: int) -> dict[str, Line]:
         """What each pitched part plays, in this many frames of the method's grid."""
         times = np.arange(frames) * self.grid.hop_seconds
         lines = Salience(piece, self._players).lines(self._players, times)
-        return {name: lines[n] for name, n in zip(self.pitched, self._places, strict=True)}
+        return {name: lines[n] for name, n in zip(self.pitched, self.ranks, strict=True)}
+
+
+def lowest_notes_notice(found: Iterable[int | None]) -> str:
+    return (
+        f"The lowest notes seem to be {','.join(str(note or '?') for note in found)}. "
+        "If you know better, give them with --lowest-notes."
+    )
 
 
 def _lowest_notes(audio: Audio, guide: Guide) -> list[float | None]:

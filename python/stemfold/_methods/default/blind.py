@@ -3,7 +3,11 @@
 The source-filter model alone lets every source play every note at once, and has no reason to give
 a note to only one of them. So the lines are decoded first. Activations are zero away from them,
 and that leaves room for a fine grid of pitches, and for each note to have partials of its own.
+
+That model knows no room. Where there is one, the lines serve as a score instead.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
-from stemfold._methods.base import Done
+from stemfold._methods.base import Done, Guide, Separator
 from stemfold._methods.blind.base import (
     BlindSettings,
     drum_sources,
@@ -19,10 +23,17 @@ from stemfold._methods.blind.base import (
     iterate,
     noise_source,
 )
-from stemfold._methods.blind.ensemble import Ensemble
+from stemfold._methods.blind.ensemble import Ensemble, lowest_notes_notice
+from stemfold._methods.default.first_fit import first_fit
+from stemfold._methods.default.found_notes import FoundNotes
+from stemfold._models import ensemble
+from stemfold._pitch.blind.in_room import Voices
 from stemfold._pitch.blind.lines import Line
-from stemfold._recording import Recording
+from stemfold._pitch.notes import notes_played
+from stemfold._recording import Audio, Recording
+from stemfold._score import Score
 from stemfold._signal.stft import Spectrogram
+from stemfold._signal.tuning import estimate_tuning
 
 PARTIALS = 30
 STEPS = 10
@@ -34,6 +45,22 @@ HOLD_ITERATIONS = 3
 class Lines(Ensemble):
     method = "lines"
     defaults = BlindSettings(iterations=14, window_seconds=0.1857)
+
+    @classmethod
+    def prepare(cls, audio: Audio, guide: Guide) -> Separator:
+        lines = cls(audio, guide)
+        if lines.drums or lines.resynthesis != "refilter" or guide.save_fit:
+            return lines  # These are made from the sinusoids.
+        guide = replace(guide, tuning_cents=estimate_tuning(audio))
+        return LinesInRoom(audio, guide, lines) if lines._hears_room(guide.tuning_cents) else lines
+
+    def _hears_room(self, tuning_cents: float) -> bool:
+        parts = (
+            line.as_part(self.sampled_hop_seconds, tuning_cents) for line in self.sampled_lines
+        )
+        heard = [replace(part, name=str(n)) for n, part in enumerate(parts) if len(part)]
+        players = ensemble.Ensemble(heard, [None] * len(heard))
+        return bool(heard) and first_fit(self.sample, players, heard, tuning_cents).room.is_live
 
     def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         levels = frame_levels(spectrogram) / len(self.pitched)
@@ -68,3 +95,17 @@ class Lines(Ensemble):
             pitches=pitches,
             frequencies=partials.hertz[:, 0],
         )
+
+
+class LinesInRoom(FoundNotes):
+    def __init__(self, audio: Audio, guide: Guide, lines: Lines) -> None:
+        voices = Voices([line.player for line in lines.sampled_lines])
+        names = [lines.pitched[n] for n in np.argsort(lines.ranks)]
+        found = notes_played(
+            audio, names, voices.play, guide.progress, tuning_cents=guide.tuning_cents
+        )
+        parts = tuple(found.parts[rank] for rank in lines.ranks)
+        super().__init__(audio, replace(guide, score=Score(parts, audio.name)))
+        if not guide.lowest_notes:
+            lowest = (round(np.quantile(p.pitches, 0.02)) if len(p) else None for p in parts)
+            self.notice = lowest_notes_notice(lowest)

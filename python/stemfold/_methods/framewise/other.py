@@ -1,4 +1,4 @@
-"""All that a score does not hold, in one frame: every pitch."""
+"""All that a score does not hold, in one frame: the pitches of `OtherModel`."""
 
 from collections.abc import Sequence
 
@@ -8,12 +8,9 @@ from stemfold._arrays import Floats
 from stemfold._factor.model import Group
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.terms import Parameter, constant
+from stemfold._models.other import CENTS, PARTIALS, PITCHES, SMEAR_CENTS, UNISON
 from stemfold._signal.stft import Grid
 
-PITCHES = np.arange(30.0, 93)
-CENTS, SMEAR_CENTS = np.array([-30, 0, 30]), 30
-PARTIALS = 12
-UNISON = 0.3
 _CARRIED = 0.7
 _SPARSITY = 0.2
 _RATE = 1.3

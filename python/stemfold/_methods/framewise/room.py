@@ -5,9 +5,8 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group
 from stemfold._factor.terms import Parameter, constant
+from stemfold._models.room import DECAY_SECONDS
 
-DECAY_SECONDS = 1.8
-"""A tail falls by 60 dB in this time."""
 _TAIL_RATE = 0.5
 
 _FORGET_SECONDS = 16.0
@@ -18,10 +17,13 @@ _LARGEST_GAIN = 8.0
 
 
 class Tails:
-    """A template for each source: its past sound, dying away. Each frame fits their levels."""
+    """A template for each source: its past sound, dying away as a room's slowest decay does.
+
+    Each frame fits their levels, so the room need not be known beforehand.
+    """
 
     def __init__(self, sources: int, bins: int, hop_seconds: float) -> None:
-        self._kept = 1e-3 ** (hop_seconds / DECAY_SECONDS)
+        self._kept = 1e-3 ** (hop_seconds / max(DECAY_SECONDS))
         self._spectra = np.zeros((sources, bins), np.float32)
         self._templates = constant(self._spectra[:, None])
         self._levels = Parameter(np.ones((sources, 1)), rate=_TAIL_RATE)

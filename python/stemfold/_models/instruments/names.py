@@ -4,7 +4,7 @@ import re
 
 from stemfold._instruments import FAMILIES, family_of_name, family_of_program
 
-_NOT_IN_BANK = ("tuba", "harpsichord", "organ", "harp", "timpani")
+_NOT_IN_BANK = ("harpsichord", "organ", "harp", "timpani")
 # Plain "bass" is the double bass, unless a score shows that the part is sung.
 _VOICES = {
     "soprano": "soprano soprani sopran sop dessus сопрано",

@@ -16,6 +16,8 @@ from stemfold._models.instruments.bank import find_instrument, is_file
 
 LOWEST_PITCH = 21
 MOST_PLAYERS = 12
+# The horn's lowest octave is as seldom used as the others' highest.
+_USUAL_PLACES, _USUAL_PLACE = {"horn": 0.6}, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,9 @@ class Player:
     @property
     def register(self) -> float:
         """The pitch that a part tends to lie around: the top of a range is seldom used."""
-        return float(np.quantile(self.pitches, 0.4))
+        return float(
+            np.quantile(self.pitches, _USUAL_PLACES.get(self.instrument.name, _USUAL_PLACE))
+        )
 
 
 def line_up(items: Sequence[str | Instrument | Player]) -> list[Player]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._score import Part
 
 LOWEST_PITCH, HIGHEST_PITCH = 28, 100
 RANGE_SEMITONES = 45
@@ -53,6 +54,13 @@ class Line:
         """The lowest that is played for more than a moment."""
         heard = self.pitches[np.isfinite(self.pitches)]
         return round(np.quantile(heard, 0.01)) if len(heard) else None
+
+    def as_part(self, hop_seconds: float, tuning_cents: float) -> Part:
+        """The line without its chords, with a note for each stay on a semitone."""
+        keys = np.nan_to_num(np.rint(self.pitches[0] - tuning_cents / 100))
+        edges = np.flatnonzero(np.diff(keys, prepend=0, append=0))
+        notes = np.c_[hop_seconds * edges[:-1], hop_seconds * edges[1:], keys[edges[:-1]]]
+        return Part.from_notes("line", notes[notes[:, 2] > 0].tolist())
 
     def roll(self, pitches: Floats, *, width: float, margin: int) -> Floats:
         """Start activations (pitches, frames), open within twice `width` semitones of the notes.

@@ -1,30 +1,28 @@
 """The notes that known instruments play in a recording with no score."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 
-from stemfold._arrays import Floats, Integers
+from stemfold._arrays import Floats
+from stemfold._errors import warn
 from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
 from stemfold._pitch.named.salience import NoteSettings, played_pitches
+from stemfold._pitch.notes import notes_played
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Part, Score
-from stemfold._signal.filterbank import Bands, band_centres
-from stemfold._signal.peaks import is_peak, running
-from stemfold._signal.pieces import cut
-from stemfold._signal.stft import Grid, stft
 from stemfold._signal.tuning import estimate_tuning
 
 DEFAULTS = NoteSettings()
-LOWEST_HERTZ, HIGHEST_HERTZ, BANDS_PER_OCTAVE = 25, 7000, 36
-PIECE_SECONDS, CONTEXT_SECONDS = 42, 2.1
-SHORTEST_NOTE_FRAMES = 3
-# A pitch is played again where its level dips below this part of the peaks on both sides.
-DIP, DIP_FRAMES = 0.7, 6
+# Register decides most of who gets which line. It cannot where two lines are this near in their
+# median pitches, or two instruments in their usual ones.
+NEAR_SEMITONES = 3
 
 
 def find_notes(
@@ -44,48 +42,42 @@ def find_notes(
     players = line_up(instruments)
     if tuning_cents is None:
         tuning_cents = estimate_tuning(audio)
-    grid = Grid.from_seconds(audio.sample_rate, settings.window_seconds)
-    lowest = np.ceil(LOWEST_HERTZ / grid.bin_hertz) * grid.bin_hertz
-    highest = min(HIGHEST_HERTZ, grid.sample_rate / 2)
-    bands = Bands(grid, band_centres(grid, lowest, highest, 2 ** (1 / BANDS_PER_OCTAVE)), 0.5)
-    cells, levels, margin = [], [], CONTEXT_SECONDS
-    for piece in cut(audio, PIECE_SECONDS, before=margin, after=margin, step=grid.hop):
-        first, start, stop = (-(-sample // grid.hop) for sample in piece[:3])
-        spectra = bands.pool(stft(piece.sound, grid).magnitude.mean(axis=0))
-        roll = played_pitches(spectra, bands, players, tuning_cents, settings)
-        roll = roll[..., start - first : stop - first + (piece.stop == audio.length)]
-        cells.append(np.argwhere(roll) + np.array([0, 0, start]))
-        levels.append(roll[roll > 0])
-        progress("listening", piece.stop / audio.length)
-
-    notes = np.array(list(_notes(np.concatenate(cells), np.concatenate(levels)))).reshape(-1, 5)
-    notes[:, 1:3] *= grid.hop_seconds
-    # MIDI's amplitude goes with the square of the velocity, as it does with these levels.
-    notes[:, 4] = np.rint(110 * notes[:, 4] / notes[:, 4].max(initial=1e-30)).clip(1)
-    parts = (
-        Part.from_notes(
-            player.name,
-            notes[notes[:, 0] == n, 1:].tolist(),
-            program=program_of_name(player.instrument.name),
-        )
-        for n, player in enumerate(players)
+    found = notes_played(
+        audio,
+        [player.name for player in players],
+        partial(played_pitches, players=players, settings=settings),
+        progress,
+        tuning_cents=tuning_cents,
+        window_seconds=settings.window_seconds,
     )
-    return Score(tuple(parts), audio.name)
+    if pairs := list(_guessed(players, found.parts)):
+        warn(
+            f"Who plays which notes is a guess for {'; '.join(pairs)}: they share a register. "
+            "Ranges, such as clarinet:D3-A5, or a score would help."
+        )
+    programs = (program_of_name(player.instrument.name) for player in players)
+    parts = (replace(part, program=n) for part, n in zip(found.parts, programs, strict=True))
+    return replace(found, parts=tuple(parts))
 
 
-def _notes(cells: Integers, levels: Floats) -> Iterator[tuple[float, ...]]:
-    """(player, first frame, end frame, pitch, level) from rows of (player, pitch, frame)."""
-    order = np.lexsort(cells.T[::-1])
-    cells, levels = cells[order], levels[order]
-    breaks = np.flatnonzero((np.diff(cells, axis=0) != (0, 0, 1)).any(axis=1)) + 1
-    for start, stop in pairwise([0, *breaks, len(cells)] if len(cells) else []):
-        (player, pitch, frame), held = cells[start], levels[start:stop]
-        for first, end in pairwise([0, *_dips(held), len(held)]):
-            if end - first >= SHORTEST_NOTE_FRAMES:
-                yield player, frame + first, frame + end, pitch, held[first:end].max()
+def _guessed(players: Sequence[Player], parts: Sequence[Part]) -> Iterator[str]:
+    """The pairs of different instruments that could each have played the other's notes."""
+    heard = [(player, part) for player, part in zip(players, parts, strict=True) if len(part)]
+    for (one, own), (other, others) in combinations(heard, 2):
+        if one.instrument.name == other.instrument.name:
+            continue
+        mine, theirs = _quantiles(own), _quantiles(others)
+        if one.instrument.monophonic and other.instrument.monophonic:
+            gap = min(abs(mine[1] - theirs[1]), abs(one.register - other.register))
+            fits = np.isin(mine, other.pitches).all() and np.isin(theirs, one.pitches).all()
+            is_guess = fits and gap < NEAR_SEMITONES
+        else:
+            is_guess = mine[0] <= theirs[1] <= mine[2] or theirs[0] <= mine[1] <= theirs[2]
+        if is_guess:
+            yield f"{one.name} and {other.name}"
 
 
-def _dips(levels: Floats) -> Integers:
-    around = running(levels, DIP_FRAMES, DIP_FRAMES)
-    lower_peak = np.minimum(around[:, :DIP_FRAMES].max(axis=1), around[:, DIP_FRAMES:].max(axis=1))
-    return np.flatnonzero(is_peak(-levels, DIP_FRAMES) & (levels < DIP * lower_peak))
+def _quantiles(part: Part) -> Floats:
+    """A part's low, middle and high pitch, by the time that it spends on them."""
+    seconds = part.offsets - part.onsets
+    return np.quantile(part.pitches, [0.1, 0.5, 0.9], weights=seconds, method="inverted_cdf")

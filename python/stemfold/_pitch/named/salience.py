@@ -1,9 +1,9 @@
 """Which pitch each player plays in each frame, with no score.
 
 Every pitch of every instrument is offered to the factorisation, and weak ones are starved as it
-goes on. The activations then say which pitches sound and, less surely, on which instrument; a
-search for the likeliest lines settles both. The clearest notes teach the templates how these
-players sound, and a second pass gives the answer.
+goes on. The activations then say which pitches sound and, less surely, on which instrument. The
+network's odds tell notes from their tails, and a search for the likeliest lines settles it all. The
+clearest notes teach how the players sound and where they stand. A second pass gives the answer.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ from stemfold._factor.solver import fit
 from stemfold._factor.terms import Parameter, Term, constant
 from stemfold._io.instruments import FILTER_BANDS, PARTIALS
 from stemfold._models.instruments.players import Player
-from stemfold._pitch.named.paths import DIP_REACH, REST, decode, decode_chords
+from stemfold._pitch.assignment import DIP_REACH, decode_chords, decode_lines, register_affinities
+from stemfold._pitch.notes import WINDOW_SECONDS, Heard
+from stemfold._pitch.presence.evidence import noise, unit
+from stemfold._pitch.presence.odds import KEYS
 from stemfold._settings import (
     Beta,
     Setting,
@@ -29,7 +32,6 @@ from stemfold._settings import (
 from stemfold._signal.filterbank import Bands
 from stemfold._signal.peaks import running_mean
 
-PITCHES = 128
 CENTS = np.array([-33.0, 0, 33])
 ROUNDS = 4
 STARVING = 0.3
@@ -41,8 +43,10 @@ INERTIA = 1e-3
 
 # As shares of the frame's strongest note.
 FAINTEST_NOTE, FAINTEST_IN_CHORD, FAINTEST_TEACHER = 0.13, 0.1, 0.2
-TIMBRE_WEIGHT, REGISTER_WEIGHT = 0.35, 0.3
-REGISTER_SEMITONES = 10
+TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.25, 0.3, 1.0
+# Of the activations and of the network's odds, in whether a pitch sounds. The odds do not say
+# whether a note is a soloist's or one of a chord, so they count for less beside a piano.
+AMONG_SOLOISTS, BESIDE_CHORDS = (0.45, 0.35), (1.0, 0.15)
 
 
 @dataclass(frozen=True)
@@ -50,35 +54,30 @@ class NoteSettings(Settings):
     iterations: Annotated[int, Setting(f"Updates in each of the {ROUNDS} rounds.", 1, 1000)] = 5
     beta: Beta = 1.0
     window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.04, 0.5)] = (
-        0.0929
+        WINDOW_SECONDS
     )
 
 
-def played_pitches(
-    spectra: Floats,
-    bands: Bands,
-    players: list[Player],
-    tuning_cents: float,
-    settings: NoteSettings,
-) -> Floats:
-    """(players, PITCHES, frames): how strongly each pitch is played, and zero where it is not."""
-    level = float(spectra.mean())
+def played_pitches(heard: Heard, players: list[Player], settings: NoteSettings) -> Floats:
+    """(players, KEYS, frames): how strongly each pitch is played, and zero where it is not."""
+    level, frames = float(heard.spectra.mean()), heard.spectra.shape[1]
     if level == 0:
-        return np.zeros((len(players), PITCHES, spectra.shape[1]), np.float32)
-    data = spectra[None] / level
-    templates = [_templates(player, bands, tuning_cents, data.size) for player in players]
-    noise = _noise(bands, spectra.shape[1])
+        return np.zeros((len(players), KEYS, frames), np.float32)
+    data = heard.spectra[None] / level
+    templates = [_templates(p, heard.bands, heard.tuning_cents, data.size) for p in players]
+    hiss = noise(heard.bands, frames)
 
-    salience = _salience(data, players, templates, noise, settings)
-    clearest = _playing(salience, players, FAINTEST_TEACHER)
+    salience = _salience(data, players, templates, hiss, settings)
+    playing = _playing(heard, salience, players, FAINTEST_TEACHER)
     taught = (
         Group(player.name, own, Parameter(roll[player.pitches.repeat(len(CENTS))]))
-        for player, own, roll in zip(players, templates, clearest, strict=True)
+        for player, own, roll in zip(players, templates, playing, strict=True)
     )
-    fit(Model([*taught, noise]), data, iterations=7, beta=settings.beta)
+    fit(Model([*taught, hiss]), data, iterations=7, beta=settings.beta)
 
-    salience = _salience(data, players, templates, noise, settings)
-    playing = _playing(salience, players, FAINTEST_NOTE)
+    salience = _salience(data, players, templates, hiss, settings)
+    for _ in range(2 if heard.places else 1):
+        playing = _playing(heard, salience, players, FAINTEST_NOTE, playing)
     return playing * np.maximum(level * salience.sum(axis=0), 1e-30)
 
 
@@ -98,28 +97,15 @@ def _templates(player: Player, bands: Bands, tuning_cents: float, total: float) 
     return partials.templates(amplitudes, bands)
 
 
-def _noise(bands: Bands, frames: int) -> Group:
-    """A smooth hill for each octave, so that hiss, breath and rumble need no notes.
-
-    These are Gaussian: with the long skirts of `hills`, the lines of a quartet come out worse.
-    """
-    octaves = np.log2(bands.hertz) - np.arange(5, 14)[:, None, None]
-    return Group("noise", _unit(np.exp(-(octaves**2))), Parameter(np.ones((len(octaves), frames))))
-
-
-def _unit(templates: Floats) -> Term:
-    return constant(templates / np.maximum(templates.sum(axis=-1, keepdims=True), 1e-20))
-
-
 def _salience(
-    data: Floats, players: list[Player], templates: list[Term], noise: Group, settings: NoteSettings
+    data: Floats, players: list[Player], templates: list[Term], hiss: Group, settings: NoteSettings
 ) -> Floats:
-    """(players, PITCHES, frames): how much of the data each pitch of each player explains."""
+    """(players, KEYS, frames): how much of the data each pitch of each player explains."""
     frames = data.shape[-1]
     activations = [Parameter(np.full((each.shape[0], frames), 0.2)) for each in templates]
-    notes = (Group("notes", _unit(W.value), H) for W, H in zip(templates, activations, strict=True))
-    model = Model([*notes, noise])
-    salience = np.zeros((len(players), PITCHES, frames), np.float32)
+    notes = (Group("notes", unit(W.value), H) for W, H in zip(templates, activations, strict=True))
+    model = Model([*notes, hiss])
+    salience = np.zeros((len(players), KEYS, frames), np.float32)
     for _ in range(ROUNDS):
         fit(model, data, iterations=settings.iterations, beta=settings.beta)
         for own, player, H in zip(salience, players, activations, strict=True):
@@ -131,37 +117,37 @@ def _salience(
     return salience
 
 
-def _playing(salience: Floats, players: list[Player], faintest: float) -> Booleans:
-    strongest = running_mean(salience.sum(axis=0).max(axis=0), DIP_REACH)
+def _playing(
+    heard: Heard,
+    salience: Floats,
+    players: list[Player],
+    faintest: float,
+    earlier: Booleans | None = None,
+) -> Booleans:
+    """`earlier` is an answer from which the players' places are learned."""
+    levels = salience.sum(axis=0)
+    strongest = running_mean(levels.max(axis=0), DIP_REACH)
     # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
     shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])
+    own_weight, odds_weight = AMONG_SOLOISTS if single.all() else BESIDE_CHORDS
+
+    def presence(share: Floats, least: float) -> Floats:
+        """About zero for the faintest note that counts."""
+        return own_weight * np.log(0.9 * share / least + 0.1) + odds_weight * heard.presence.odds
+
+    placed = np.zeros((len(players), 1, 1), np.float32)
+    if heard.places and earlier is not None:
+        placed = PLACE_WEIGHT * heard.places.affinities(earlier * levels)
     playing = np.zeros(salience.shape, bool)
     for n in np.flatnonzero(~single):
-        playing[n] = decode_chords(_presence(shares[n], FAINTEST_IN_CHORD))
+        own = players[n].pitches
+        playing[n, own] = decode_chords((presence(shares[n], FAINTEST_IN_CHORD) + placed[n])[own])
     if soloists := [player for player in players if player.instrument.monophonic]:
-        paths = decode(
-            _presence(shares[single].sum(axis=0), faintest),
-            _affinities(shares[single], soloists),
-            np.array([player.register for player in soloists]),
-        )
-        playing[single] = paths[:, None] == np.arange(PITCHES)[:, None]
-        playing[:, REST] = False
+        total = shares[single].sum(axis=0)
+        timbres = np.log((shares[single] / (total + 1e-20) + 0.2) / (1 / len(soloists) + 0.2))
+        registers = np.array([player.register for player in soloists])
+        ranges = register_affinities([player.pitches for player in soloists], registers, KEYS)
+        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHT * ranges + placed[single]
+        playing[single] = decode_lines(presence(total, faintest), affinities, registers)
     return playing
-
-
-def _presence(shares: Floats, faintest: float) -> Floats:
-    """Zero for the faintest note that counts."""
-    return np.log(0.9 * shares / faintest + 0.1)
-
-
-def _affinities(shares: Floats, players: list[Player]) -> Floats:
-    """How far timbre and register speak for each player of a pitch."""
-    own = shares / (shares.sum(axis=0) + 1e-20)
-    affinities = TIMBRE_WEIGHT * np.log((own + 0.2) / (1 / len(players) + 0.2))
-    registers = np.full((len(players), PITCHES), -1e4)
-    for row, player in zip(registers, players, strict=True):
-        row[player.pitches] = -0.5 * ((player.pitches - player.register) / REGISTER_SEMITONES) ** 2
-    # Only the comparison counts: the one player who can reach a note is never kept from it.
-    affinities += REGISTER_WEIGHT * (registers - registers.max(axis=0).clip(-100))[..., None]
-    return affinities

@@ -1,5 +1,6 @@
-"""Which of the known instruments plays which of the pitches that seem to sound."""
+"""Which player plays which of the pitches that seem to sound."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -12,16 +13,35 @@ REST = 0
 """Stands in a path where a pitch would."""
 
 # Scores and costs are in one unit, about what a frame of a clear note earns.
-MOVES = LeapCosts(change=4.0, semitone=0.4, rest=6.5, widest=12)
+MOVES = LeapCosts(change=3.2, semitone=0.4, rest=5.0, widest=12)
 CHORD_COST = 4.0
 """For each start and end of a note of a chord."""
 UNISON_SCORE = -0.3
 CROSSING_COST = 0.7
+REGISTER_SEMITONES = 10
 SPARE_CANDIDATES = 3
 DIP_REACH = 2
 """Means over this many frames to each side carry a note through a short dip."""
 # The search grows as a power of the players, so a larger ensemble is taken a few at a time.
 _MOST_PLAYERS = 4
+
+
+def register_affinities(ranges: Sequence[Integers], registers: Floats, keys: int) -> Floats:
+    """(players, keys, 1): how far each player's range and usual pitch speak for each pitch."""
+    affinities = np.full((len(ranges), keys), -1e4)
+    for row, pitches, register in zip(affinities, ranges, registers, strict=True):
+        row[pitches] = -0.5 * ((pitches - register) / REGISTER_SEMITONES) ** 2
+    # Only the comparison counts: the one player who can reach a note is never kept from it.
+    return (affinities - affinities.max(axis=0).clip(-100))[..., None]
+
+
+def decode_lines(presence: Floats, affinities: Floats, registers: Floats) -> Booleans:
+    """The paths of `decode` as a piano roll (players, pitches, frames)."""
+    paths = decode(
+        presence, np.broadcast_to(affinities, (len(registers), *presence.shape)), registers
+    )
+    pitches = np.arange(len(presence))[:, None]
+    return (paths[:, None] == pitches) & (pitches != REST)
 
 
 def decode(presence: Floats, affinities: Floats, registers: Floats) -> Integers:

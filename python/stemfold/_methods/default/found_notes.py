@@ -1,0 +1,38 @@
+"""Notes that were found in a recording serve as its score."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stemfold._arrays import Floats
+from stemfold._methods.base import Done, Guide, Separator, Split
+from stemfold._methods.default.with_score import FinePitch
+from stemfold._recording import Audio, Recording
+
+
+class FoundNotes(Separator):
+    """A part of the guide's score that has no notes stays silent, unless all of them have none."""
+
+    is_concurrent = True
+
+    def __init__(self, audio: Audio, guide: Guide) -> None:
+        assert guide.score is not None
+        self.parts, parts = guide.score.part_names, guide.score.parts
+        self._heard = [n for n, part in enumerate(parts) if len(part)]
+        score = replace(guide.score, parts=tuple(parts[n] for n in self._heard))
+        self.informed = FinePitch(audio, replace(guide, score=score)) if self._heard[1:] else None
+
+    def queued(self) -> Split:
+        return partial(self._split, self.informed.queued() if self.informed else None)
+
+    def split(self, piece: Recording, done: Done) -> Floats:
+        return self.queued()(piece, done)
+
+    def _split(self, informed: Split | None, piece: Recording, done: Done) -> Floats:
+        if informed and len(self._heard) == len(self.parts):
+            return informed(piece, done)
+        stems = np.zeros((len(self.parts), *piece.samples.shape), np.float32)
+        takers = self._heard or list(range(len(self.parts)))
+        stems[takers] = informed(piece, done) if informed else piece.samples / len(takers)
+        return stems
