@@ -29,7 +29,8 @@ def tables_of(command: str) -> str:
 def hardware() -> str:
     listing = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else []
-    return f"{get_threads()} cores of {names[0] if names else platform.machine()} ({simd_level()})"
+    cores = "one core" if get_threads() == 1 else f"{get_threads()} cores"
+    return f"{cores} of {names[0] if names else platform.machine()} ({simd_level()})"
 
 
 def main() -> None:
