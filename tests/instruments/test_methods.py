@@ -57,12 +57,13 @@ def test_two_of_one_instrument_go_from_high_to_low(play, melody):
 
 
 def test_instruments_that_share_a_register_are_a_guess(play, melody):
-    lines = melody("flute", [72, 79, 71, 77]), melody("oboe", [77, 74, 76, 72])
+    lines = melody("clarinet", [69, 71, 72, 74]), melody("viola", [62, 64, 65, 67])
     samples = sum(play(line, line.name, 2).samples for line in lines)
-    with pytest.warns(StemfoldWarning, match="a guess for flute and oboe"):
-        find_notes(Recording(samples, 16000), ["flute", "oboe"])
+    with pytest.warns(StemfoldWarning, match="a guess for clarinet and viola"):
+        find_notes(Recording(samples, 16000), ["clarinet", "viola"])
 
 
+@pytest.mark.filterwarnings("ignore:Who plays")
 def test_timbre_outweighs_register(play, melody):
     low, high = melody("clarinet", [52, 55, 53, 50]), melody("bassoon", [62, 64, 66, 65])
     samples = sum(play(part, part.name, 2).samples for part in (low, high))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stemfold
-from bench import datasets, drum_data, separation, transcription
+from bench import datasets, drum_data, rooms, separation, transcription
 from bench.scenes import Concert, plain_sdr
 from stemfold._evaluate import compare_notes, sdr
 from stemfold._io import write_score
@@ -42,29 +42,35 @@ def f_measure(true, notes, *, is_drums=False):
 
 def test_with_a_score(chorale):
     stems = separated(chorale.references, score=chorale.score_path, parts=chorale.parts)
-    assert mean_sdr(chorale.references, stems) > 15.47 - DECIBELS
+    assert mean_sdr(chorale.references, stems) > 16.35 - DECIBELS
 
 
 @pytest.mark.parametrize(
-    ("name", "room", "figure"), [("strings-spring", "hall", 9.23), ("winds-bach", "church", 12.03)]
+    ("job", "name", "room", "figure"),
+    [
+        (rooms.with_score, "strings-spring", "hall", 9.45),
+        (rooms.with_score, "winds-bach", "church", 12.36),
+        (rooms.by_name, "strings-jupiter", "hall", 15.36),
+        (rooms.blind, "strings-spring", "church", 7.81),
+        (rooms.live, "strings-spring", "hall", 9.32),
+    ],
 )
-def test_with_a_score_in_a_room(name, room, figure):
-    concert = Concert(name, room)
-    stems = separation.separated(concert.mixture, Request(concert.score))
-    assert plain_sdr(concert.references, stems).mean() > figure - DECIBELS
+@pytest.mark.filterwarnings("ignore:The stream ended")
+def test_in_a_room(job, name, room, figure):
+    assert job(Concert(name, room)) > figure - DECIBELS
 
 
 def test_with_ones_own_part_in_a_hall():
     concert = Concert("strings-spring", "hall")
     own = Score(concert.score.parts[:1])
     stems = separation.separated(concert.mixture, Request(own))
-    assert plain_sdr(concert.references[0], stems[0]) > 5.66 - DECIBELS
+    assert plain_sdr(concert.references[0], stems[0]) > 5.74 - DECIBELS
 
 
 def test_by_name(chorale):
     parts = ["clarinet", "bassoon"]
     references = opening(chorale, parts)
-    assert mean_sdr(references, separated(references, instruments=parts)) > 20.04 - DECIBELS
+    assert mean_sdr(references, separated(references, instruments=parts)) > 21.03 - DECIBELS
 
 
 def test_blind(chorale):
@@ -96,7 +102,7 @@ def test_live(chorale):
     live = stemfold.LiveSeparator(chorale.score_path, sample_rate=44100, parts=chorale.parts)
     blocks = live.push(references.sum(axis=0)[0]), live.flush()
     stems = [np.concatenate([block[part] for block in blocks]) for part in chorale.parts]
-    assert mean_sdr(references, stems) > 11.50 - DECIBELS
+    assert mean_sdr(references, stems) > 12.63 - DECIBELS
 
 
 def test_piano_transcription():
@@ -108,4 +114,4 @@ def test_piano_transcription():
 def test_drum_transcription():
     take = drum_data.mdb_drums()[0]
     found = stemfold.transcribe(take.mixture.samples.T, sample_rate=44100, instrument="drums")
-    assert f_measure(take.score, found, is_drums=True) > 0.980 - F_MEASURE
+    assert f_measure(take.score, found, is_drums=True) > 1.0 - F_MEASURE

@@ -42,11 +42,13 @@ INERTIA = 1e-3
 """A correction stays near one until it has explained this share of the sound."""
 
 # As shares of the frame's strongest note.
-FAINTEST_NOTE, FAINTEST_IN_CHORD, FAINTEST_TEACHER = 0.13, 0.1, 0.2
+FAINTEST_NOTE, FAINTEST_IN_CHORD, FAINTEST_TEACHER = 0.13, 0.08, 0.2
 TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.25, 0.3, 1.0
 # Of the activations and of the network's odds, in whether a pitch sounds. The odds do not say
 # whether a note is a soloist's or one of a chord, so they count for less beside a piano.
 AMONG_SOLOISTS, BESIDE_CHORDS = (0.45, 0.35), (1.0, 0.15)
+OWNERSHIP_WEIGHT = 2.0
+"""How far soloists shun a pitch that a player of chords explains better."""
 
 
 @dataclass(frozen=True)
@@ -149,5 +151,8 @@ def _playing(
         registers = np.array([player.register for player in soloists])
         ranges = register_affinities([player.pitches for player in soloists], registers, KEYS)
         affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHT * ranges + placed[single]
-        playing[single] = decode_lines(presence(total, faintest), affinities, registers)
+        offered = presence(total, faintest)
+        if not single.all():
+            offered += OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
+        playing[single] = decode_lines(offered, affinities, registers)
     return playing
