@@ -7,6 +7,7 @@ Without --full, only the first eight seconds of each piece are used.
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ from bench import datasets
 from bench.report import print_table
 from stemfold._align import align_score
 from stemfold._arrays import Floats
+from stemfold._errors import StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._methods import choose_method
 from stemfold._methods.base import Guide
@@ -141,6 +143,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"there is no table {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore", StemfoldWarning)
     for name in options.tables or TABLES:
         TABLES[name](options.full)
 
