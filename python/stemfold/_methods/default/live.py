@@ -13,7 +13,7 @@ import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._factor.sinusoids import STAMP_PEAK
-from stemfold._methods.framewise.chord import Chord, peak_of
+from stemfold._methods.framewise.chord import NOISE_START, Chord, peak_of
 from stemfold._methods.framewise.cues import Cues, PartPitch
 from stemfold._methods.framewise.models import ChordModels, Fit
 from stemfold._methods.framewise.other import OpenPitches
@@ -31,6 +31,8 @@ UNEXPLAINED, TRUST = (0.53, 0.8), (1.0, 0.1)
 # Where the phases hold, the room is dry, and the tails start this weak.
 _DRY_TAILS = 0.3
 _TRUST_SECONDS = 2.0
+# A drum's sound is in the noise, which starts with this share of a frame while one is struck.
+_STRUCK_NOISE = 0.3
 # Beside one part, the rest is most of the music; beside more, it is the exception.
 _OTHER_BESIDE_ONE, _OTHER_BESIDE_MORE = 2.0, 0.01
 
@@ -78,7 +80,9 @@ class Coherent(ChordModels):
             self._other.start(total, [note.pitch for note in chord.notes])
         beliefs = np.array([cues[note] for note in chord.notes])
         beliefs *= total / max(beliefs.sum(), 1)
-        activations, noise = chord.fit(magnitude, beliefs, self.settings.iterations)
+        struck = max((cues[note] for note in cues if note.part in self.drums), default=0)
+        start = NOISE_START + _STRUCK_NOISE * struck * total
+        activations, noise = chord.fit(magnitude, beliefs, self.settings.iterations, start)
 
         direct = chord.by_part(activations)
         if self._other:

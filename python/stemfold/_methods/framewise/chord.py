@@ -20,7 +20,7 @@ from stemfold._signal.stft import Grid
 RATE = 1.3
 
 VARIANTS = 9
-_NOISE_START = 0.02
+NOISE_START = 0.02
 
 
 def peak_of(magnitude: Floats) -> float:
@@ -73,11 +73,13 @@ class Chord:
         model = Model([Group("all", templates, self._activations), *beside])
         self._objective = Objective(model, frame, beta=beta)
 
-    def fit(self, magnitude: Floats, beliefs: Floats, iterations: int) -> tuple[Floats, Floats]:
+    def fit(
+        self, magnitude: Floats, beliefs: Floats, iterations: int, noise: float = NOISE_START
+    ) -> tuple[Floats, Floats]:
         """The activations of the notes (notes, VARIANTS) and of the noise, in a frame (bins,)."""
         peak = peak_of(magnitude)
         np.divide(magnitude, peak, out=self._objective.data[0, :, 0])
-        start = np.full(self._activations.shape, _NOISE_START)
+        start = np.full(self._activations.shape, noise)
         start[: len(self._templates), 0] = (beliefs[:, None] * self._starts).ravel()
         self._activations.assign(start)
         minimise(self._objective, iterations=iterations, history=False)

@@ -85,7 +85,7 @@ class ChordModels(FrameSeparator):
         self.noise = hills(hertz + 20, _NOISE_HERTZ).astype(np.float32)
         self.tuning_cents = 0.0
         self.chord: Chord | None = None
-        self._drums = {index for index, part in enumerate(score.parts) if part.is_drums}
+        self.drums = {index for index, part in enumerate(score.parts) if part.is_drums}
         self._period, self._frames = round(UPDATE_SECONDS / grid.hop_seconds), 0
 
     def split(self, spectrum: Complexes, cues: Cues, tuning_cents: float) -> Complexes:
@@ -118,7 +118,7 @@ class ChordModels(FrameSeparator):
         """The noise belongs to the sources in proportion to their notes."""
         claims = models.sum(axis=1) + 1e-30
         claims /= claims.sum()
-        for part in self._drums:
+        for part in self.drums:
             claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
         return models + (claims / claims.sum())[:, None] * (noise @ self.noise)
 
@@ -132,7 +132,7 @@ class ChordModels(FrameSeparator):
     def _chord_for(self, cues: Cues, tuning_cents: float) -> Chord:
         if abs(tuning_cents - self.tuning_cents) > _RETUNE_CENTS:
             self.tuning_cents, self.chord = tuning_cents, None
-        notes = sorted(note for note in cues if note.part not in self._drums)
+        notes = sorted(note for note in cues if note.part not in self.drums)
         if self.chord is None or self.chord.notes != notes:
             self.chord = self.new_chord(notes)
         return self.chord
