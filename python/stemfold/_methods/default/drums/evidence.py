@@ -31,6 +31,8 @@ SUSTAIN_FRAMES = 30
 HOLD_ITERATIONS = 8
 # The detector's probabilities: of a stroke that is worth a look, and of a piece that surely plays.
 POSSIBLE, SURE = 0.15, 0.7
+BEYOND_DOUBT = {"kick": 0.95, "snare": 0.95}
+"""Where these two are absent, the detector is apt to hear them in the other pieces."""
 OWN_KIT_PROBABILITY = 0.3
 """The detector may not know the sounds of a user's kit, so it cannot rule them out."""
 LEAST_INDEPENDENCE = 0.58
@@ -75,7 +77,7 @@ def weigh_onsets(
     bands = BandLevels.of(recording)
     onsets, detected = _detect(bands)
     chances = _candidates(detected, kit)
-    sure = {piece for piece, row in detected.items() if row.max(initial=0) > SURE}
+    sure = {p for p, row in detected.items() if row.max(initial=0) > BEYOND_DOUBT.get(p, SURE)}
     # A piece that is not there takes a share of those that are, so it goes, and the rest refit.
     while chances:
         pieces, prior = tuple(chances), np.array(list(chances.values()))
