@@ -96,8 +96,9 @@ def weigh_onsets(
 def _detect(bands: BandLevels) -> tuple[Integers, dict[str, Floats]]:
     """The frames of the onsets, and for each piece the probability of a stroke in them."""
     rises, probabilities = onset_frames(bands.levels), detector.probabilities(bands)
-    # Under a band or a cymbal's wash, a stroke may hardly raise the level.
-    highest = probabilities.max(axis=0)
+    # Under a band or a cymbal's wash, a stroke may hardly raise the level. But a sound that rises
+    # only once is steady, and the detector's guesses in it are no strokes.
+    highest = probabilities.max(axis=0) * (len(rises) > 1)
     peaks = detector.STEP_FRAMES * np.flatnonzero(is_peak(highest, 2) & (highest > POSSIBLE))
     hidden = np.setdiff1d(peaks, rises[:, None] + np.arange(-3, 4))
     onsets = np.union1d(rises, hidden[bands.levels[:, hidden].any(axis=0)])

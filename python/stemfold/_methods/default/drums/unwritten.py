@@ -23,6 +23,8 @@ SURE_ODDS = 2.0
 """What it takes to contradict a score that seems complete."""
 MOST_LACKING = 0.05
 """A score seems complete if it lacks no more than this share of the sure strokes."""
+MOST_UNHEARD = 0.25
+"""The share of a written piece's strokes that may simply be hidden by others."""
 _BRIGHT_HERTZ = 2000
 # Where a piece with no stem of its own goes, by preference.
 _NEIGHBOURS = {
@@ -72,7 +74,9 @@ def _lacking(
         is_written |= own[:, None] & there
         # If the written piece is not heard, one like it is that piece under another name.
         alike = (registers > _BRIGHT_HERTZ) == (register_hertz(drum.key) > _BRIGHT_HERTZ)
-        is_explained |= alike[:, None] & there & ~(heard.odds[own] > 0).any(axis=0)
+        unheard = there & ~(heard.odds[own] > 0).any(axis=0)
+        if unheard.sum() > MOST_UNHEARD * there.sum():
+            is_explained |= alike[:, None] & unheard
     is_new, is_in_score = ~is_written & ~is_explained, is_written.any(axis=1, keepdims=True)
     sure = heard.odds > SURE_ODDS
     is_complete = (sure & is_new).sum() <= MOST_LACKING * sure.sum()
