@@ -54,9 +54,10 @@ kernels: .venv/installed-dev
 	LD_PRELOAD="$(PRELOAD) $(CURDIR)/$(KERNELS)/libstemfold_kernels.so" \
 	    $(BIN)/python -m pytest -p no:cacheprovider --capture=sys $(KERNEL_TESTS)
 
-# Checks that $(CXX) accepts the bindings too.
+# Checks that $(CXX) accepts the bindings too. As one unit, they parse pybind11 only once.
 bindings: .venv/installed-dev
-	$(CXX) -std=c++20 -fsyntax-only -Icpp $$($(BIN)/python -m pybind11 --includes) cpp/bindings/*.cpp
+	$(CXX) -std=c++20 -fsyntax-only -Icpp $$($(BIN)/python -m pybind11 --includes) \
+	    $(addprefix -include ,$(filter cpp/bindings/%.cpp,$(NATIVE))) -x c++ /dev/null
 
 # Needs GCC. Python is not built with the sanitizers, so their library is preloaded, and libstdc++
 # with it for exceptions to work.
@@ -65,10 +66,12 @@ sanitize:
 	    PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)"
 
 # For Linux. The wheel is built from the source archive, so a file that the archive lacks shows
-# here, and auditwheel then adds the OpenMP runtime to it.
+# here, and auditwheel then adds the OpenMP runtime to it. With REUSE=1 it is built from this folder
+# instead, and nothing is compiled again.
 wheel: .venv/installed-dev
 	rm -rf dist wheelhouse
-	$(BIN)/python -m build -Ccmake.define.STEMFOLD_WERROR=$(WERROR)
+	$(BIN)/python -m build -Ccmake.define.STEMFOLD_WERROR=$(WERROR) \
+	    $(if $(REUSE),--wheel --no-isolation -Cbuild-dir=build/editable)
 	$(BIN)/auditwheel repair --wheel-dir wheelhouse dist/*.whl
 
 # As a user has it: with no extras, and far from this folder.

@@ -5,10 +5,10 @@
 namespace stemfold {
 namespace {
 
-using Floats = py::array_t<float, py::array::c_style | py::array::forcecast>;
+using FloatArray = py::array_t<float, py::array::c_style | py::array::forcecast>;
 using Frames = Contiguous<std::int64_t>;
 
-Features features(const Floats& sustain, const Floats& attack) {
+Features features(const FloatArray& sustain, const FloatArray& attack) {
     require(sustain.ndim() == 2 && has_shape(attack, {sustain.shape(0), sustain.shape(1)}),
             "sustain and attack must be tables of one shape");
     return {sustain.data(), attack.data(), sustain.shape(0), sustain.shape(1)};
@@ -20,10 +20,10 @@ std::span<const T> per_state(const py::array_t<T, kFlags>& values, const Feature
     return {values.data(), static_cast<std::size_t>(states.rows)};
 }
 
-py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
-                        const Floats& state_sustain, const Floats& state_attack, const Floats& bias,
-                        const Floats& durations, const Floats& stiffness, const Frames& earliest,
-                        const Frames& latest) {
+py::tuple bound_segment(const FloatArray& frame_sustain, const FloatArray& frame_attack,
+                        const FloatArray& state_sustain, const FloatArray& state_attack,
+                        const FloatArray& bias, const FloatArray& durations,
+                        const FloatArray& stiffness, const Frames& earliest, const Frames& latest) {
     const Features frames = features(frame_sustain, frame_attack);
     const Features states = features(state_sustain, state_attack);
     require(states.rows > 0 && states.bands == frames.bands, "wrong shape of states");
@@ -42,7 +42,7 @@ py::tuple bound_segment(const Floats& frame_sustain, const Floats& frame_attack,
     return py::make_tuple(starts, earned);
 }
 
-Contiguous<float> bound_sum_runs(const Floats& table, const Frames& bounds) {
+Contiguous<float> bound_sum_runs(const FloatArray& table, const Frames& bounds) {
     const std::span rows(bounds.data(), bounds.size());
     require(table.ndim() == 2 && !rows.empty() && all_below(bounds, table.shape(0) + 1) &&
                 std::ranges::is_sorted(rows),
@@ -54,7 +54,7 @@ Contiguous<float> bound_sum_runs(const Floats& table, const Frames& bounds) {
 }
 
 struct Prices {
-    Floats steps;
+    FloatArray steps;
     Frames rests, shortcuts;
     float shortcut, jump, cut;
 
@@ -93,7 +93,8 @@ PYBIND11_MODULE(warping, module) {
                "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
     module.def("sum_runs", &stemfold::bound_sum_runs, "table"_a, "bounds"_a);
     py::class_<stemfold::Prices>(module, "Moves")
-        .def(py::init<stemfold::Floats, stemfold::Frames, stemfold::Frames, float, float, float>(),
+        .def(py::init<stemfold::FloatArray, stemfold::Frames, stemfold::Frames, float, float,
+                      float>(),
              py::kw_only(), "steps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "jump"_a, "cut"_a)
         .def("accumulate", &stemfold::bound_accumulate, "earned"_a.noconvert())
         .def("trace", &stemfold::bound_trace, "earned"_a.noconvert());

@@ -26,11 +26,16 @@ def run(duet, command, name, settings, seconds=1.4):
         live = stemfold.LiveSeparator(method=name, **score, **options)
         blocks = live.push(stems.sum(axis=0)), live.flush()
         return np.hstack([list(block.values()) for block in blocks])
-    if name in ("notes", "source-template"):
+    if name == "drums":
+        t = np.arange(stems.shape[1]) / duet.rate % 0.5
+        hiss = np.random.default_rng(0).normal(size=len(t))
+        hats = np.roll(0.1 * np.diff(hiss, append=0) * np.exp(-t / 0.02), duet.rate // 4)
+        stems = np.float32([0.5 * np.sin(2 * np.pi * 60 * t) * np.exp(-t / 0.06), hats])
+    elif name in ("notes", "source-template"):
         options["instruments"] = ["violin:71-79", "cello:48-57"]
     elif "sources" in find_method(name).takes:
         options["lowest_notes"] = [71, 48]
-    elif name not in ("pitched-percussive", "drums"):
+    elif name != "pitched-percussive":
         options |= score
     mixture = stems.T @ np.float32([[0.8, 0.3], [0.2, 0.7]])
     return np.array(list(stemfold.separate(mixture, method=name, **options).values())).sum(axis=-1)
@@ -40,7 +45,7 @@ def another(value):
     if isinstance(value, bool):
         return not value
     if isinstance(value, str):
-        return {"lines": "random", "binary": "decaying", "both": "decoder"}[value]
+        return {"lines": "random", "binary": "decaying", "both": "decoder", "main": "all"}[value]
     return value // 2 or value + 2 if isinstance(value, int) else value / 2 or 0.1
 
 
@@ -65,7 +70,7 @@ def test_each_setting_changes_the_notes(name, duet):
             stemfold.transcribe(sound, method=name, settings=settings, sample_rate=duet.rate)
         )
 
-    changes = {"iterations": 2, "beta": 2, "representation": "power", "threshold": 0.99}
+    changes = {"iterations": 2, "beta": 2, "representation": "power", "threshold": 1 - 1e-9}
     usual = notes()
     assert [name for name, value in changes.items() if notes(**{name: value}) == usual] == []
 
