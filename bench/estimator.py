@@ -70,10 +70,11 @@ def with_sklearn(X: Any, case: Case, **options: Any) -> Factors:
 
 
 def with_nmf_torch(X: Any, case: Case, max_iter: int = 500) -> Factors:
+    """It fails with fewer than ten iterations."""
     import nmf
 
     with contextlib.redirect_stdout(io.StringIO()):
-        return nmf.run_nmf(X, case.rank, n_jobs=THREADS, batch_max_iter=max_iter)[:2]
+        return nmf.run_nmf(X, case.rank, n_jobs=THREADS, batch_max_iter=max(max_iter, 10))[:2]
 
 
 class Point(NamedTuple):

@@ -21,7 +21,7 @@ from stemfold._io import open_audio
 from stemfold._jobs.folder import Delivery, separate_file
 from stemfold._jobs.separate import Request
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def recordings() -> dict[str, tuple[Path, Path]]:

@@ -1,5 +1,6 @@
 """The command line. Each command is the `command` function of the module of its name."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -34,9 +35,8 @@ _COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. The exit status is 0 for success, 1 for failed work, 2 for unusable input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if "numpy" not in sys.modules and arguments[:1] != ["evaluate"]:
-        # Only small products go to BLAS, and its idle threads would spin on the kernels' cores.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "numpy" not in sys.modules:
+        _tune_process(arguments)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StemfoldWarning)
@@ -49,6 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         _fail("There is not enough memory for this work.", status=1)
     sys.exit(0)
+
+
+def _tune_process(arguments: Sequence[str]) -> None:
+    """For a process that runs nothing but this command."""
+    if arguments[:1] != ["evaluate"]:
+        # Only small products go to BLAS, and its idle threads would spin on the kernels' cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A thread that is back from a kernel should soon have the GIL, to start the next.
+    sys.setswitchinterval(2e-4)
+    atexit.register(gc.freeze)  # What is left at the end needs no collecting.
 
 
 def _application(arguments: Sequence[str]) -> typer.Typer:
