@@ -1,15 +1,18 @@
 """Sharing numpy's work among as many threads as the kernels use."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import zip_longest
 from typing import TypeVar
 
 from stemfold._native import engine
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Task = Callable[[], object]
 
 
 def usable_cores() -> int:
@@ -46,3 +49,42 @@ def threaded_map(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+class Lanes:
+    """Threads that run the tasks of each lane in order, and different lanes side by side."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, "stemfold-writer")
+        self._latest: dict[int, Future[None]] = {}
+        # Start them all now. With glibc, a later one would inherit the heap of a thread that
+        # worked on a piece, and keep some 70 MB of free memory from the next piece's threads.
+        all_started = threading.Event()
+        try:
+            for _ in range(threads):
+                self._pool.submit(all_started.wait)
+        finally:
+            all_started.set()
+
+    def start(self, lanes: Iterable[Iterable[Task]]) -> None:
+        """Queue tasks for each lane, and wait for those that were queued before."""
+        earlier = list(self._latest.values())
+        # In turns, so that a thread seldom has to wait for the task before its own.
+        for turn in zip_longest(*lanes):
+            for lane, task in enumerate(turn):
+                if task:
+                    self._latest[lane] = self._pool.submit(_after, self._latest.get(lane), task)
+        for future in earlier:
+            future.result()
+
+    def wait(self) -> None:
+        self.start([])
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _after(earlier: Future[None] | None, task: Task) -> None:
+    if earlier:
+        earlier.result()  # Passes a failure on to the end of the lane.
+    task()

@@ -1,13 +1,13 @@
 """From a recording and its score to practice tracks for every part, and the page."""
 
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,21 +15,18 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
 from stemfold._io import AudioFormat, AudioWriter, check_output, open_audio, safe_names
 from stemfold._io.alignments import StemFile, keep_alignment, played_bars
-from stemfold._io.audio.conversion import Conversion, Converter
-from stemfold._io.audio.spool import Spool, Spooled
+from stemfold._io.audio.conversion import Conversion
 from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike
 from stemfold._io.stem_folders import stem_folder, stem_tag
 from stemfold._jobs.separate import Request, Separation
-from stemfold._native import engine
 from stemfold._practice.levels import KINDS, Meter, Track, even_gains
+from stemfold._practice.waiting import WaitingStems
 from stemfold._progress import Progress, no_progress
 from stemfold._report import engrave, write_report
 
-_BLOCK = 1 << 17
 # Encoding is most of the work, and grows with the rate. This one keeps the sound up to 15 kHz.
 _HIGHEST_RATE = 32_000
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -96,13 +93,16 @@ def rehearse(
         )
     title = recording.tags.title or aligned.title or path.stem
     seconds = recording.length / recording.sample_rate
-    with stem_folder(folder, overwrite=overwrite) as draft, ThreadPoolExecutor(1) as aside:
+    with (
+        stem_folder(folder, overwrite=overwrite) as draft,
+        ThreadPoolExecutor(1) as aside,
+        closing(WaitingStems(draft, conversion)) as stems,
+    ):
         engraving = aside.submit(engrave, aligned, played_bars(aligned, seconds))
-        with closing(_WaitingStems(draft, conversion)) as stems:
-            stems.take(separation.blocks(), len(separation.parts))
-            files = _plan(draft, separation.parts, aligned.part_names, stems.meter)
-            files = _levelled(files, stems, progress)
-            _encode(files, stems, format, replace(recording.tags, title=title), progress)
+        stems.take(separation.blocks(), len(separation.parts))
+        files = _plan(draft, separation.parts, aligned.part_names, stems.meter)
+        files = _levelled(files, stems, progress)
+        _encode(files, stems, format, replace(recording.tags, title=title), progress)
         alone = {file.part: file for file in files if file.kind == "alone"}
         gains = {part: file.track.own for part, file in alone.items()}
         listed = {
@@ -119,6 +119,7 @@ def rehearse(
             score=aligned,
             remarks=separation.remarks,
             gains=gains,
+            sounds={part: stems.sound(file.stem) for part, file in alone.items()},
             engraving=engraving,
         )
         progress("drawing", 1.0)
@@ -136,57 +137,6 @@ class _File(NamedTuple):
     kind: str
     track: Track
 
-    def mix(self, stems: Mapping[int, Floats], total: Floats) -> Floats:
-        own, others = self.track
-        return np.float32(own - others) * stems[self.stem] + np.float32(others) * total
-
-
-class _WaitingStems:
-    """The stems on disk, since the tracks' levels are known only when all has been heard."""
-
-    def __init__(self, folder: Path, conversion: Conversion) -> None:
-        self.conversion, self.meter = conversion, Meter(conversion.sample_rate)
-        self._spool = Spool(lambda: tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-        self._blocks: list[list[Spooled]] = []
-
-    def take(self, blocks: Iterable[Floats], count: int) -> None:
-        converters = [Converter(self.conversion) for _ in range(count)]
-
-        def keep(block: Floats, *, last: bool = False) -> None:
-            pairs = zip(converters, block, strict=True)
-            converted = np.stack([convert(stem, last=last) for convert, stem in pairs])
-            if converted.size:
-                self.meter.add(converted)
-                self._blocks.append(list(map(self._spool.put, converted)))
-
-        for block in blocks:
-            for start in range(0, block.shape[-1], _BLOCK):
-                keep(block[..., start : start + _BLOCK])
-            nothing = block[..., :0].copy()
-            del block  # Its memory is free while the next one is separated.
-        keep(nothing, last=True)
-
-    def replay(
-        self,
-        files: Sequence[_File],
-        use: Callable[[_File, Floats], _Result],
-        done: Callable[[float], object],
-    ) -> Iterator[list[_Result]]:
-        """Block by block, what `use` makes of each file's mix. Files are served side by side."""
-
-        def serve(file: _File) -> _Result:
-            return use(file, file.mix(stems, total))
-
-        with ThreadPoolExecutor(engine.thread_count()) as pool:
-            for count, block in enumerate(self._blocks, 1):
-                stems = dict(enumerate(map(self._spool.get, block)))
-                total = np.sum(list(stems.values()), axis=0)
-                yield list(pool.map(serve, files))
-                done(count / len(self._blocks))
-
-    def close(self) -> None:
-        self._spool.close()
-
 
 def _plan(draft: Path, stems: Sequence[str], parts: Sequence[str], meter: Meter) -> list[_File]:
     """Nobody practises a stem that is no part of the score, but the page plays it."""
@@ -199,11 +149,13 @@ def _plan(draft: Path, stems: Sequence[str], parts: Sequence[str], meter: Meter)
     return files
 
 
-def _levelled(files: Sequence[_File], stems: _WaitingStems, progress: Progress) -> list[_File]:
-    blocks = stems.replay(
-        files, lambda _, mix: max(mix.max(), -mix.min()), lambda done: progress("levelling", done)
-    )
-    peaks = np.max(list(blocks), axis=0)
+def _levelled(files: Sequence[_File], stems: WaitingStems, progress: Progress) -> list[_File]:
+    peaks = np.zeros(len(files))
+
+    def measure(number: int, mix: Floats) -> None:
+        peaks[number] = max(peaks[number], mix.max(), -mix.min())
+
+    stems.replay(_tracks(files), measure, partial(progress, "levelling"))
     lufs = np.array([stems.meter.lufs(file.stem, file.track) for file in files])
     gains = even_gains(lufs, peaks, stems.meter.lufs(0, Track(1, 1))).tolist()
     return [
@@ -214,7 +166,7 @@ def _levelled(files: Sequence[_File], stems: _WaitingStems, progress: Progress) 
 
 def _encode(
     files: Sequence[_File],
-    stems: _WaitingStems,
+    stems: WaitingStems,
     format: AudioFormat,
     tags: Tags,
     progress: Progress,
@@ -222,7 +174,7 @@ def _encode(
     """The tracks make an album of their own, so that a phone lists them together and in order."""
     shape = stems.conversion.sample_rate, stems.conversion.channels
     with ExitStack() as stack:
-        writers = {}
+        writers = []
         for number, file in enumerate(files, 1):
             name = f"without {file.part}" if file.kind == "without" else f"{file.part} {file.kind}"
             own = replace(
@@ -231,11 +183,11 @@ def _encode(
                 track=f"{number}/{len(files)}",
                 comment=stem_tag(file.path),
             )
-            writers[file] = stack.enter_context(AudioWriter(file.path, *shape, format, tags=own))
-        blocks = stems.replay(
-            files,
-            lambda file, mix: writers[file].write(mix),
-            lambda done: progress("encoding", done),
+            writers.append(stack.enter_context(AudioWriter(file.path, *shape, format, tags=own)))
+        stems.replay(
+            _tracks(files), lambda n, mix: writers[n].write(mix), partial(progress, "encoding")
         )
-        for _ in blocks:
-            pass
+
+
+def _tracks(files: Sequence[_File]) -> list[tuple[int, Track]]:
+    return [(file.stem, file.track) for file in files]

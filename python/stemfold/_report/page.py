@@ -24,6 +24,7 @@ from stemfold._io.names import printable
 from stemfold._native import engine
 from stemfold._practice import click
 from stemfold._practice.levels import others_gain
+from stemfold._recording import Audio
 from stemfold._report.engraving import Engravings, engrave
 from stemfold._report.pictures import HIGHEST_PITCH, LOWEST_PITCH, picture, pitch_power, total_power
 from stemfold._score import Part, Score
@@ -42,6 +43,7 @@ def write_report(
     score: Score | None,
     remarks: Mapping[str, str] | None = None,
     gains: Mapping[str, float] | None = None,
+    sounds: Mapping[str, Audio] | None = None,
     engraving: Future[Engravings] | None = None,
 ) -> Path:
     """Write `folder/report.html` for finished stem files, and return its path.
@@ -49,11 +51,12 @@ def write_report(
     Links are relative, so the folder may be moved. `score` is in the recording's time; each of its
     parts is drawn on the stem of the same name, or else on a lane without sound. `remarks` stand
     beside the stems' names. `gains` are factors that the files have been given, and that the page
-    is to undo. An `engraving` of the score may be under way already.
+    is to undo. With them come the stems' `sounds` as they were before, so that no file is read. An
+    `engraving` of the score may be under way already.
     """
     gains = dict.fromkeys(stems, 1.0) | dict(gains or {})
     with ThreadPoolExecutor(1) as aside, ThreadPoolExecutor(engine.thread_count()) as pool:
-        measured = pool.map(_measure, stems.values(), (gains[name] for name in stems))
+        measured = pool.map(_measure, (sounds or stems).values())
         first = next(measured, None)
         bars = played_bars(score, first[1] if first else 0.0)
         engraving = engraving or aside.submit(engrave, score, bars)
@@ -108,10 +111,10 @@ def write_report(
     return path
 
 
-def _measure(path: Path, gain: float) -> tuple[Floats, float]:
+def _measure(stem: Path | Audio) -> tuple[Floats, float]:
     """A stem's power and length. A compressed stem lies decoded on disk only meanwhile."""
-    audio = open_audio(path)
-    return pitch_power(audio) / np.float32(gain**2), audio.length / audio.sample_rate
+    audio = open_audio(stem) if isinstance(stem, Path) else stem
+    return pitch_power(audio), audio.length / audio.sample_rate
 
 
 def _others_gains(powers: Sequence[Floats]) -> list[float]:

@@ -5,12 +5,10 @@ Threads encode one block while the caller makes the next. No older block is kept
 
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
 from typing import Self
 
@@ -24,12 +22,11 @@ from stemfold._io.audio.tags import Tags
 from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file
 from stemfold._native import engine
+from stemfold._threads import Lanes, Task
 
 _LOSSLESS_PEAK = 0.999
 _LOSSY_PEAK = 0.9  # A decoded MP3 or OGG overshoots what was encoded.
 _TASK_SAMPLES = 1 << 18
-
-_Task = Callable[[], object]
 
 
 def write_file(
@@ -81,7 +78,7 @@ def write_files(
             stack.enter_context(_Output(path, tags, format, conversion, headroom))
             for path, tags in files.items()
         ]
-        lanes = stack.enter_context(closing(_Lanes(min(threads, len(files)))))
+        lanes = stack.enter_context(closing(Lanes(min(threads, len(files)))))
         for block in blocks:
             lanes.start(map(_Output.tasks, outputs, block))
             del block  # Its memory is free as soon as it is written.
@@ -101,45 +98,6 @@ def write_files(
         lanes.start([output.close] for output in outputs)
         lanes.wait()
     return 20 * float(np.log10(gain))
-
-
-class _Lanes:
-    """Threads that run the tasks of each lane in order, and different lanes side by side."""
-
-    def __init__(self, threads: int) -> None:
-        self._pool = ThreadPoolExecutor(threads, "stemfold-writer")
-        self._latest: dict[int, Future[None]] = {}
-        # Start them all now. With glibc, a later one would inherit the heap of a thread that
-        # worked on a piece, and keep some 70 MB of free memory from the next piece's threads.
-        all_started = threading.Event()
-        try:
-            for _ in range(threads):
-                self._pool.submit(all_started.wait)
-        finally:
-            all_started.set()
-
-    def start(self, lanes: Iterable[Iterable[_Task]]) -> None:
-        """Queue tasks for each lane, and wait for those that were queued before."""
-        earlier = list(self._latest.values())
-        # In turns, so that a thread seldom has to wait for the task before its own.
-        for turn in zip_longest(*lanes):
-            for lane, task in enumerate(turn):
-                if task:
-                    self._latest[lane] = self._pool.submit(_after, self._latest.get(lane), task)
-        for future in earlier:
-            future.result()
-
-    def wait(self) -> None:
-        self.start([])
-
-    def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-
-
-def _after(earlier: Future[None] | None, task: _Task) -> None:
-    if earlier:
-        earlier.result()  # Passes a failure on to the end of the lane.
-    task()
 
 
 class _Headroom:
@@ -176,7 +134,7 @@ class _Output:
         self._headroom = headroom
         self._spooled: list[Spooled] = []
 
-    def tasks(self, samples: Floats) -> list[_Task]:
+    def tasks(self, samples: Floats) -> list[Task]:
         starts = range(0, samples.shape[1], _TASK_SAMPLES)
         return [partial(self.take, samples[:, start : start + _TASK_SAMPLES]) for start in starts]
 
@@ -187,7 +145,7 @@ class _Output:
         if not (self._headroom and self._headroom.postpones):
             self._writer.write(samples)
 
-    def tasks_anew(self, spool: Spool, gain: float) -> list[_Task]:
+    def tasks_anew(self, spool: Spool, gain: float) -> list[Task]:
         """Those that write the file again from its start."""
 
         def reopen() -> None:
