@@ -27,7 +27,9 @@ from bench.report import print_table
 from stemfold._arrays import Floats
 
 Factors = tuple[Floats, Floats]
-PLOTTED_ITERATIONS = (1, 4, 12, 40)
+PLOTTED_ITERATIONS = (10, 20, 40)
+NOISY_SECONDS = 5
+"""A peer that takes less gets the best of three runs, as stemfold always does."""
 HEADER = ["case", "shape", "peer", "its seconds", "lead to its error", "lead to the end", "error"]
 
 
@@ -74,7 +76,7 @@ def with_nmf_torch(X: Any, case: Case, max_iter: int = 500) -> Factors:
     import nmf
 
     with contextlib.redirect_stdout(io.StringIO()):
-        return nmf.run_nmf(X, case.rank, n_jobs=THREADS, batch_max_iter=max(max_iter, 10))[:2]
+        return nmf.run_nmf(X, case.rank, n_jobs=THREADS, batch_max_iter=max_iter)[:2]
 
 
 class Point(NamedTuple):
@@ -112,14 +114,19 @@ def compare(case: Case, *, plots: bool) -> tuple[list[list[object]], dict[str, l
     if find_spec("nmf") and case.beta == 2 and not hasattr(X, "tocsr"):
         peers["nmf-torch"] = with_nmf_torch
     for fit in (with_stemfold, *peers.values()):
-        fit(X[: 2 * case.rank], case, max_iter=1)  # A first call loads libraries.
+        fit(X[: 2 * case.rank], case, max_iter=10)  # A first call loads libraries.
 
-    with contextlib.redirect_stdout(trace := Trace()):
-        ours = timed(with_stemfold, X, case, verbose=1)
+    def traced() -> tuple[Point, Trace]:
+        with contextlib.redirect_stdout(trace := Trace()):
+            return timed(with_stemfold, X, case, verbose=1), trace
+
+    ours, trace = min((traced() for _ in range(3)), key=lambda run: run[0].seconds)
     curves = {"stemfold": trace.points}
     rows = []
     for name, fit in peers.items():
         end = timed(fit, X, case)
+        if end.seconds < NOISY_SECONDS:
+            end = min(end, timed(fit, X, case), timed(fit, X, case))
         early = [timed(fit, X, case, max_iter=n) for n in PLOTTED_ITERATIONS if plots]
         curves[name] = [*(point for point in early if point.error > end.error), end]
         needed = (n for n, point in enumerate(trace.points, 1) if point.error <= end.error)
@@ -132,6 +139,7 @@ def compare(case: Case, *, plots: bool) -> tuple[list[list[object]], dict[str, l
 
 def plot(curves: dict[str, dict[str, list[Point]]], path: str) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = Figure((10, 2.7 * -(-len(curves) // 3)), layout="constrained")
     for n, (title, contenders) in enumerate(curves.items(), 1):
@@ -144,6 +152,8 @@ def plot(curves: dict[str, dict[str, list[Point]]], path: str) -> None:
         for name, points in contenders.items():
             style = "-" if name == "stemfold" else "o--"
             axes.plot([point.seconds for point in points], excess[name], style, ms=3, label=name)
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.axhline(0, color="grey", linewidth=0.5)
         top = 1.3 * max(excess["scikit-learn"][-2:][0], -min(map(min, excess.values())))
         axes.set_ylim(min(map(min, excess.values())) - top / 10, 2 * top)

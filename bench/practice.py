@@ -3,6 +3,7 @@
 python -m bench.practice clicks | stretch | rehearse
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -78,12 +79,15 @@ def stretch(folder):
 
 
 def rehearse(folder):
-    piece, seconds = datasets.data_folder("recordings") / "nachtmusik", {}
-    for command in ("separate", "rehearse"):
+    """The medians of five turns."""
+    piece, runs = datasets.data_folder("recordings") / "nachtmusik", {}
+    for command in ("separate", "rehearse") * 5:
+        shutil.rmtree(folder / command, ignore_errors=True)
         inputs = [piece / "mix.ogg", "--score", piece / "score.mxl", "-o", folder / command]
         start = time.perf_counter()
         subprocess.run([sys.executable, "-m", "stemfold", command, *inputs, "-q"], check=True)
-        seconds[command] = time.perf_counter() - start
+        runs.setdefault(command, []).append(time.perf_counter() - start)
+    seconds = {command: np.median(each) for command, each in runs.items()}
     opening = seconds_to_open(folder / "rehearse/mix/report.html", folder / "profile")
     print_table(
         ["`separate`, s", "`rehearse`, s", "Ratio", "The page opens in, s"],

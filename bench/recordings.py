@@ -9,6 +9,7 @@ installation, such as an earlier release, which then takes turns with this one.
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,10 @@ def parallelism() -> None:
     rows = []
     for name, (sound, score) in recordings().items():
         with tempfile.TemporaryDirectory() as out:
-            job = sound, Path(out, name), Request(score), Delivery()
-            separate_file(*job, overwrite=True)  # Its modules are loaded as they are needed.
+            job = partial(separate_file, sound, request=Request(score), delivery=Delivery())
+            job(Path(out, "first"), overwrite=False)  # Its modules are loaded as they are needed.
             with task_times() as times:
-                separate_file(*job, overwrite=True)
+                job(Path(out, "second"), overwrite=False)
         rows.append((name, times.work, times.path, times.parallelism))
     print_table(["recording", "work, s", "longest path, s", "work ÷ path"], rows)
 

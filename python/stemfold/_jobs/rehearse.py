@@ -95,23 +95,21 @@ def rehearse(
     seconds = recording.length / recording.sample_rate
     with (
         stem_folder(folder, overwrite=overwrite) as draft,
-        ThreadPoolExecutor(1) as aside,
         closing(WaitingStems(draft, conversion)) as stems,
+        ThreadPoolExecutor(1) as aside,
     ):
         engraving = aside.submit(engrave, aligned, played_bars(aligned, seconds))
         stems.take(separation.blocks(), len(separation.parts))
         files = _plan(draft, separation.parts, aligned.part_names, stems.meter)
         files = _levelled(files, stems, progress)
-        _encode(files, stems, format, replace(recording.tags, title=title), progress)
         alone = {file.part: file for file in files if file.kind == "alone"}
         gains = {part: file.track.own for part, file in alone.items()}
         listed = {
             part: StemFile(alone[part].path.name, round(20 * float(np.log10(gain)), 4))
             for part, gain in gains.items()
         }
-        keep_alignment(draft, aligned, seconds, listed)
-        progress("drawing", 0.0)
-        page = write_report(
+        drawing = aside.submit(
+            write_report,
             draft,
             {part: file.path for part, file in alone.items()},
             title=title,
@@ -122,6 +120,10 @@ def rehearse(
             sounds={part: stems.sound(file.stem) for part, file in alone.items()},
             engraving=engraving,
         )
+        _encode(files, stems, format, replace(recording.tags, title=title), progress)
+        keep_alignment(draft, aligned, seconds, listed)
+        progress("drawing", 0.0)
+        page = drawing.result()
         progress("drawing", 1.0)
     tracks: dict[str, dict[str, Path]] = {part: {} for part in alone}
     for file in files:

@@ -1,6 +1,7 @@
 """The process that runs Verovio: an order as JSON in, and systems of inert SVG out."""
 
 import base64
+import gc
 import json
 import re
 import sys
@@ -50,6 +51,7 @@ _MUSIC_SIGN = re.compile("[\ue000-\uf8ff]")
 
 
 def main() -> None:
+    gc.disable()  # Trees of elements hold no cycles, and are slow to search for them.
     order = json.load(sys.stdin.buffer)
     documents = list(map(fromstring, order["documents"]))
     numbers = {int(measure): number for measure, number in order["numbers"].items()}

@@ -46,7 +46,7 @@ def write_report(
     sounds: Mapping[str, Audio] | None = None,
     engraving: Future[Engravings] | None = None,
 ) -> Path:
-    """Write `folder/report.html` for finished stem files, and return its path.
+    """Write `folder/report.html` for the stems' files, and return its path.
 
     Links are relative, so the folder may be moved. `score` is in the recording's time; each of its
     parts is drawn on the stem of the same name, or else on a lane without sound. `remarks` stand
