@@ -55,8 +55,9 @@ def main() -> None:
     for name, fit in fits():
         # Any interruption lengthens the path, so the best round is the truest.
         times = max((timed(fit) for _ in range(ROUNDS)), key=lambda times: times.parallelism)
-        rows.append((name, 100 * times.serial / times.work, times.parallelism))
-    print_table(["whole call", "% serial", "work ÷ path"], rows, decimals=1)
+        sweeps = (times.work - times.serial) / (times.path - times.serial)
+        rows.append((name, sweeps, 100 * times.serial / times.work, times.parallelism))
+    print_table(["work ÷ path", "the sweeps", "% serial", "the whole call"], rows, decimals=1)
 
 
 if __name__ == "__main__":

@@ -20,14 +20,16 @@ class Hops:
 
     def __init__(self, grid: Grid, parts: int, channels: int) -> None:
         self.grid = grid
-        self._window = np.zeros((channels, grid.window), np.float32)
+        # numpy transforms four rows at once, in less time than two.
+        self._window = np.zeros((4 if channels in (2, 3) else channels, grid.window), np.float32)
         self._tails = np.zeros((parts, channels, grid.window - grid.hop), np.float32)
         self._energy = np.square(grid.taper).reshape(OVERLAP, grid.hop).sum(axis=0)
 
     def analyse(self, samples: Floats) -> Complexes:
         """The spectrum (channels, bins) of the window that ends with these (channels, hop)."""
-        self._window = np.concatenate([self._window[:, self.grid.hop :], samples], axis=1)
-        return analyse(self._window, self.grid)
+        channels, hop = samples.shape
+        self._window[:channels] = np.concatenate([self._window[:channels, hop:], samples], axis=1)
+        return analyse(self._window, self.grid)[:channels]
 
     def synthesise(self, spectra: Complexes) -> Floats:
         """The samples (parts, channels, hop) that these (parts, channels, bins) complete."""
