@@ -14,6 +14,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[], object]
 
+_worker = threading.local()
+
 
 def usable_cores() -> int:
     """The kernels' threads; or, in a build without OpenMP, as many as it would have given them."""
@@ -31,20 +33,31 @@ def threaded_map(
     """As `map`, for a function that releases the GIL. Only a few results wait at any time.
 
     Items begin in their order, and no more than `most` are worked on at once. The workers share
-    the cores, so loops inside `function` use only those that are left over.
+    the cores, so loops inside `function` use only those that are left over, or that finished
+    workers have left.
     """
     items = list(items)
+    if share := getattr(_worker, "share", None):
+        engine.limit_threads(share())
     cores = engine.thread_count()
     threads = min(cores, len(items), most or len(items))
     if threads <= 1:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(
-        threads, initializer=engine.limit_threads, initargs=(cores // threads,)
-    ) as pool:
+    unfinished = set(range(len(items)))
+
+    def work(number: int) -> Result:
+        _worker.share = lambda: cores // min(threads, len(unfinished))
+        engine.limit_threads(_worker.share())
+        try:
+            return function(items[number])
+        finally:
+            unfinished.remove(number)
+
+    with ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[Result]] = deque()
-        for item in items:
-            waiting.append(pool.submit(function, item))
+        for number in range(len(items)):
+            waiting.append(pool.submit(work, number))
             if len(waiting) > threads:
                 yield waiting.popleft().result()
         while waiting:
