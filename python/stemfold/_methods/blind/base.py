@@ -50,6 +50,8 @@ class Blind(Separator):
     method: str
     defaults: BlindSettings
     has_partials = True
+    has_groups = False
+    """A stem holds many players."""
 
     def __init__(self, audio: Audio, guide: Guide, pitched: tuple[str, ...], drums: int) -> None:
         self.resynthesis = guide.resynthesis or RESYNTHESES[0]
@@ -91,7 +93,7 @@ class Blind(Separator):
         for name in model.sources:
             model.reconstruct(name, out=models[names.index(name)])
         if self.resynthesis == "refilter":
-            return refilter(spectrogram, models)
+            return refilter(spectrogram, models, are_groups=self.has_groups)
         additive = self.resynthesis == "additive"
         sinusoidal = {s.name: s for s in sources if additive and s.frequencies is not None}
         return synthesised(spectrogram, models, [*map(sinusoidal.get, names)], piece.samples)

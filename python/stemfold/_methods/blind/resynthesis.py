@@ -17,10 +17,15 @@ _REACH = 4
 _FAINTEST = 1e-3
 
 
-def refilter(spectrogram: Spectrogram, models: Floats) -> Floats:
-    """Stems (sources, channels, length) that add up to the sound, from magnitudes of each."""
+def refilter(spectrogram: Spectrogram, models: Floats, *, are_groups: bool = False) -> Floats:
+    """Stems (sources, channels, length) that add up to the sound, from magnitudes of each.
+
+    Groups of players have no one place, so for them the spatial filter is only half believed.
+    """
     stems = soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
-    return SpatialFilter(spectrogram.grid.sample_rate, SPATIAL_WINDOW_SECONDS)(stems)
+    rate, passes = spectrogram.grid.sample_rate, 1 if are_groups else 2
+    placed = SpatialFilter(rate, SPATIAL_WINDOW_SECONDS, passes=passes)(stems)
+    return (stems + placed) / 2 if are_groups else placed
 
 
 def additive(spectrogram: Spectrogram, source: Source) -> Floats:

@@ -22,6 +22,7 @@ class PitchedPercussive(Blind):
     method = "pitched-percussive"
     defaults = BlindSettings(iterations=20)
     has_partials = False
+    has_groups = True
     notice = (
         "More information gives more parts: --sources N splits the pitched instruments, "
         "--instruments names them, and --score separates best."
