@@ -1,5 +1,6 @@
 """Real worker processes, on this machine and under a dask scheduler on loopback."""
 
+import hashlib
 import json
 import os
 import subprocess
@@ -8,9 +9,11 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
+import numpy as np
 import pytest
+import soundfile
 
-from stemfold._batch import batch, tracks
+from stemfold._batch import batch, local, tracks
 from stemfold._batch.local import run_locally, share_cores
 from stemfold._batch.worker import Worker
 from stemfold._errors import StemfoldError
@@ -23,6 +26,16 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 def test_cores_are_shared_out():
     assert share_cores(8, 3) == [2, 3, 3]
     assert share_cores(2, 4) == [1, 1, 1, 1]
+
+
+def test_stems_do_not_depend_on_a_workers_threads(tmp_path, monkeypatch):
+    (tmp_path / "in").mkdir()
+    soundfile.write(tmp_path / "in/a.wav", np.random.default_rng(0).random(900_000) - 0.5, 44100)
+    for cores in "12":
+        monkeypatch.setattr(local, "usable_cores", partial(int, cores))
+        batch(tmp_path / "in", tmp_path / cores)
+    one, two = ((tmp_path / cores / "a/pitched.wav").read_bytes() for cores in "12")
+    assert hashlib.sha256(one).digest() == hashlib.sha256(two).digest()
 
 
 def test_a_killed_worker_costs_one_track(tmp_path, add_track, monkeypatch):

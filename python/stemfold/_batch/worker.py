@@ -21,11 +21,9 @@ from stemfold._batch.tracks import Track, run_track
 from stemfold._errors import StemfoldError
 from stemfold._io.files import tidy_folder
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
+# BLAS rounds differently on several threads, and a track's stems must not depend on its worker.
+_BLAS_ON_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _GRACE_SECONDS = 1.0
@@ -49,7 +47,7 @@ class Worker:
                 [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(self._threads)),
+                env=os.environ | _BLAS_ON_ONE_THREAD | {"OMP_NUM_THREADS": str(self._threads)},
             )
         return self
 
