@@ -20,7 +20,6 @@ from stemfold._io.audio.decoded import Decoded, check_finite, check_shape
 from stemfold._io.audio.decoding import decode
 from stemfold._io.audio.in_place import InPlace, Unreadable
 from stemfold._io.audio.spool import Spool, SpoolError
-from stemfold._io.audio.tags import Tags
 from stemfold._io.files import PathLike, check_input
 from stemfold._recording import Audio, Recording
 
@@ -124,11 +123,6 @@ def as_audio(source: PathLike | Audio | Floats, sample_rate: int | None = None) 
             "Give sample_rate only with an array."
         )
     return audio
-
-
-def tags_of(audio: Audio) -> Tags:
-    """The file's tags, or none for sound that came from elsewhere."""
-    return audio.tags if isinstance(audio, AudioFile) else Tags()
 
 
 def _from_array(source: object, sample_rate: int | None) -> Recording:
