@@ -1,5 +1,6 @@
 #include "bindings/partials.hpp"
 #include "bindings/spectral.hpp"
+#include "bindings/terms.hpp"
 #include "kernels/nmf/summary.hpp"
 #include "kernels/nmf/tiles/sweep.hpp"
 #include "kernels/nmf/update.hpp"
@@ -79,7 +80,7 @@ void bind_sweep(py::module_& module, const char* name) {
         const auto stamps = checked_stamps(shapes, kinds, starts, {components, lags, sweep.bins});
         require(count > 0 && stamps.count == count, "wrong number of stamps");
         require(sweep.factor() == Factor::none, "stamps are placed before any run");
-        sweep.place_stamps(group, stamps);
+        without_gil([&] { sweep.place_stamps(group, stamps); });
     };
     const auto rebuild = [](Sweep<T>& sweep, Strided<T>& out) {
         const auto to = planes(sweep, out, out.mutable_data());
@@ -96,6 +97,24 @@ void bind_sweep(py::module_& module, const char* name) {
         .def("step", step, "group"_a, "values"_a.noconvert(), "exponent"_a)
         .def("place_stamps", place_stamps, "group"_a, "shapes"_a, "kinds"_a, "starts"_a)
         .def("rebuild", rebuild, "out"_a.noconvert());
+}
+
+void bind_forest(py::module_& module) {
+    using terms::Forest;
+    const auto create = [](Sweep<float>& sweep, Factor factor, decltype(Forest::trees) trees) {
+        for (const auto& [group, tree] : trees)
+            terms::require_shape(tree, factor_shape(sweep, factor, group));
+        return Forest{sweep, factor, std::move(trees)};
+    };
+    const auto pull = [](const Forest& forest, const terms::Parameters& wanted) {
+        require(forest.sweep.factor() == forest.factor, "another factor was swept");
+        require(std::ranges::count(wanted, nullptr) == 0, "a parameter is missing");
+        without_gil([&] { forest.pull(wanted); });
+    };
+    py::class_<Forest>(module, "Forest")
+        .def(py::init(create), "sweep"_a, "factor"_a, "trees"_a, py::keep_alive<1, 2>())
+        .def("set", &Forest::set, py::call_guard<py::gil_scoped_release>())
+        .def("pull", pull, "wanted"_a);
 }
 
 template <class T>
@@ -181,6 +200,9 @@ PYBIND11_MODULE(engine, module) {
         .finalize();
     bind_sweep<float>(module, "Sweep32");
     bind_sweep<double>(module, "Sweep64");
+    terms::bind_trees(module);
+    terms::bind_steps(module);
+    bind_forest(module);
     bind_spectral(module);
     bind_partials(module);
     bind_update<float>(module);

@@ -45,7 +45,8 @@ Floats pull_arrays(const Indices& groups, const Indices& starts, const Floats& a
             if (to_envelope)
                 STEMFOLD_DISPATCH(pull_envelope(cells, part, amplitudes.data(), to + n * size));
             else
-                STEMFOLD_DISPATCH(pull_amplitudes(cells, part, envelope.data(), to + n * size));
+                STEMFOLD_DISPATCH(pull_amplitudes(cells, part, amplitudes.data(), envelope.data(),
+                                                  to + n * size));
         });
     });
     return pulled;

@@ -21,7 +21,9 @@ struct Cells {
 STEMFOLD_DECLARE(void spread(const Cells& cells, const float* amplitudes, const float* envelope,
                              float* activations));
 // These two pull one part of the activations' gradient back to the amplitudes or the envelope.
-STEMFOLD_DECLARE(void pull_amplitudes(const Cells& cells, const float* part, const float* envelope,
+// An amplitude of zero, which no step can change, gets a part of zero.
+STEMFOLD_DECLARE(void pull_amplitudes(const Cells& cells, const float* part,
+                                      const float* amplitudes, const float* envelope,
                                       float* pulled));
 STEMFOLD_DECLARE(void pull_envelope(const Cells& cells, const float* part, const float* amplitudes,
                                     float* pulled));

@@ -28,9 +28,8 @@ STEMFOLD_INLINE float dot(const float* a, const float* b, Index count) {
     Vector<float> sums{};
     Index n = 0;
     for (; n + kWidth <= count; n += kWidth) sums += load(a + n) * load(b + n);
-    float total = sum<float>(sums);
-    for (; n < count; ++n) total += a[n] * b[n];
-    return total;
+    if (n < count) sums += load(a + n, int(count - n)) * load(b + n, int(count - n));
+    return sum<float>(sums);
 }
 
 }  // namespace
@@ -42,9 +41,10 @@ void spread(const Cells& cells, const float* amplitudes, const float* envelope,
     });
 }
 
-void pull_amplitudes(const Cells& cells, const float* part, const float* envelope, float* pulled) {
+void pull_amplitudes(const Cells& cells, const float* part, const float* amplitudes,
+                     const float* envelope, float* pulled) {
     for_amplitudes(cells, [&](Index n, Index place, Index lags) {
-        pulled[n] = dot(part + place, envelope, lags);
+        pulled[n] = amplitudes[n] == 0 ? 0 : dot(part + place, envelope, lags);
     });
 }
 

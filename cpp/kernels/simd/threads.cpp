@@ -33,7 +33,7 @@ std::atomic<int> threads = start_threads();
 #endif
 
 thread_local int most_threads = 0;
-thread_local bool is_timing = false;
+thread_local bool is_timing = false, is_in_task = false;
 thread_local std::vector<LoopTimes> timed_loops;
 
 // Denormal numbers are a hundred times slower, and decaying factors make many of them.
@@ -52,6 +52,12 @@ struct FlushDenormals {
     }
     ~FlushDenormals() { asm volatile("msr fpcr, %0" : : "r"(saved)); }
 #endif
+};
+
+// A loop inside a shared task stays on that task's thread.
+struct InTask : FlushDenormals {
+    InTask() { is_in_task = true; }
+    ~InTask() { is_in_task = false; }
 };
 
 }  // namespace
@@ -83,11 +89,11 @@ std::vector<Index> tapered_cuts(Index count, Index pieces) {
 
 void run_tasks(Index count, Index work, void (*call)(const void*, Index), const void* task,
                int threads) {
-    if (count < 2 || work < kWorthSharing || (threads == 1 && !is_timing)) {
+    if (count < 2 || work < kWorthSharing || is_in_task || (threads == 1 && !is_timing)) {
         [[maybe_unused]] const FlushDenormals flush;
         for (Index n = 0; n < count; ++n) call(task, n);
     } else if (is_timing) {
-        [[maybe_unused]] const FlushDenormals flush;
+        [[maybe_unused]] const InTask in_task;
         LoopTimes loop{count, 0, 0};
         for (Index n = 0; n < count; ++n) {
             const auto start = std::chrono::steady_clock::now();
@@ -100,7 +106,7 @@ void run_tasks(Index count, Index work, void (*call)(const void*, Index), const 
         [[maybe_unused]] const Index chunk = 1 + count / (64 * threads);
 #pragma omp parallel num_threads(threads)
         {
-            [[maybe_unused]] const FlushDenormals flush;
+            [[maybe_unused]] const InTask in_task;
 #pragma omp for schedule(dynamic, chunk) nowait
             for (Index n = 0; n < count; ++n) call(task, n);
         }

@@ -4,7 +4,7 @@ import numpy as np
 
 from stemfold._arrays import Floats, Integers
 from stemfold._factor.terms import Term
-from stemfold._native import envelopes
+from stemfold._native import engine, envelopes
 
 
 class Triggered(Term):
@@ -62,6 +62,9 @@ class Convolved(Term):
         super().__init__((groups * variants, frames), amplitudes, envelope)
         self._cells = tuple(np.ascontiguousarray(indices, np.int64) for indices in cells)
         self._activations = np.empty((groups, variants, frames), np.float32)
+
+    def compile(self, *inputs: engine.Tree) -> engine.Tree:
+        return inputs[0].convolved(inputs[1], self._cells[0], self._cells[1], self._activations.shape)
 
     def _arguments(self) -> tuple[Integers, Integers, Floats, Floats]:
         return self._cells[0], self._cells[1], self.inputs[0].value, self.inputs[1].value

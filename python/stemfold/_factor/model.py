@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._factor.compiled import CompiledTerms, NotCompilable
 from stemfold._factor.runtime import apply_environment
 from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._native import engine
@@ -15,6 +17,8 @@ from stemfold._native.engine import Factor
 
 FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 """In the order in which an iteration updates them."""
+# With fewer, threads do better to share the work within each group.
+_FEWEST_COMPILED_GROUPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +120,15 @@ class PackedModel:
             self._terms[Factor.templates, n] = thin_term.inputs[0]
         self._versions = dict.fromkeys(self._terms, -1)
         self._buffers: dict[tuple[Factor, int], Floats] = {}
+        self.compiled: CompiledTerms | None = None
+        self._compiles = like.dtype == np.float32 and len(groups) >= _FEWEST_COMPILED_GROUPS
+
+    def compile(self) -> None:
+        """For a fit, leave the terms to the kernels too, if they can and it pays."""
+        if self._compiles:
+            self._compiles = False
+            with suppress(NotCompilable):
+                self.compiled = CompiledTerms(self._sweep, self._terms)
 
     @cached_property
     def bare(self) -> dict[Parameter, tuple[Factor, int]]:
@@ -138,6 +151,9 @@ class PackedModel:
 
     def current(self) -> engine.Sweep32:
         """The kernels, after packing again whatever has changed."""
+        if self.compiled:
+            self.compiled.refresh()
+            return self._sweep
         for key, term in self._terms.items():
             if self._versions[key] != (version := term.version):
                 self._sweep.set(*key, np.ascontiguousarray(term.value))

@@ -112,13 +112,17 @@ class Objective(BaseObjective):
         cost = self._spectral.run(factor, wants_cost=wants_cost) if self._spectral else None
         self._swept = self._packed if cost is None or not self._spectral else self._spectral
         if cost is None:
-            terms = self.model.terms(factor)
-            groups = [n for n, t in terms if only is None or not set(t.parameters).isdisjoint(only)]
+            terms, wanted = self.model.terms(factor), set(only or ())
+            groups = [n for n, t in terms if only is None or not wanted.isdisjoint(t.parameters)]
+            self._packed.compile()
             target = self.data, self.weights, self.beta, self._floor
             cost = self._packed.current().run(*target, factor, groups, wants_cost)
         return self._with_penalties(cost) if wants_cost else 0.0
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+        if compiled := self._packed.compiled:
+            found = compiled.parts(self._factor, parameters)
+            return [self._with_penalty(*each) for each in zip(parameters, found, strict=True)]
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
@@ -131,6 +135,9 @@ class Objective(BaseObjective):
         return [self._with_penalty(parameter, totals[parameter]) for parameter in parameters]
 
     def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
+        if compiled := self._packed.compiled:
+            self.parts(parameters)
+            return compiled.step(parameters, exponent)
         bare = self._packed.bare if self._swept is self._packed else {}
         if others := [parameter for parameter in parameters if parameter not in bare]:
             super().step(others, exponent)

@@ -1,6 +1,7 @@
 """The one loop of multiplicative updates."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -116,14 +117,16 @@ class _Stage:
 def _stages(model: Model, free: list[Parameter], greedy: bool) -> list[_Stage]:
     stages = []
     for factor in FACTORS:
-        terms = [term.parameters for _, term in model.terms(factor)]
+        rivals: defaultdict[Parameter, set[Parameter]] = defaultdict(set)
+        for _, term in model.terms(factor):
+            for parameter in term.parameters:
+                rivals[parameter].update(term.parameters)
         own: list[_Stage] = []
-        for parameter in free:
-            if rivals := {rival for term in terms if parameter in term for rival in term}:
-                stage = next((s for s in own if greedy or rivals.isdisjoint(s.parameters)), None)
-                if stage is None:
-                    own.append(stage := _Stage(factor, []))
-                stage.parameters.append(parameter)
+        for parameter in filter(rivals.__contains__, free):
+            suited = (s for s in own if greedy or rivals[parameter].isdisjoint(s.parameters))
+            if (stage := next(suited, None)) is None:
+                own.append(stage := _Stage(factor, []))
+            stage.parameters.append(parameter)
         stages += own
     return stages
 

@@ -18,7 +18,7 @@ from stemfold._native import engine
 
 
 class Term(ABC):
-    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`."""
+    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`, and may `compile`."""
 
     def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
         self.shape = shape
@@ -48,6 +48,10 @@ class Term(ABC):
             if parameter in term.parameters
         )
         return sum(others, first)
+
+    def compile(self, *inputs: engine.Tree) -> engine.Tree | None:
+        """The same term in the kernels, if they have its kind, from its inputs there."""
+        return None
 
     @abstractmethod
     def _render(self) -> Floats: ...
@@ -80,6 +84,9 @@ class Parameter(Term):
         rate: Below 1, each step goes only that fraction of the way, on a logarithmic scale.
         penalty: A cost of its own, added to the divergence.
     """
+
+    sharpening: engine.Sharpening | None = None
+    """Follows each plain step."""
 
     def __init__(
         self,
@@ -114,16 +121,14 @@ class Parameter(Term):
         """Say that `value` was written into."""
         self._version += 1
 
-    def step(
-        self,
-        parts: Floats,
-        exponent: float,
-        velocities: Floats | None = None,
-        momentum: float = 0.0,
-    ) -> None:
+    def step(self, parts: Floats, exponent: float) -> None:
         """Apply the multiplicative rule."""
-        parts = np.ascontiguousarray(parts, self._values.dtype)
-        engine.update(self._values, parts, exponent * self.rate)
+        if self.sharpening:
+            own = engine.Parameter(self._values, np.array(parts, np.float32, order="C"))
+            engine.take_steps([(own, exponent * self.rate, self.sharpening)])
+        else:
+            parts = np.ascontiguousarray(parts, self._values.dtype)
+            engine.update(self._values, parts, exponent * self.rate)
         self.touch()
 
     def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
@@ -149,6 +154,9 @@ class _Product(Term):
             raise ValueError(f"terms of shapes {left.shape} and {right.shape} need the same axes")
         super().__init__(np.broadcast_shapes(left.shape, right.shape), left, right)
 
+    def compile(self, *inputs: engine.Tree) -> engine.Tree:
+        return inputs[0].product(inputs[1], self.inputs[0].shape, self.inputs[1].shape)
+
     def _render(self) -> Floats:
         return self.inputs[0].value * self.inputs[1].value
 
@@ -164,22 +172,27 @@ class _Take(Term):
         super().__init__((*term.shape[:axis], *indices.shape, *term.shape[axis + 1 :]), term)
         self._indices, self._axis = indices, axis
 
+    def compile(self, *inputs: engine.Tree) -> engine.Tree:
+        return inputs[0].take(self._indices, *_around(self.inputs[0].shape, self._axis))
+
     def _render(self) -> Floats:
         return np.take(self.inputs[0].value, self._indices, self._axis)
 
     def _pull_back(self, parts: Floats, position: int) -> Floats:
-        shape, axis = self.inputs[0].shape, self._axis
-        outer, inner = 2 * math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
-        pulled = np.empty((outer, shape[axis], inner), parts.dtype)
-        slices = np.ascontiguousarray(parts).reshape(outer, self._indices.size, inner)
+        outer, length, inner = _around(self.inputs[0].shape, self._axis)
+        pulled = np.empty((2 * outer, length, inner), parts.dtype)
+        slices = np.ascontiguousarray(parts).reshape(2 * outer, self._indices.size, inner)
         engine.add_slices(slices, self._indices, pulled)
-        return pulled.reshape(2, *shape)
+        return pulled.reshape(2, *self.inputs[0].shape)
 
 
 class _Sum(Term):
     def __init__(self, term: Term, axis: int) -> None:
         super().__init__((*term.shape[:axis], *term.shape[axis + 1 :]), term)
         self._axis = axis
+
+    def compile(self, *inputs: engine.Tree) -> engine.Tree:
+        return inputs[0].sum(*_around(self.inputs[0].shape, self._axis))
 
     def _render(self) -> Floats:
         return self.inputs[0].value.sum(self._axis)
@@ -192,11 +205,19 @@ class _Reshape(Term):
     def __init__(self, term: Term, shape: tuple[int, ...]) -> None:
         super().__init__(shape, term)
 
+    def compile(self, *inputs: engine.Tree) -> engine.Tree:
+        return inputs[0]
+
     def _render(self) -> Floats:
         return self.inputs[0].value.reshape(self.shape)
 
     def _pull_back(self, parts: Floats, position: int) -> Floats:
         return parts.reshape(2, *self.inputs[0].shape)
+
+
+def _around(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
+    """A shape with all the axes before one joined, and all those after it."""
+    return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
 
 
 @dataclass(frozen=True, eq=False)

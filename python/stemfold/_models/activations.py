@@ -5,6 +5,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.envelopes import Convolved
 from stemfold._factor.terms import Parameter, Term
+from stemfold._native import engine
 
 _RATE = 1.2
 _TUNING_SHARPNESS = 0.15
@@ -30,48 +31,18 @@ class NoteActivations(Parameter):
         self._grid = spans.shape[0], spans.shape[1]
         self._pitches, self._frames = np.nonzero(spans)
         super().__init__(np.outer(spans[self._pitches, self._frames], likelihoods), rate=_RATE)
-        self._sparsity, self._steady = sparsity, steady
-        self._follows = np.diff(self._pitches * (self._grid[1] + 1) + self._frames, prepend=-2) == 1
+        if len(likelihoods) > 1:
+            follows = np.diff(self._pitches * (self._grid[1] + 1) + self._frames, prepend=-2) == 1
+            self.sharpening = engine.Sharpening(
+                self._frames,
+                follows,
+                len(likelihoods),
+                sharpness=_TUNING_SHARPNESS,
+                sparsity=sparsity,
+                faintest=_FAINTEST,
+                is_steady=steady,
+            )
 
     def heard(self, envelope: Term) -> Term:
         """The activations (pitches · variants, frames) in a room with that envelope."""
         return Convolved(self, envelope, (self._pitches, self._frames), self._grid)
-
-    def step(
-        self,
-        parts: Floats,
-        exponent: float,
-        velocities: Floats | None = None,
-        momentum: float = 0.0,
-    ) -> None:
-        super().step(parts, exponent, velocities, momentum)
-        if self.value.size and self.shape[1] > 1:
-            levels = _row_sums(self.value)
-            shares = self.value / levels
-            shares *= self._context(shares) ** _TUNING_SHARPNESS
-            shares *= self._sparser(levels[:, 0])[:, None] / _row_sums(shares)
-            totals = np.bincount(self._frames, levels[:, 0])[self._frames, None]
-            self.assign(shares * (shares > (_FAINTEST * totals).astype(np.float32)))
-
-    def _context(self, shares: Floats) -> Floats:
-        """How strong each variant is around each cell."""
-        if self._steady:
-            notes = np.add.reduceat(self.value, np.flatnonzero(~self._follows))
-            return (notes / _row_sums(notes))[np.cumsum(~self._follows) - 1] + 1e-9
-        weights = self._follows[1:, None] * np.float32(0.5)
-        context = shares + 1e-9
-        context[1:] += weights * shares[:-1]
-        context[:-1] += weights * shares[1:]
-        return context
-
-    def _sparser(self, levels: Floats) -> Floats:
-        """The cells' levels with the strong ones stronger, and each frame's sum as it was."""
-        totals = np.bincount(self._frames, levels)[self._frames]
-        raised = (levels / totals) ** (1 + self._sparsity)
-        return (raised * totals / np.bincount(self._frames, raised)[self._frames]).astype(
-            np.float32
-        )
-
-
-def _row_sums(values: Floats) -> Floats:
-    return np.einsum("cv->c", values)[:, None] + np.finfo(np.float32).tiny

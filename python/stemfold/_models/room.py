@@ -50,13 +50,7 @@ class _Shares(Parameter):
     """Levels with a sum of one. The loudness is left to the activations, so that both can take
     long steps at once."""
 
-    def step(
-        self,
-        parts: Floats,
-        exponent: float,
-        velocities: Floats | None = None,
-        momentum: float = 0.0,
-    ) -> None:
+    def step(self, parts: Floats, exponent: float) -> None:
         if (parts > 0).all():
             ratios = parts[0] / parts[1]
             ratios = (ratios / np.vdot(ratios, self.value)) ** (exponent * self.rate)

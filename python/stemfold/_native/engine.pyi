@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
-from stemfold._arrays import Floats, Integers
+from stemfold._arrays import Booleans, Floats, Integers
 
 class Factor(IntEnum):
     none = 0
@@ -39,6 +39,37 @@ class Sweep32:
     def rebuild(self, out: Floats) -> None: ...
 
 class Sweep64(Sweep32): ...
+
+class Parameter:
+    def __init__(self, values: Floats, parts: Floats) -> None: ...
+    def leaf(self) -> Tree: ...
+
+class Tree:
+    def product(self, other: Tree, shape: Sequence[int], other_shape: Sequence[int]) -> Tree: ...
+    def take(self, indices: Integers, outer: int, length: int, inner: int) -> Tree: ...
+    def sum(self, outer: int, length: int, inner: int) -> Tree: ...
+    def convolved(
+        self, envelope: Tree, groups: Integers, starts: Integers, shape: Sequence[int]
+    ) -> Tree: ...
+
+class Forest:
+    def __init__(self, sweep: Sweep32, factor: Factor, trees: Sequence[tuple[int, Tree]]) -> None: ...
+    def set(self) -> None: ...
+    def pull(self, wanted: Sequence[Parameter]) -> None: ...
+
+class Sharpening:
+    def __init__(
+        self,
+        frames: Integers,
+        follows: Booleans,
+        variants: int,
+        sharpness: float,
+        sparsity: float,
+        faintest: float,
+        is_steady: bool,
+    ) -> None: ...
+
+def take_steps(steps: Sequence[tuple[Parameter, float, Sharpening | None]]) -> None: ...
 
 class Side(IntEnum):
     none = 0

@@ -15,17 +15,22 @@ template <class T>
 class Operand {
  public:
     // Each block of a row holds `size` values and takes `stride`. The gradient has `planes` copies.
-    Operand(Index rows, Index length, int size, int stride, Index planes)
+    // Rows that are kept `elsewhere` take no room, and are never live.
+    Operand(const std::vector<bool>& elsewhere, Index length, int size, int stride, Index planes)
         : planes_in_use(planes),
-          rows_(rows),
+          rows_(Index(elsewhere.size())),
+          held_(std::ranges::count(elsewhere, false)),
           length_(length),
           blocks_(divided_up(length, size)),
           planes_(planes),
           size_(size),
           stride_(stride),
-          values_(blocks_ * rows * stride),
-          reaches_(blocks_ * rows),
-          totals_(rows) {}
+          values_(blocks_ * held_ * stride),
+          reaches_(blocks_ * rows_),
+          totals_(rows_),
+          slots_(rows_) {
+        for (Index row = 1; row < rows_; ++row) slots_[row] = slots_[row - 1] + !elsewhere[row - 1];
+    }
 
     Index planes_in_use;  // by the last sweep
 
@@ -52,7 +57,7 @@ class Operand {
     }
 
     void allocate(Part which) {
-        if (!parts_[which]) parts_[which] = Buffer<T>(planes_ * blocks_ * rows_ * stride_);
+        if (!parts_[which]) parts_[which] = Buffer<T>(planes_ * blocks_ * held_ * stride_);
     }
 
     // row[n] = scale · from[n − delay]. With `keep_zeros`, blocks of zeros get a gradient too.
@@ -131,7 +136,7 @@ class Operand {
  private:
     // A row's blocks lie too far apart for the processor to see the next ones coming.
     void fetch_ahead(const T* block) const {
-        const T* const coming = block + 3 * rows_ * stride_;
+        const T* const coming = block + 3 * held_ * stride_;
         for (int n = 0; n < kTileHeight; n += 64 / sizeof(T)) __builtin_prefetch(coming + n);
     }
 
@@ -144,13 +149,14 @@ class Operand {
         return {short(first), short(first + count)};
     }
 
-    Index offset(Index block, Index row) const { return (block * rows_ + row) * stride_; }
+    Index offset(Index block, Index row) const { return (block * held_ + slots_[row]) * stride_; }
 
-    Index rows_, length_, blocks_, planes_;
+    Index rows_, held_, length_, blocks_, planes_;
     int size_, stride_;
     Buffer<T> values_, parts_[2];
     std::vector<Reach> reaches_;
     std::vector<double> totals_;
+    std::vector<Index> slots_;  // of each row, among those that are held
 };
 
 }  // namespace stemfold

@@ -19,11 +19,11 @@ Index runs(Index blocks, Index spans) {
 constexpr Index kTasks = 40;
 
 // Into how many stretches the slow axis is cut, so that there are enough panels to share. Each
-// stretch has its own plane of sums, for which a short one would not pay.
-Index stretches(Index height, Index width, Index panel) {
-    constexpr Index kShortest = 4 * kTileHeight;
+// stretch has its own plane of sums, for which a short one would not pay. Thin rows have few sums.
+Index stretches(Index height, Index width, Index panel, bool has_thin_rows) {
+    const Index shortest = has_thin_rows ? kTileHeight / 2 : 4 * kTileHeight;
     const Index wanted = divided_up(kTasks * panel, std::max(width, panel));
-    return height < kShortest ? 1 : std::min(wanted, std::max<Index>(2, height / kShortest));
+    return height < shortest ? 1 : std::min(wanted, std::max<Index>(2, height / shortest));
 }
 
 // The same for the fast axis, where there are too few blocks to share.
@@ -66,16 +66,18 @@ Product<T>::Workspace::Workspace(Index count, Index kept)
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
 
 template <class T>
-Product<T>::Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows)
+Product<T>::Product(Index channels, const std::vector<bool>& is_thin, Index height, Index width)
     : channels(channels),
-      rows(rows),
-      slow(rows, height, has_thin_rows ? kTileHeight / 2 : kTileHeight, kTileHeight,
-           channels * (has_thin_rows ? 1 : spans(height, width, kTileWidth<T>))),
-      fast(rows, width, kTileWidth<T>, kTileStride<T>, stretches(height, width, kTileWidth<T>)),
+      rows(Index(is_thin.size())),
+      has_thin_rows(std::ranges::count(is_thin, true) > 0),
+      slow(std::vector<bool>(rows), height, has_thin_rows ? kTileHeight / 2 : kTileHeight,
+           kTileHeight, channels * (has_thin_rows ? 1 : spans(height, width, kTileWidth<T>))),
+      fast(is_thin, width, kTileWidth<T>, kTileStride<T>,
+           stretches(height, width, kTileWidth<T>, has_thin_rows)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
-      has_thin_rows_(has_thin_rows),
       keeps_panels_(!has_thin_rows && rows <= kMostKeptRows && slow.blocks() >= kShortestKeptRun),
+      stretches_(even_cuts(slow.blocks(), fast.planes())),
       live_rows_(slow.blocks()) {}
 
 // Everything that can throw happens here, before the threads start. Returns their number.
@@ -204,42 +206,44 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     // A task visits a rectangle of tiles, and owns one plane of the gradient along its side.
     const Index across = owns_panel ? fast.blocks() : slow.planes() / channels;
     const std::vector<Index> sides = even_cuts(fast.blocks(), across);
-    const std::vector<Index> cuts = owns_panel
-                                        ? even_cuts(slow.blocks(), fast.planes())
-                                        : tapered_cuts(slow.blocks(), runs(slow.blocks(), across));
-    std::vector<double> costs(slow.blocks() * across);
+    const std::vector<Index> cuts =
+        owns_panel ? stretches_ : tapered_cuts(slow.blocks(), runs(slow.blocks(), across));
+    // The slow side has planes for each channel, so there the channels are tasks of their own.
+    const Index apart = owns_panel ? 1 : channels;
+    std::vector<double> costs(channels * across * slow.blocks());
     const auto task = [&](Index n) {
-        const Index run = n / across, top = cuts[run], bottom = cuts[run + 1];
+        const Index run = n / across / apart, top = cuts[run], bottom = cuts[run + 1];
         const Index span = n % across, left = sides[span], right = sides[span + 1];
-        const Index plane = owns_panel ? run : span;
+        const Index plane = owns_panel ? run : span, first = n / across % apart;
         for (const Part which : parts) {
             if (owns_panel) fast.clear_part(which, plane, left);
-            if (owns_panel) thin.clear_part(which, plane, left);
-            for (Index block = top; block < bottom && !owns_panel; ++block) {
-                for (Index c = 0; c < channels; ++c)
-                    slow.clear_part(which, plane * channels + c, block);
+            for (Index block = top; block < bottom; ++block) {
+                if (owns_panel)
+                    thin.clear_part(which, plane, left, live_rows_[block].thin);
+                else
+                    slow.clear_part(which, plane * channels + first, block);
             }
         }
-        for (Index c = 0; c < channels; ++c) {
+        for (Index c = first; c < channels; c += apart) {
             for (Index panel = left; panel < right; ++panel) {
                 Packing packing = keeps_panels_ ? Packing::keep : Packing::once;
                 for (Index block = top; block < bottom; ++block) {
                     const Place next =
                         block + 1 < bottom ? Place{c, block + 1, panel} : Place{c, top, panel + 1};
-                    costs[span * slow.blocks() + block] +=
+                    costs[(c * across + span) * slow.blocks() + block] +=
                         sweep_tile(pass, plane, {c, block, panel}, next, packing);
                 }
             }
         }
     };
-    parallel_for((Index(cuts.size()) - 1) * across, work(), task, threads);
+    parallel_for((Index(cuts.size()) - 1) * apart * across, work(), task, threads);
     return std::accumulate(costs.begin(), costs.end(), 0.0);
 }
 
 template <class T>
 bool Product<T>::suits_gram(const Target<T>& target, Axis axis) const {
     const bool plain = target.divergence.beta == 2 && !target.divergence.rectified &&
-                       !target.weights.values && channels == 1 && !has_thin_rows_;
+                       !target.weights.values && channels == 1 && !has_thin_rows;
     // The data is contracted before it is scaled.
     const bool in_range = std::abs(std::log10(target.divergence.scale)) < 9;
     const Index side = std::min(slow.length(), fast.length());
@@ -272,6 +276,17 @@ double Product<T>::sweep(const Target<T>& target, Axis axis, Wanted wanted) {
     if (suits_gram(target, axis)) return sweep_by_gram(target, axis, wanted.cost);
     const double cost = sweep_tiles({target, Job::sweep, axis, wanted});
     return wanted.cost && target.is_general() ? cost + data_cost(target) : cost;
+}
+
+template <class T>
+void Product<T>::thin_part(Part which, Index row, T* out) const {
+    std::fill_n(out, thin.stamps(row), T(0));
+    for (Index plane = 0; plane < fast.planes(); ++plane) {
+        bool sounds = false;
+        for (Index block = stretches_[plane]; block < stretches_[plane + 1]; ++block)
+            sounds |= slow.live(block, row);
+        if (sounds) thin.add_part(which, plane, row, out);
+    }
 }
 
 template <class T>

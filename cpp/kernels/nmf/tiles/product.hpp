@@ -48,7 +48,7 @@ template <class T>
 class Product {
  public:
     // Thin rows reach all over a tile, so where there will be some, tiles are only half as high.
-    Product(Index channels, Index rows, Index height, Index width, bool has_thin_rows);
+    Product(Index channels, const std::vector<bool>& is_thin, Index height, Index width);
 
     // Leaves the gradient parts in the operand along `axis`. They are the sum of its planes, which
     // lets several threads work on one block. The planes of `slow` take the channels in turn, and
@@ -56,10 +56,14 @@ class Product {
     // must have the same target.
     double sweep(const Target<T>& target, Axis axis, Wanted wanted);
 
+    // After a sweep along the fast axis: one part of the gradient of a thin row's amplitudes.
+    void thin_part(Part which, Index row, T* out) const;
+
     // Writes the model.
     void rebuild(const Planes<T>& out);
 
     const Index channels, rows;
+    const bool has_thin_rows;
     Operand<T> slow, fast;
     ThinRows<T> thin;      // those rows of the fast factor that `fast` does not hold
     std::vector<T> gains;  // (channels, rows)
@@ -102,8 +106,9 @@ class Product {
     double sweep_tiles(const Pass& pass);
     double sweep_tile(const Pass& pass, Index plane, Place place, Place next, Packing& packing);
 
-    const bool has_thin_rows_, keeps_panels_;
-    std::vector<LiveRows> live_rows_;  // of each block
+    const bool keeps_panels_;
+    const std::vector<Index> stretches_;  // the bounds of the blocks of each plane of `fast`
+    std::vector<LiveRows> live_rows_;     // of each block
     std::vector<Workspace> workspaces_;
     std::optional<Gram<T>> gram_;
     std::optional<double> data_cost_;

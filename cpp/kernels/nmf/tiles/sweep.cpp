@@ -12,6 +12,12 @@ std::vector<Index> first_rows(const std::vector<GroupShape>& groups) {
     return rows;
 }
 
+std::vector<bool> thin_rows(const std::vector<GroupShape>& groups) {
+    std::vector<bool> is_thin;
+    for (const auto& group : groups) is_thin.insert(is_thin.end(), group.rows(), group.stamps > 0);
+    return is_thin;
+}
+
 }  // namespace
 
 template <class T>
@@ -27,8 +33,8 @@ Sweep<T>::Sweep(std::vector<GroupShape> shapes, Index channels, Index bins, Inde
       templates_axis_(bins_adjacent ? Axis::fast : Axis::slow),
       activations_axis_(bins_adjacent ? Axis::slow : Axis::fast),
       first_rows_(first_rows(groups)),
-      product_(channels, first_rows_.back(), bins_adjacent ? frames : bins,
-               bins_adjacent ? bins : frames, std::ranges::any_of(groups, &GroupShape::stamps)) {}
+      product_(channels, thin_rows(groups), bins_adjacent ? frames : bins,
+               bins_adjacent ? bins : frames) {}
 
 template <class T>
 typename Sweep<T>::Lines Sweep<T>::lines_of(Factor factor, Index group) const {
@@ -156,7 +162,7 @@ void Sweep<T>::amplitude_parts(Index group, T* out) const {
         const Index row = first_rows_[group] + n % rows;
         if (which == kDenominator && q_was_one_)
             return product_.thin.flat_part(flat_denominator(Axis::fast, row), row, out + n * count);
-        product_.thin.gather_part(which, row, out + n * count);
+        product_.thin_part(which, row, out + n * count);
     });
 }
 

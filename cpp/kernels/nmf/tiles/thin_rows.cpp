@@ -1,8 +1,29 @@
 #include "kernels/nmf/tiles/thin_rows.hpp"
 
 #include <numeric>
+#include <utility>
 
 namespace stemfold {
+namespace {
+
+// Calls visit(panel, stamp, column in the panel, kind, place in that shape) for each slice of a
+// row. A slice that lies across two panels is listed in both.
+template <class T, class Visit>
+void cut_row(const Stamps<T>& stamps, Index row, Visit visit) {
+    const Index first = row / stamps.lags * stamps.count;
+    for (Index m = 0; m < stamps.count; ++m) {
+        const Index origin = stamps.starts[first + m];
+        const Index end = std::min(origin + stamps.width, stamps.bins);
+        for (Index start = origin; start < end; start += kSliceWidth) {
+            const Index low = std::max<Index>(start, 0);
+            const Index high = std::min(start + kSliceWidth, end) - 1;
+            for (Index n = low / kTileWidth<T>; low <= high && n <= high / kTileWidth<T>; ++n)
+                visit(n, m, start - n * kTileWidth<T>, stamps.kinds[first + m], start - origin);
+        }
+    }
+}
+
+}  // namespace
 
 // Returns where the shapes begin, each padded with zeros to `stride` values.
 template <class T>
@@ -22,47 +43,38 @@ Index ThinRows<T>::add_shapes(const Stamps<T>& stamps, Index stride) {
 
 template <class T>
 void ThinRows<T>::place(Index first, const Stamps<T>& stamps) {
-    struct Cut {
-        Slice<T> slice;
-        int row, stamp;
-    };
-    const Index stride = (stamps.width + kSliceWidth - 1) / kSliceWidth * kSliceWidth;
-    const Index shapes = add_shapes(stamps, stride);
-    std::vector<std::vector<Cut>> cuts(panels_);
-    for (Index n = 0; n < stamps.components * stamps.lags; ++n) {
-        masses_[first + n].resize(stamps.count);
-        stamps.for_each(n, [&](Index m, const T* inside, Index start, Index length) {
-            if (length == 0) return;
-            masses_[first + n][m] = std::reduce(inside, inside + length);
-            const Index kind = (inside - stamps.shapes) / stamps.width;
-            const Index origin = start - (inside - stamps.shapes) % stamps.width;
-            for (Index at = 0; at < stamps.width; at += kSliceWidth) {
-                // A slice that lies across two panels is listed in both.
-                const Index low = std::max(origin + at, start);
-                const Index high = std::min(origin + at + kSliceWidth, start + length) - 1;
-                for (Index panel = low / kTileWidth<T>;
-                     low <= high && panel <= high / kTileWidth<T>; ++panel) {
-                    const Slice<T> slice{int(origin + at - panel * kTileWidth<T>),
-                                         int(shapes + kind * stride + at), 0};
-                    cuts[panel].push_back({slice, int(first + n), int(m)});
-                }
-            }
+    const Index stride = rounded_up(stamps.width, kSliceWidth), shapes = add_shapes(stamps, stride);
+    const Index rows = stamps.components * stamps.lags;
+    const auto for_cuts = [&](auto visit) {
+        parallel_for(rows, rows * stamps.count * stride, [&](Index n) {
+            cut_row(stamps, n, [&](Index panel, Index m, Index column, Index kind, Index at) {
+                visit(runs_[panel * rows_ + first + n], m,
+                      Slice<T>{int(column), int(shapes + kind * stride + at), 0});
+            });
         });
-    }
+    };
+    for_cuts([](Run& own, Index, Slice<T>) { ++own.count; });
     // A panel's slices lie together, so that threads do not write to the same cache lines.
+    Index size = Index(slices_.size());
     for (Index panel = 0; panel < panels_; ++panel) {
-        for (auto cut = cuts[panel].begin(); cut != cuts[panel].end();) {
-            const int row = cut->row;
-            Run& own = runs_[panel * rows_ + row] = {int(slices_.size()), 0};
-            touched_[panel] = true;
-            for (; cut != cuts[panel].end() && cut->row == row; ++cut, ++own.count) {
-                slices_.push_back(cut->slice);
-                owners_.push_back(cut->stamp);
-            }
-            slices_.resize((slices_.size() + 3) / 4 * 4);
-            owners_.resize(slices_.size());
+        for (Index row = first; row < first + rows; ++row) {
+            const int count = std::exchange(runs_[panel * rows_ + row], {int(size), 0}).count;
+            if (count) touched_[panel] = true;
+            size += rounded_up(count, 4);
         }
     }
+    slices_.resize(size), owners_.resize(size);
+    for_cuts([&](Run& own, Index m, Slice<T> slice) {
+        slices_[own.first + own.count] = slice;
+        owners_[own.first + own.count++] = int(m);
+    });
+
+    for (Index n = 0; n < rows; ++n) masses_[first + n].resize(stamps.count);
+    parallel_for(rows, rows * stamps.count * stride, [&](Index n) {
+        stamps.for_each(n, [&](Index m, const T* inside, Index, Index length) {
+            masses_[first + n][m] = std::reduce(inside, inside + length);
+        });
+    });
 }
 
 template <class T>
@@ -72,18 +84,15 @@ double ThinRows<T>::set_amplitudes(Index row, const T* amplitudes) {
 }
 
 template <class T>
-void ThinRows<T>::clear_part(Part which, Index plane, Index panel) {
-    for (Index row = 0; row < rows_ && touch(panel); ++row)
-        std::fill_n(part(which, plane, panel, row), run(panel, row).count, T(0));
+void ThinRows<T>::clear_part(Part which, Index plane, Index panel, const std::vector<Index>& rows) {
+    for (const Index row : rows)
+        std::fill_n(part(which, plane, panel, row), rounded_up(count(panel, row), 4), T(0));
 }
 
 template <class T>
-void ThinRows<T>::gather_part(Part which, Index row, T* out) const {
-    std::fill_n(out, stamps(row), T(0));
-    for (Index plane = 0; plane < planes_; ++plane) {
-        const T* const from = parts_[which].data() + plane * slices_.size();
-        for_slices(row, [&](Index n) { out[owners_[n]] += from[n]; });
-    }
+void ThinRows<T>::add_part(Part which, Index plane, Index row, T* out) const {
+    const T* const from = parts_[which].data() + plane * slices_.size();
+    for_slices(row, [&](Index n) { out[owners_[n]] += from[n]; });
 }
 
 template <class T>

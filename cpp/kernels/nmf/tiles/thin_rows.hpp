@@ -35,16 +35,18 @@ class ThinRows {
     int count(Index panel, Index row) const { return run(panel, row).count; }
     const Slice<T>* slices(Index panel, Index row) const { return &slices_[run(panel, row).first]; }
 
-    void allocate(Part which) { parts_[which].resize(planes_ * slices_.size()); }
-    void clear_part(Part which, Index plane, Index panel);
+    void allocate(Part which) {
+        if (!parts_[which]) parts_[which] = Buffer<T>(planes_ * Index(slices_.size()));
+    }
+    void clear_part(Part which, Index plane, Index panel, const std::vector<Index>& rows);
     // One value for each slice.
     T* part(Part which, Index plane, Index panel, Index row) {
         return parts_[which].data() + plane * slices_.size() + run(panel, row).first;
     }
 
-    // One part of the gradient of a row's amplitudes.
-    void gather_part(Part which, Index row, T* out) const;
-    // The same for a gradient that is `flat` all along the row.
+    // Adds one plane of one part of the gradient of a row's amplitudes.
+    void add_part(Part which, Index plane, Index row, T* out) const;
+    // Writes such a part, for a gradient that is `flat` all along the row.
     void flat_part(T flat, Index row, T* out) const;
 
  private:
@@ -70,7 +72,7 @@ class ThinRows {
     std::vector<std::vector<T>> masses_;  // the sum of each stamp of each row
     std::vector<Slice<T>> slices_;
     std::vector<int> owners_;  // the stamp of its row that each slice belongs to
-    std::vector<T> parts_[2];
+    Buffer<T> parts_[2];
     Index shapes_size_ = kSliceWidth;  // a slice of zeros comes first
     Buffer<T> shapes_{shapes_size_};
 };
