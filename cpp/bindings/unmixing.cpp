@@ -48,13 +48,14 @@ void for_bands(const Images& images, Index bins, Work work) {
 }
 
 void measure_arrays(const Contiguous<Complex>& spectra, Index bins, Contiguous<float>& sums,
-                    Contiguous<float>& clutter, Contiguous<float>& amplitudes) {
+                    Contiguous<float>& clutter, std::optional<Contiguous<float>>& amplitudes) {
     const Images in = images_of(spectra, bins);
     require(has_shape(sums, {in.sources, in.channels, in.channels, in.bins}) &&
                 has_shape(clutter, {in.sources, in.bins}) &&
-                has_shape(amplitudes, {in.sources, in.frames, in.bins}),
+                (!amplitudes || has_shape(*amplitudes, {in.sources, in.frames, in.bins})),
             "the shapes do not match");
-    float* const to[] = {sums.mutable_data(), clutter.mutable_data(), amplitudes.mutable_data()};
+    float* const to[] = {sums.mutable_data(), clutter.mutable_data(),
+                         amplitudes ? amplitudes->mutable_data() : nullptr};
     for_bands(in, bins, [&](Index first, Index last) {
         STEMFOLD_DISPATCH(measure_images(in, first, last, to[0], to[1], to[2]));
     });

@@ -64,6 +64,20 @@ def threaded_map(
             yield waiting.popleft().result()
 
 
+def meanwhile(aside: Callable[[], Item], main: Callable[[], Result]) -> tuple[Item, Result]:
+    """The results of both. `aside` may hold the GIL, so `main` should seldom need it.
+
+    `main` runs on this thread and keeps all its cores. If both fail, its error is raised.
+    """
+    if engine.thread_count() <= 1:
+        result = main()
+        return aside(), result
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(aside)
+        result = main()
+        return waiting.result(), result
+
+
 class Lanes:
     """Threads that run the tasks of each lane in order, and different lanes side by side."""
 

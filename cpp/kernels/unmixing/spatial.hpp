@@ -24,7 +24,7 @@ struct Filter {
     float* variances;          // (sources, frames, bins), of any scale; they are updated
     int updates;
     float trust;  // in the images that are given
-    float* out;   // shaped as the images
+    float* out;   // shaped as the images, and may be the images themselves
 };
 
 }  // namespace stemfold::unmixing
@@ -33,7 +33,7 @@ namespace stemfold {
 
 // Both work on the bins from `first` up to `last`.
 // Adds to `sums` (sources, channels, channels, bins) and to `clutter` (sources, bins), and writes
-// each source's amplitude to `amplitudes` (sources, frames, bins).
+// each source's amplitude to `amplitudes` (sources, frames, bins) unless that is null.
 STEMFOLD_DECLARE(void measure_images(const unmixing::Images& images, Index first, Index last,
                                      float* sums, float* clutter, float* amplitudes));
 STEMFOLD_DECLARE(void filter_images(const unmixing::Images& images, const unmixing::Filter& filter,

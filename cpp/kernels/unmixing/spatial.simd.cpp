@@ -62,7 +62,7 @@ struct Cell {
             });
             float* const others = clutter + source * images.bins + bin;
             store(others, load(others) + weight * power * (1 - share));
-            store(amplitudes + place(source), root(power));
+            if (amplitudes) store(amplitudes + place(source), root(power));
         }
     }
 

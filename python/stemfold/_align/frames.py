@@ -59,22 +59,27 @@ class Frames:
 
     def pooled(self, factor: int) -> "Frames":
         """The same at a hop that is `factor` times as long."""
+        count = len(self) // factor
 
         def groups(values: Floats) -> Floats:
-            count = len(values) // factor
             return values[: count * factor].reshape(count, factor, *values.shape[1:])
 
-        return Frames(
-            groups(self.sustain).mean(axis=1),
-            groups(self.attack).max(axis=1),
-            groups(self.levels).max(axis=1),
-            self.hop_seconds * factor,
-            self.is_salience,
-        )
+        sustains, attacks = groups(self.sustain), groups(self.attack)
+        sustain, attack = np.empty_like(sustains[:, 0]), np.empty_like(attacks[:, 0])
+
+        def pool(block: slice) -> None:
+            sustain[block], attack[block] = sustains[block].mean(axis=1), attacks[block].max(axis=1)
+
+        list(threaded_map(pool, _blocks(count, max(1, 2 * _BLOCK_FRAMES // factor))))
+        levels = groups(self.levels).max(axis=1)
+        return Frames(sustain, attack, levels, self.hop_seconds * factor, self.is_salience)
 
 
-def analyse_audio(audio: Audio, progress: Progress) -> tuple[Frames, float]:
-    """The frames of a recording, and its tuning in cents, which is known only up to semitones."""
+Analysis = tuple[Frames, float]
+"""The frames of a recording, and its tuning in cents, which is known only up to semitones."""
+
+
+def analyse_audio(audio: Audio, progress: Progress) -> Analysis:
     count = int(audio.length / audio.sample_rate / GRID.hop_seconds) + 1
     spectra = np.empty((count, BANDS), np.float32)
 

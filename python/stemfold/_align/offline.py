@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stemfold._align.comparison import Comparison
-from stemfold._align.frames import analyse_audio
+from stemfold._align.frames import Analysis, analyse_audio
 from stemfold._align.match import LEAST_CONFIRMED_MATCH, least_match
 from stemfold._align.passages import SHORTEST_STRETCH
 from stemfold._align.readings import Reading
@@ -38,14 +38,15 @@ class Alignment:
 
 
 def align_score(
-    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress
+    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress, analysis: Analysis | None = None
 ) -> Alignment:
     """Find when each note is played, and warn if the score seems to be of other music.
 
     The movements are found too, and so is the transposition unless it is given in semitones.
+    `analysis` is the recording's, if it is at hand.
     """
     _check_notes(score)
-    frames, cents = analyse_audio(audio, progress)
+    frames, cents = analysis or analyse_audio(audio, progress)
     pitches = Pitches.allowed(score, cents, transpose)
     if not frames.levels.any():
         return _judged(audio, score, Alignment(score, tuning_cents=0.0, match=0.0))
@@ -74,11 +75,11 @@ def align_score(
 
 
 def check_match(
-    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress
+    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress, analysis: Analysis | None = None
 ) -> Alignment:
     """Take a score's times as they are, find its pitch, and warn if the score does not fit."""
     _check_notes(score)
-    frames, cents = analyse_audio(audio, progress)
+    frames, cents = analysis or analyse_audio(audio, progress)
     pitches = Pitches.allowed(score, cents, transpose)
     found = _at_pitch(audio, version_as_timed(frames, score, pitches), pitches)
     return _judged(audio, score, found, claims_aligned=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +12,8 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import AudioFormat, check_output, find_parts, open_audio, split_names
 from stemfold._io.alignments import keep_alignment
+from stemfold._io.audio.reading import AudioFile
+from stemfold._io.files import check_input
 from stemfold._io.stem_folders import stem_folder
 from stemfold._jobs.separate import Request, Separation
 from stemfold._jobs.stems import encode_stems
@@ -89,14 +91,21 @@ def separate_file(
 
     A batch gives an `origin`, which is kept in the folder together with a summary of the outcome.
     """
-    format, audio = delivery.audio_format(), open_audio(path)
-    format.check(audio.channels)
+    format = delivery.audio_format()
+    check_input(path)
     check_output(folder, overwrite or origin is not None, folder=True)
     if path.resolve().parent == folder.resolve():
         raise InputError(
             f"{path} lies in the folder that its stems would go to. Choose another -o."
         )
-    separation = Separation(audio, request, progress)
+
+    @cache
+    def opened() -> AudioFile:
+        audio = open_audio(path)
+        format.check(audio.channels)
+        return audio
+
+    separation, audio = Separation(opened, request, progress), opened()
     method, seconds = separation.method.name, audio.length / audio.sample_rate
     groups, score = delivery.groups(separation.parts), separation.guide.score
     blocks = map(partial(_grouped, groups.values()), separation.blocks())

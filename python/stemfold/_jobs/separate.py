@@ -1,13 +1,15 @@
 """The main job: read, align, choose a method, and separate."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 
 from stemfold._align import align_score, check_match, check_transposition
+from stemfold._align.frames import Analysis, analyse_audio
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, parse_pitch, read_score
@@ -21,6 +23,7 @@ from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
 from stemfold._settings import Changes, plain
+from stemfold._threads import meanwhile
 
 _METHOD_NAMES = ", ".join(method.name for method in METHODS)
 
@@ -208,18 +211,27 @@ def _lowest_note(note: float | str) -> float:
 class Separation:
     """A recording that is aligned and has its method, so that its stems can be drawn once."""
 
-    def __init__(self, audio: Audio, request: Request, progress: Progress = no_progress) -> None:
-        self.audio, self._progress = audio, progress
-        self.guide = replace(request.guide(), progress=progress)
+    def __init__(
+        self, audio: Audio | Callable[[], Audio], request: Request, progress: Progress = no_progress
+    ) -> None:
+        """A function that opens the recording is called while the score is being read."""
+        self._progress = progress
+        self._align(audio, request)
+        self.separator = self.method.prepare(self.audio, self.guide)
+        self.parts = self.separator.parts
+
+    def _align(self, audio: Audio | Callable[[], Audio], request: Request) -> None:
+        def listen() -> tuple[Audio, Analysis | None]:
+            sound = audio() if callable(audio) else audio
+            return sound, analyse_audio(sound, self._progress) if request.score else None
+
+        guide, (self.audio, analysis) = meanwhile(request.guide, listen)
+        self.guide = replace(guide, progress=self._progress)
         self.method = choose_method(request.method, self.guide)
         if score := self.guide.score:
-            align = check_match if request.aligned else align_score
-            alignment = align(audio, score, transpose=request.transpose, progress=progress)
-            self.guide = replace(
-                self.guide, score=alignment.score, tuning_cents=alignment.tuning_cents
-            )
-        self.separator = self.method.prepare(audio, self.guide)
-        self.parts = self.separator.parts
+            align = partial(check_match if request.aligned else align_score, analysis=analysis)
+            found = align(self.audio, score, transpose=request.transpose, progress=self._progress)
+            self.guide = replace(self.guide, score=found.score, tuning_cents=found.tuning_cents)
 
     def blocks(self) -> Iterator[Floats]:
         """Consecutive blocks (parts, channels, n) of the stems."""

@@ -28,27 +28,32 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
     is_concurrent = separator.is_concurrent and len(pieces) > 1
     overlap = round(OVERLAP_SECONDS * audio.sample_rate)
 
-    def stems_of(task: tuple[int, int, Split]) -> Floats:
+    def stems_of(task: tuple[int, int, Split]) -> tuple[Floats, Floats]:
+        """The piece's own stretch, and a copy of what it shares with the next."""
         start, stop, split = task
 
         def done(fraction: float) -> None:
             if not is_concurrent:
                 progress("separating", (start + fraction * (stop - start)) / audio.length)
 
-        return split(audio.excerpt(start, stop + overlap), done)
+        stems = split(audio.excerpt(start, stop + overlap), done)
+        return stems[..., : stop - start], stems[..., stop - start :].copy()
+
+    def cross_fade(pair: tuple[Floats, Floats]) -> None:
+        earlier, later = pair
+        later[:, :overlap] = earlier + fade_in * (later[:, :overlap] - earlier)
 
     tasks = [(*piece, separator.queued()) for piece in pieces]
     results = threaded_map(stems_of, tasks, most=_MOST_AT_ONCE if is_concurrent else 1)
     fade_in = np.sin(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
     tail = None
     progress("separating", 0.0)
-    for stems in results:
-        start, stop = pieces.pop(0)
+    for stems, following in results:
         if tail is not None:
-            stems[..., :overlap] = tail + fade_in * (stems[..., :overlap] - tail)
-        tail = stems[..., stop - start :].copy()
-        progress("separating", stop / audio.length)
-        yield stems[..., : stop - start]
+            list(threaded_map(cross_fade, zip(tail, stems, strict=True)))
+        tail = following
+        progress("separating", pieces.pop(0)[1] / audio.length)
+        yield stems
         del stems
 
 

@@ -7,7 +7,7 @@ def solve(
     starts: Integers, shapes: Floats, links: Complexes, x: Complexes, precisions: Floats
 ) -> Complexes: ...
 def measure(
-    images: Complexes, bins: int, sums: Floats, clutter: Floats, amplitudes: Floats
+    images: Complexes, bins: int, sums: Floats, clutter: Floats, amplitudes: Floats | None
 ) -> None: ...
 def filter(
     images: Complexes,

@@ -10,7 +10,7 @@ from stemfold._recording import Recording
 from stemfold._signal.masks import wiener_masks
 from stemfold._threads import threaded_map
 
-_BLOCK_SAMPLES = 1 << 16
+_BLOCK_SAMPLES = 1 << 15
 
 
 def decimation(sample_rate: int, hertz: float) -> int:
@@ -29,17 +29,20 @@ def low_band(piece: Recording, factor: int) -> Recording:
 
 def high_shares(models: Floats, exponent: float) -> Floats:
     """Each source's share (sources, channels or 1, frames) of the top third of the models' bins."""
-    return wiener_masks(models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2), exponent)
+    tops = models[:, :, 2 * models.shape[2] // 3 :]
+    return wiener_masks(np.array(list(threaded_map(lambda top: top.sum(axis=1), tops))), exponent)
 
 
 def silence_rests(stems: Floats, models: Floats, hop: int) -> None:
     """Take out what a long filter has smeared into the frames in which a source has no model."""
-    sounding = np.asarray(models.any(axis=(1, 2)))
+    sounding = np.array(list(threaded_map(lambda own: own.max(axis=1).any(axis=0), models)))
     sounding |= ~sounding.any(axis=0)
-    samples = np.arange(stems.shape[-1])
-    for stem, frames in zip(stems, sounding, strict=True):
-        if not frames.all():
-            stem *= np.interp(samples, hop * np.arange(len(frames)), frames).astype(np.float32)
+
+    def silence(source: int) -> None:
+        gains = _between_frames(sounding[source].astype(np.float32), hop)
+        stems[source, :, : len(gains)] *= gains[: stems.shape[2]]
+
+    list(threaded_map(silence, np.flatnonzero(~sounding.all(axis=1))))
 
 
 def with_high_band(
@@ -56,16 +59,22 @@ def with_high_band(
             soxr.resample(stems[row], 1, factor)[: piece.length] if factor > 1 else stems[row]
         )
 
-    ramp = np.arange(hop * factor, dtype=np.float32) / (hop * factor)
-    step = max(1, _BLOCK_SAMPLES // len(ramp))
+    hop *= factor
+    step = max(1, _BLOCK_SAMPLES // hop)
 
     def add_rest(frame: int) -> None:
-        samples = slice(frame * len(ramp), (frame + step) * len(ramp))
+        samples = slice(frame * hop, (frame + step) * hop)
         rest = piece.samples[:, samples] - whole[..., samples].sum(axis=0)
-        for stem, share in zip(whole, shares[..., frame : frame + step + 1, None], strict=True):
-            gains = (share[:, :-1] + np.diff(share, axis=1) * ramp).reshape(len(share), -1)
-            stem[:, samples] += gains[:, : rest.shape[1]] * rest
+        for stem, share in zip(whole, shares[..., frame : frame + step + 1], strict=True):
+            stem[:, samples] += _between_frames(share, hop)[:, : rest.shape[1]] * rest
 
     list(threaded_map(interpolate, np.ndindex(stems.shape[:2])))
-    list(threaded_map(add_rest, range(0, -(-piece.length // len(ramp)), step)))
+    list(threaded_map(add_rest, range(0, -(-piece.length // hop), step)))
     return whole
+
+
+def _between_frames(values: Floats, hop: int) -> Floats:
+    """Straight lines through values (..., frames), with `hop` samples from each to the next."""
+    ramp = np.arange(hop, dtype=np.float32) / hop
+    lines = values[..., :-1, None] + np.diff(values)[..., None] * ramp
+    return lines.reshape(*values.shape[:-1], -1)

@@ -7,7 +7,6 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._recording import Recording
 from stemfold._signal.stft import Spectrogram, istft, overlap_add, stft, synthesise
-from stemfold._threads import threaded_map
 
 BINARY = math.inf
 """The exponent that gives each bin wholly to its strongest source."""
@@ -44,8 +43,8 @@ def soft_mask(
         given = None if known is None else known[..., frames]
         return synthesise(share_out(spectrogram.values[..., frames], masks, given).mT, grid)
 
-    blocks = threaded_map(stretches, grid.blocks(spectrogram.frames, len(models)))
-    return overlap_add(blocks, grid, spectrogram.length)
+    blocks = grid.blocks(spectrogram.frames, len(models))
+    return overlap_add(stretches, blocks, grid, spectrogram.length)
 
 
 def share_out(values: Complexes, masks: Floats, known: Complexes | None = None) -> Complexes:

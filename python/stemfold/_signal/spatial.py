@@ -69,47 +69,73 @@ class SpatialFilter:
     def __call__(self, stems: Floats) -> Floats:
         """Better stems (sources, channels, length), with the same sum."""
         sources, channels, length = stems.shape
-        grid, peak = self.grid, float(max(stems.max(), -stems.min()))
-        if sources < 2 or not has_space(channels) or not self._measured or peak < 1e-30:
+        if sources < 2 or not has_space(channels) or not self._measured:
             return stems
-        shape = sources, channels, grid.frames(length), grid.bins
-        images, filtered = np.empty((2, *shape), np.complex64)
-        refiltered = np.empty_like(stems)
+        grid, peak = self.grid, float(max(threaded_map(_peak, stems)))
+        if peak < 1e-30:
+            return stems
+        images = np.empty((sources, channels, grid.frames(length), grid.bins), np.complex64)
+        variances, refiltered = np.empty(images[:, 0].shape, np.float32), np.empty_like(stems)
 
         def transform(source: int) -> None:
-            sound = Recording(stems[source] / peak, grid.sample_rate)
-            images[source] = filtered[source] = stft(sound, grid).values.mT
+            stft(Recording(stems[source] / peak, grid.sample_rate), grid, out=images[source])
+            variances[source] = 0  # Or the kernel's first task would have to claim every page.
 
         def invert(source: int) -> None:
-            refiltered[source] = peak * istft(filtered[source].mT, grid, length)
+            np.multiply(peak, istft(filtered[source].mT, grid, length), out=refiltered[source])
 
         list(threaded_map(transform, range(sources)))
-        self._filter(images, filtered, peak)
+        filtered = self._filter(images, variances, peak)
         list(threaded_map(invert, range(sources)))
         return refiltered
 
-    def _filter(self, images: Complexes, filtered: Complexes, peak: float) -> None:
-        """Improve `filtered`, which starts as a copy of the images. They are divided by `peak`."""
-        sources, channels, _, all_bins = images.shape
-        bins = all_bins - all_bins % unmixing.BIN_STEP
-        variances, unused = np.empty((2, sources, *images.shape[2:]), np.float32)
-        for n, measured in enumerate(self._measured):
-            sums = np.zeros((sources, channels, channels, all_bins), np.float32)
-            clutter = np.zeros((sources, all_bins), np.float32)
-            unmixing.measure(filtered, bins, sums, clutter, unused if n else variances)
-            if n == 0:
-                purities = _purity(_unit_trace(sums + 1e-30))
-                self.is_still = float(np.average(purities, weights=_trace(sums) + 1e-30)) > _STILL
-            earlier = self._earlier[n].result() if self._earlier else (0.0, 0.0)
-            sums += earlier[0] / peak
-            clutter += earlier[1] / peak
-            measured.set_result((_REMEMBERED * peak * sums, _REMEMBERED * peak * clutter))
+    def _filter(self, images: Complexes, variances: Floats, peak: float) -> Complexes:
+        """Better images, which the last pass writes over these. They are divided by `peak`."""
+        bins = images.shape[3] - images.shape[3] % unmixing.BIN_STEP
+        filtered = images
+        for n in range(len(self._measured)):
+            covariances = self._measure(n, filtered, bins, None if n else variances, peak)
+            is_last = not self.is_still or n + 1 == len(self._measured)
+            if is_last:
+                filtered = images
+            elif filtered is images:
+                filtered = np.empty_like(images)
+                list(threaded_map(lambda pair: np.copyto(*pair), zip(filtered, images, strict=True)))
             updates = _VARIANCE_UPDATES if n else 0
-            covariances = _covariances(sums, clutter).astype(np.float32)
             unmixing.filter(images, bins, covariances, variances, updates, TRUST, filtered)
-            if not self.is_still:
+            if is_last:
                 break
         self.close()
+        return filtered
+
+    def _measure(
+        self, n: int, images: Complexes, bins: int, amplitudes: Floats | None, peak: float
+    ) -> Floats:
+        """Each source's R for pass `n`. The first also tells whether they keep still."""
+        sources, channels, _, all_bins = images.shape
+        sums = np.zeros((sources, channels, channels, all_bins), np.float32)
+        clutter = np.zeros((sources, all_bins), np.float32)
+        unmixing.measure(images, bins, sums, clutter, amplitudes)
+        if n == 0:
+            pure, total = np.sum(list(threaded_map(_weighted_purity, sums[:, None])), axis=0)
+            self.is_still = bool(pure > _STILL * total)
+        earlier = self._earlier[n].result() if self._earlier else (0.0, 0.0)
+        sums += earlier[0] / peak
+        clutter += earlier[1] / peak
+        self._measured[n].set_result((_REMEMBERED * peak * sums, _REMEMBERED * peak * clutter))
+        each = zip(sums[:, None], clutter[:, None], strict=True)
+        return np.concatenate(list(threaded_map(lambda own: _covariances(*own), each)))
+
+
+def _peak(stem: Floats) -> float:
+    return max(stem.max(), -stem.min())
+
+
+def _weighted_purity(sums: Floats) -> tuple[float, float]:
+    """The sum of the bins' purities, each times its weight, and the sum of those weights."""
+    weights = _trace(sums) + 1e-30
+    purities = _purity(_unit_trace(sums + 1e-30))
+    return float((weights * purities).sum(dtype=float)), float(weights.sum(dtype=float))
 
 
 def _covariances(sums: Floats, clutter: Floats) -> Floats:
@@ -131,7 +157,7 @@ def _purity(covariances: Floats) -> Floats:
 
 
 def _trace(matrices: Floats) -> Floats:
-    return np.trace(matrices, 0, 1, 2)[:, None, None]
+    return np.einsum("sccf->sf", matrices)[:, None, None]
 
 
 def _unit_trace(matrices: Floats) -> Floats:

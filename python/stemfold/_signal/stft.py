@@ -1,7 +1,7 @@
 """The short-time Fourier transform and its least-squares inverse."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,11 +120,11 @@ def hann_spectrum(offsets: Floats) -> Floats:
     return np.abs(np.sinc(np.where(near, distances, 1 - distances))) / below
 
 
-def analyse(frames: Floats, grid: Grid) -> Complexes:
+def analyse(frames: Floats, grid: Grid, *, out: Complexes | None = None) -> Complexes:
     """The spectra (..., bins) of stretches of sound (..., window)."""
     # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
     # which is four times as fast, only when it normalises; the taper makes up for that.
-    return np.fft.rfft(frames * grid.raised_taper, norm="forward")
+    return np.fft.rfft(frames * grid.raised_taper, norm="forward", out=out)
 
 
 def synthesise(spectra: Complexes, grid: Grid) -> Floats:
@@ -134,16 +134,20 @@ def synthesise(spectra: Complexes, grid: Grid) -> Floats:
     return frames
 
 
-def stft(recording: Recording, grid: Grid) -> Spectrogram:
-    """Transform a recording, which is silent before its start and after its end."""
+def stft(recording: Recording, grid: Grid, *, out: Complexes | None = None) -> Spectrogram:
+    """Transform a recording, which is silent before its start and after its end.
+
+    `out` has the shape (channels, frames, bins).
+    """
     length, half = recording.length, grid.window // 2
     after = (grid.frames(length) - 1) * grid.hop + half - length
     padded = np.pad(recording.samples, [(0, 0), (half, after)])
     stretches = np.lib.stride_tricks.sliding_window_view(padded, grid.window, 1)[:, :: grid.hop]
-    values = np.empty((*stretches.shape[:2], grid.bins), np.result_type(stretches, np.complex64))
+    shape, dtype = (*stretches.shape[:2], grid.bins), np.result_type(stretches, np.complex64)
+    values = np.empty(shape, dtype) if out is None else out
 
     def transform(block: slice) -> None:
-        values[:, block] = analyse(stretches[:, block], grid)
+        analyse(stretches[:, block], grid, out=values[:, block])
 
     list(threaded_map(transform, grid.blocks(values.shape[1], recording.channels // 2)))
     return Spectrogram(values.swapaxes(1, 2), grid, length, recording.start_seconds)
@@ -151,19 +155,33 @@ def stft(recording: Recording, grid: Grid) -> Spectrogram:
 
 def istft(values: Complexes, grid: Grid, length: int) -> Floats:
     """The samples (..., length) whose transform is nearest to `values` (..., bins, frames)."""
-    blocks = threaded_map(
-        lambda block: synthesise(values[..., block].mT, grid), grid.blocks(values.shape[-1])
-    )
-    return overlap_add(blocks, grid, length)
+    blocks = grid.blocks(values.shape[-1])
+    return overlap_add(lambda block: synthesise(values[..., block].mT, grid), blocks, grid, length)
 
 
-def overlap_add(blocks: Iterable[Floats], grid: Grid, length: int) -> Floats:
-    """Join consecutive blocks (..., frames, window) from `synthesise` into (..., length)."""
-    frames, half = grid.frames(length), grid.window // 2
-    energy = _add_up([np.broadcast_to(grid.taper**2, (frames, grid.window))], grid, frames)
-    samples = _add_up(blocks, grid, frames)[..., half : half + length]
-    samples /= energy[half : half + length]
-    return samples
+def overlap_add(
+    stretches: Callable[[slice], Floats], blocks: Iterable[slice], grid: Grid, length: int
+) -> Floats:
+    """Samples (..., length) from consecutive blocks of frames, which threads share.
+
+    `stretches` gives a block's (..., frames, window) from `synthesise`.
+    """
+
+    def joined(block: slice) -> Floats:
+        return _add_up(stretches(block), grid.hop)
+
+    blocks, frames, half = list(blocks), grid.frames(length), grid.window // 2
+    sums = list(threaded_map(joined, blocks))
+    energy = _add_up(np.broadcast_to(grid.taper**2, (frames, grid.window)), grid.hop)
+    samples = np.zeros((*sums[0].shape[:-1], len(energy)), sums[0].dtype)
+
+    def gather(source: tuple[int, ...]) -> None:
+        for block, own in zip(blocks, sums, strict=True):
+            samples[source][..., block.start * grid.hop :][..., : own.shape[-1]] += own[source]
+        samples[source][..., half : half + length] /= energy[half : half + length]
+
+    list(threaded_map(gather, np.ndindex(samples.shape[:-2])))
+    return samples[..., half : half + length]
 
 
 def _fast_length(least: int) -> int:
@@ -171,15 +189,12 @@ def _fast_length(least: int) -> int:
     return next(n for n in itertools.count(least) if 30**32 % n == 0)
 
 
-def _add_up(blocks: Iterable[Floats], grid: Grid, frames: int) -> Floats:
-    hops_in_window = -(-grid.window // grid.hop)
-    total, start = np.empty(0), 0
-    for block in blocks:
-        *leading, count, _ = block.shape
-        if start == 0:
-            total = np.zeros((*leading, frames + hops_in_window, grid.hop), block.dtype)
-        for shift in range(hops_in_window):
-            piece = block[..., shift * grid.hop : (shift + 1) * grid.hop]
-            total[..., start + shift : start + shift + count, : piece.shape[-1]] += piece
-        start += count
-    return total.reshape(*total.shape[:-2], -1)
+def _add_up(stretches: Floats, hop: int) -> Floats:
+    """(..., frames, window), each a hop after the last, as (..., samples)."""
+    *leading, frames, window = stretches.shape
+    hops = -(-window // hop)
+    total = np.zeros((*leading, frames + hops - 1, hop), stretches.dtype)
+    for shift in range(hops):
+        piece = stretches[..., shift * hop : (shift + 1) * hop]
+        total[..., shift : shift + frames, : piece.shape[-1]] += piece
+    return total.reshape(*leading, -1)

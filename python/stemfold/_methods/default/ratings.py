@@ -9,6 +9,7 @@ from stemfold._methods.base import Rating
 from stemfold._score import Part
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
+from stemfold._threads import threaded_map
 
 # What overlap, squared misfit and time in unison add to a stem's error, beside its energy, and the
 # decibels for each decade of that. They were fitted to the true SDR of the benchmark's concerts.
@@ -20,14 +21,20 @@ _HIGHEST_HERTZ, _FRAME_STEP, _TICK_SECONDS = 2700, 3, 0.05
 
 def fit_energies(spectrogram: Spectrogram, models: Floats) -> Floats:
     """(3, sources): a source's energy, what it shares with others, and its part of the misfit."""
-    sample = np.s_[..., : int(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz), ::_FRAME_STEP]
-    data, models = spectrogram.magnitude[sample], models[sample]
+    sample = np.s_[..., ::_FRAME_STEP, : int(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz)]
+    data, models = spectrogram.magnitude.mT[sample], models.mT[sample]
     peak = max(float(data.max()), 1e-30)
-    data, models = data / peak, models / peak
-    masks, shares = wiener_masks(models, 2), wiener_masks(models, 1)
-    misfit = masks * (data - models.sum(axis=0)) ** 2
-    energies = masks * data**2, shares * (1 - shares) * data**2, misfit
-    return peak**2 * np.array([each.sum(axis=(1, 2, 3), dtype=np.float64) for each in energies])
+
+    def of_block(frames: slice) -> Floats:
+        heard = (data[:, frames] / peak).reshape(-1)
+        own = (models[:, :, frames] / peak).reshape(len(models), -1)
+        masks, shares = wiener_masks(own, 2), wiener_masks(own, 1)
+        misfit = heard - own.sum(axis=0)
+        weighed = (masks, heard), (shares * (1 - shares), heard), (masks, misfit)
+        return np.array([np.einsum("sn,n->s", weights, x * x) for weights, x in weighed], float)
+
+    blocks = spectrogram.grid.blocks(data.shape[1], len(models))
+    return peak**2 * np.sum(list(threaded_map(of_block, blocks)), axis=0)
 
 
 def rate(parts: Sequence[Part], energies: Floats) -> list[Rating | None]:

@@ -146,4 +146,4 @@ def _trusted(foretold: Floats, stem: Floats, model: Floats, doubt: Floats, grid:
         model[:, block] = np.sqrt(usual * model[:, block] ** 2 + seen**2)
         return synthesise(kept, grid)
 
-    return overlap_add(threaded_map(stretches, blocks), grid, stem.shape[1])
+    return overlap_add(stretches, blocks, grid, stem.shape[1])
