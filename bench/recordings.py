@@ -7,9 +7,9 @@ installation, such as an earlier release, which then takes turns with this one.
 """
 
 import argparse
+import gc
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from bench.batch import measure
 from bench.datasets import data_folder
 from bench.report import print_table
-from bench.tasks import task_times
+from bench.tasks import TaskTimes, task_times
 from stemfold._io import open_audio
 from stemfold._jobs.folder import Delivery, separate_file
 from stemfold._jobs.separate import Request
@@ -47,16 +47,23 @@ def speed(programs: dict[str, list[str]]) -> None:
     print_table(["recording", "", "× real time", "× the first", "cores busy", "peak GB"], rows)
 
 
+def timed(sound: Path, score: Path) -> TaskTimes:
+    gc.collect()
+    gc.freeze()  # As the command does with what it has imported.
+    with tempfile.TemporaryDirectory() as out, task_times() as times:
+        separate_file(sound, Path(out), Request(score), Delivery(), overwrite=False)
+    return times
+
+
 def parallelism() -> None:
+    """The median run, after one that has loaded the modules."""
     rows = []
-    for name, (sound, score) in recordings().items():
-        with tempfile.TemporaryDirectory() as out:
-            job = partial(separate_file, sound, request=Request(score), delivery=Delivery())
-            job(Path(out, "first"), overwrite=False)  # Its modules are loaded as they are needed.
-            with task_times() as times:
-                job(Path(out, "second"), overwrite=False)
-        rows.append((name, times.work, times.path, times.parallelism))
-    print_table(["recording", "work, s", "longest path, s", "work ÷ path"], rows)
+    for name, files in recordings().items():
+        runs = [timed(*files) for _ in range(1 + ROUNDS)][1:]
+        least, *_, most = runs = sorted(runs, key=lambda times: times.parallelism)
+        times, spread = runs[ROUNDS // 2], f"{least.parallelism:.1f} to {most.parallelism:.1f}"
+        rows.append((name, times.work, times.path, times.parallelism, spread))
+    print_table(["recording", "work, s", "longest path, s", "work ÷ path", "range"], rows)
 
 
 def main() -> None:

@@ -62,6 +62,8 @@ class Ornaments:
 
     def of_notes(self, notes: Integers) -> "Ornaments":
         """Those of a part that is made of these notes, in this order and as often as listed."""
+        if not self:
+            return self
         firsts = np.searchsorted(self.notes, notes)
         counts = np.searchsorted(self.notes, notes, side="right") - firsts
         places = np.repeat(np.arange(len(notes)), counts)

@@ -1,6 +1,7 @@
 """The command line. Each command is the `command` function of the module of its name."""
 
 import atexit
+import ctypes
 import gc
 import importlib
 import os
@@ -30,6 +31,7 @@ _COMMANDS = (
     "demo",
     "info",
 )
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -59,6 +61,22 @@ def _tune_process(arguments: Sequence[str]) -> None:
     # A thread that is back from a kernel should soon have the GIL, to start the next.
     sys.setswitchinterval(2e-4)
     atexit.register(gc.freeze)  # What is left at the end needs no collecting.
+    if arguments[:1] == ["separate"]:
+        _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc serve all threads from one heap that never shrinks.
+
+    Each piece of a recording then reuses the pages of the one before it, and the system need not
+    find and clear new ones.
+    """
+    is_tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
+    if sys.platform == "linux" and not is_tuned:
+        libc = ctypes.CDLL(None)
+        if hasattr(libc, "gnu_get_libc_version"):
+            for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, -1)):
+                libc.mallopt(option, value)
 
 
 def _application(arguments: Sequence[str]) -> typer.Typer:

@@ -30,6 +30,8 @@ class Span:
 
     def activations(self, part: Part, rows: Integers, count: int, times: Floats) -> Floats:
         """(count, frames), with each note of the part open in the row that `rows` gives it."""
+        if not len(part):
+            return np.zeros((count, len(times)), np.float32)
         ends = self.ends(part)
         firsts = np.searchsorted(times, part.onsets - self.before_seconds)
         lengths = (np.searchsorted(times, ends + self.after_seconds, side="right") - firsts).clip(0)

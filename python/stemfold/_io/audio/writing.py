@@ -216,11 +216,12 @@ class _Wav:
         self._start_writeback()
 
     def _start_writeback(self) -> None:
-        """Have Linux send new data to the disk now, so that the final sync is short."""
+        """Have Linux send new data to the disk now, so that the final sync is short, and reuse the
+        pages that it has sent."""
         unsent = self._length * self._frame_bytes - self._sent_bytes
         if unsent >= _WRITEBACK_BYTES and hasattr(os, "posix_fadvise"):
             with suppress(OSError):
-                os.posix_fadvise(self._file.fileno(), self._sent_bytes, 0, os.POSIX_FADV_DONTNEED)
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             self._sent_bytes += unsent
 
     def close(self) -> None:
