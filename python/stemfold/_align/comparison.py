@@ -50,6 +50,8 @@ class Comparison:
     def refine(self, states: States, path: Path) -> Path:
         return refine(self.levels, states, path)
 
-    def match(self, chords: Chords, semitones: int, path: Path) -> float:
-        states = chords.states(self.cents + 100 * semitones)
+    def match(self, chords: Chords, semitones: int, states: States, path: Path) -> float:
+        """Of the path that was found for the `states` of these chords."""
+        if self.is_voice:
+            states = chords.states(self.cents + 100 * semitones)
         return measure_match(self.frames, states, path(states.times))

@@ -14,6 +14,7 @@ from stemfold._align.passages import find_passages
 from stemfold._align.search import Path
 from stemfold._align.states import Chords, States
 from stemfold._score import Part, Passage, Score
+from stemfold._threads import threaded_map
 
 _SURE_MATCH = 0.9
 _CLEARLY_BETTER_MATCH = 0.1
@@ -65,7 +66,7 @@ def best_reading(comparison: Comparison, score: Score, semitones: Sequence[int])
     sketches = {shift: comparison.sketch(states) for shift, states in chains.items()}
     shift = max(sketches, key=lambda shift: sketches[shift].earned)
     path = comparison.refine(chains[shift], sketches[shift])
-    best = straight = Reading(score, shift, path, comparison.match(chords, shift, path))
+    best = straight = Reading(score, shift, path, comparison.match(chords, shift, chains[shift], path))
     # With the wrong repeats, the wrong pitch may have won.
     for shift in [best.semitones] if best.match >= _SURE_MATCH else semitones:
         written = straight._replace(semitones=shift)
@@ -82,9 +83,10 @@ def _with_other_repeats(
     shortcuts = np.reshape(sorted({one for part in score.parts for one in part.shortcuts}), (-1, 2))
     tried: set[tuple[Passage, ...]] = {(Passage(),)}
     find = partial(find_passages, comparison, states, straight.path, shortcuts)
-    routes = [find(may_jump=True)]
-    if len(shortcuts) and routes[0][1]:
-        routes.insert(0, find(may_jump=False))
+    freedoms = [False, True] if len(shortcuts) else [True]
+    routes = list(threaded_map(lambda may_jump: find(may_jump=may_jump), freedoms))
+    if not routes[-1][1]:  # It needed no jumps.
+        del routes[:-1]
     for passages, jumps in routes:
         if passages in tried:
             continue
@@ -100,7 +102,7 @@ def _with_other_repeats(
             continue
         if jumps and path.stretch > _MOST_STRETCH * max(1, straight.path.stretch):
             continue
-        match = comparison.match(chords, shift, path)
+        match = comparison.match(chords, shift, chain, path)
         is_strict = jumps and not comparison.is_voice
         if match >= (least_match_with_jumps(parts) if is_strict else least_match(parts)):
             yield Reading(spliced, shift, path, match, jumps)

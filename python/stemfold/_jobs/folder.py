@@ -19,6 +19,7 @@ from stemfold._jobs.separate import Request, Separation
 from stemfold._jobs.stems import encode_stems
 from stemfold._options import Kind, Option, declared
 from stemfold._progress import Progress, no_progress
+from stemfold._threads import meanwhile
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,12 @@ def separate_file(
     groups, score = delivery.groups(separation.parts), separation.guide.score
     blocks = map(partial(_grouped, groups.values()), separation.blocks())
     with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
-        drafts, gain_db = encode_stems(
-            draft, list(groups), blocks, audio.sample_rate, audio.channels, format, audio.tags
+        shape = audio.sample_rate, audio.channels
+        _, (drafts, gain_db) = meanwhile(
+            partial(keep_alignment, draft, score, seconds),
+            partial(encode_stems, draft, list(groups), blocks, *shape, format, audio.tags),
         )
         separation.separator.write_extras(draft)
-        keep_alignment(draft, score, seconds)
         remarks = {part: text for part, text in separation.remarks.items() if part in drafts}
         report = None
         if delivery.report:

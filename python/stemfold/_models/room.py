@@ -39,6 +39,8 @@ class Tail:
         self._levels = _Shares(start / start.sum(), free=rate > 0, hold=1, rate=rate)
         lags = round(_TAIL_SECONDS / hop_seconds) if room != Room() else 1
         self.envelope: Term = (self._levels * constant(_decays(lags, hop_seconds))).sum(0)
+        if not rate:
+            self.envelope = constant(self.envelope.value)
 
     @property
     def room(self) -> Room:

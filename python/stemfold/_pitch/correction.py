@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.solver import fit
@@ -70,17 +69,16 @@ class _Slips:
         firsts = np.searchsorted(self.times, part.onsets + _TRIM_SECONDS)
         lasts = np.searchsorted(self.times, part.offsets - _TRIM_SECONDS)
         in_range = pitch_to_hertz(pitches) < _HIGHEST_HERTZ / 2
-        is_plain = ~np.isin(np.arange(len(part)), part.ornaments.notes)
-        for note in np.flatnonzero((lasts - firsts >= 2) & in_range & is_plain):
-            rows = np.searchsorted(self.pitches, pitches[note] + SLIPS)
-            frames = slice(firsts[note], lasts[note])
-            strengths = _typical(levels[rows, frames])
+        is_plain = np.bincount(part.ornaments.notes, minlength=len(part)) == 0
+        notes = np.flatnonzero((lasts - firsts >= 2) & in_range & is_plain)
+        lengths = (lasts - firsts)[notes]
+        for length in set(lengths.tolist()):
+            own = notes[lengths == length]
+            rows = np.searchsorted(self.pitches, pitches[own, None] + SLIPS)
+            cells = rows[..., None], firsts[own, None, None] + np.arange(length)
+            strengths = np.sort(levels[cells])[..., length // 2]
             # A pitch that the part has here anyway is no evidence of a slip.
-            strengths[1:] *= ~self.written[rows[1:], frames].all(axis=1)
-            if strengths.max() > _CONVINCING * strengths[0]:
-                pitches[note] += SLIPS[strengths.argmax()]
+            strengths[:, 1:] *= ~self.written[cells][:, 1:].all(axis=2)
+            slipped = strengths.max(axis=1) > _CONVINCING * strengths[:, 0]
+            pitches[own] += slipped * SLIPS[strengths.argmax(axis=1)]
         return replace(part, pitches=pitches)
-
-
-def _typical(levels: Floats) -> Floats:
-    return np.sort(levels, axis=1)[:, levels.shape[1] // 2]

@@ -67,4 +67,5 @@ def _cells(part: Part) -> np.ndarray:
     firsts, stops = (np.rint(t / _TICK_SECONDS).astype(int) for t in (part.onsets, part.offsets))
     lengths = (stops - firsts).clip(0) * (not part.is_drums)
     ticks = np.arange(lengths.sum()) + np.repeat(firsts - lengths.cumsum() + lengths, lengths)
-    return np.unique(256 * ticks + np.repeat(np.rint(part.pitches).astype(int), lengths))
+    cells = np.sort(256 * ticks + np.repeat(np.rint(part.pitches).astype(int), lengths))
+    return cells[np.diff(cells, prepend=cells[:1] - 1) > 0]  # Far quicker than np.unique.
