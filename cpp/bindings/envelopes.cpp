@@ -1,6 +1,7 @@
 #include "kernels/nmf/envelopes.hpp"
 
 #include "bindings/arrays.hpp"
+#include "kernels/nmf/spans.hpp"
 #include "kernels/simd/threads.hpp"
 
 namespace stemfold {
@@ -8,6 +9,7 @@ namespace {
 
 using Floats = Contiguous<float>;
 using Indices = Contiguous<std::int64_t>;
+using Times = Contiguous<double>;
 
 // `dense` ends in the axes (groups, variants, frames).
 Cells cells_of(const Indices& groups, const Indices& starts, const Floats& amplitudes,
@@ -52,6 +54,17 @@ Floats pull_arrays(const Indices& groups, const Indices& starts, const Floats& a
     return pulled;
 }
 
+void open_arrays(double before, double after, double edge, double decay, const Indices& rows,
+                 const Times& onsets, const Times& ends, const Times& times, Floats& out) {
+    require(out.ndim() == 2 && out.shape(1) == times.size() && onsets.size() == rows.size() &&
+                ends.size() == rows.size(),
+            "the shapes do not match");
+    require(all_below(rows, out.shape(0)), "a note lies outside the activations");
+    open_spans({before, after, edge, decay},
+               {std::span(rows.data(), rows.size()), onsets.data(), ends.data()},
+               std::span(times.data(), times.size()), out.mutable_data());
+}
+
 }  // namespace
 }  // namespace stemfold
 
@@ -60,4 +73,6 @@ PYBIND11_MODULE(envelopes, module) {
                "envelope"_a, "out"_a.noconvert());
     module.def("pull", stemfold::pull_arrays, "groups"_a, "starts"_a, "amplitudes"_a, "envelope"_a,
                "parts"_a, "to_envelope"_a);
+    module.def("open_spans", stemfold::open_arrays, "before"_a, "after"_a, "edge"_a, "decay"_a,
+               "rows"_a, "onsets"_a, "ends"_a, "times"_a, "out"_a.noconvert());
 }

@@ -65,8 +65,10 @@ def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dic
 
 def _roll(part: Part, times: Floats) -> Floats:
     """How many notes (times, MIDI pitches) sound."""
-    steps = np.zeros((len(times) + 1, len(_KEYS)), np.float32)
-    keys = np.rint(part.pitches).astype(np.int64).clip(0, _KEYS[-1])
-    np.add.at(steps, (np.searchsorted(times, part.onsets), keys), 1)
-    np.add.at(steps, (np.searchsorted(times, part.offsets), keys), -1)
-    return steps.cumsum(axis=0)[:-1]
+    firsts, stops = np.searchsorted(times, [part.onsets, part.offsets])
+    lengths = stops - firsts
+    moments = np.arange(lengths.sum()) + np.repeat(stops - lengths.cumsum(), lengths)
+    keys = np.rint(part.pitches).astype(np.int64).clip(0, _KEYS[-1]).repeat(lengths)
+    roll = np.zeros((len(times), len(_KEYS)), np.float32)
+    np.add.at(roll.reshape(-1), moments * len(_KEYS) + keys, np.float32(1))
+    return roll

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stemfold._arrays import Floats, Integers
+from stemfold._native import envelopes
 from stemfold._score import Part
 
 
@@ -30,22 +31,10 @@ class Span:
 
     def activations(self, part: Part, rows: Integers, count: int, times: Floats) -> Floats:
         """(count, frames), with each note of the part open in the row that `rows` gives it."""
-        if not len(part):
-            return np.zeros((count, len(times)), np.float32)
-        ends = self.ends(part)
-        firsts = np.searchsorted(times, part.onsets - self.before_seconds)
-        lengths = (np.searchsorted(times, ends + self.after_seconds, side="right") - firsts).clip(0)
-        notes = np.repeat(np.arange(len(part)), lengths)
-        frames = np.arange(len(notes)) + (firsts - lengths.cumsum() + lengths)[notes]
-
-        elapsed, overdue = times[frames] - part.onsets[notes], times[frames] - ends[notes]
-        outside = np.maximum(-elapsed / self.before_seconds, overdue / self.after_seconds)
-        fall = self.edge * outside.clip(0) + self.decay_per_second * elapsed.clip(0)
-        # However long a note is held, it keeps a start from which it can grow.
-        starts = np.exp(-fall.clip(max=6), dtype=np.float32)
-        activations = np.zeros(count * len(times), np.float32)
-        np.maximum.at(activations, np.asarray(rows, int)[notes] * len(times) + frames, starts)
-        return activations.reshape(count, len(times))
+        activations = np.zeros((count, len(times)), np.float32)
+        shape = self.before_seconds, self.after_seconds, self.edge, self.decay_per_second
+        envelopes.open_spans(*shape, rows, part.onsets, self.ends(part), times, activations)
+        return activations
 
     def by_pitch(self, part: Part, times: Floats) -> tuple[Floats, Floats]:
         """The pitches that may sound at these times, and a row of activations for each."""
@@ -59,7 +48,6 @@ class Span:
 
     def of_any_note(self, part: Part, times: Floats) -> Floats:
         """One row of activations for all the notes."""
-        part = self.heard(part, times)
         return self.activations(part, np.zeros(len(part), int), 1, times)
 
 

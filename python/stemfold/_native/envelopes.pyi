@@ -11,3 +11,14 @@ def pull(
     parts: Floats,
     to_envelope: bool,
 ) -> Floats: ...
+def open_spans(
+    before: float,
+    after: float,
+    edge: float,
+    decay: float,
+    rows: Integers,
+    onsets: Floats,
+    ends: Floats,
+    times: Floats,
+    out: Floats,
+) -> None: ...

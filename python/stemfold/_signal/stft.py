@@ -14,6 +14,8 @@ from stemfold._threads import threaded_map
 
 # Frames are transformed a block at a time, so that the temporaries stay in the cache.
 _BLOCK_SAMPLES = 1 << 18
+# numpy transforms so many frames at once, and any that are left over far more slowly.
+_FFT_LANES = 4
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ class Grid:
 
     def blocks(self, frames: int, sources: int = 1) -> Iterator[slice]:
         """Runs of frames that are short enough to stay in the cache, for that many sources."""
-        step = max(2, _BLOCK_SAMPLES // (self.window * max(1, sources)))
+        fitting = _BLOCK_SAMPLES // (self.window * max(1, sources))
+        step = _FFT_LANES * max(1, fitting // _FFT_LANES)
         return (slice(start, min(start + step, frames)) for start in range(0, frames, step))
 
 

@@ -7,13 +7,15 @@
 namespace stemfold::terms {
 namespace {
 
-// Calls visit(item) on any thread. The largest go first, so that the threads end together.
+// Calls visit(item, n) for each n below `each`, on any thread. The largest items go first, so that
+// the threads end together.
 template <class Item, class Size, class Visit>
-void for_each(std::vector<Item> items, Size size, Visit visit) {
+void for_each(std::vector<Item> items, Size size, int each, Visit visit) {
     std::ranges::sort(items, std::greater(), size);
     Index work = 0;
-    for (const Item& item : items) work += size(item);
-    parallel_for(Index(items.size()), work, [&](Index n) { visit(items[n]); });
+    for (const Item& item : items) work += each * size(item);
+    parallel_for(each * Index(items.size()), work,
+                 [&](Index n) { visit(items[n / each], int(n % each)); });
 }
 
 constexpr auto tree_size = [](const auto& member) { return member.second->size; };
@@ -21,7 +23,7 @@ constexpr auto tree_size = [](const auto& member) { return member.second->size; 
 }  // namespace
 
 void Forest::set() const {
-    for_each(trees, tree_size, [&](const auto& member) {
+    for_each(trees, tree_size, 1, [&](const auto& member, int) {
         member.second->render();
         sweep.set(factor, member.first, member.second->value());
     });
@@ -31,11 +33,11 @@ void Forest::pull(const Parameters& wanted) const {
     for (const auto& parameter : wanted) parameter->is_wanted = true;
     auto needed = trees;
     std::erase_if(needed, [](const auto& member) { return !member.second->is_wanted(); });
-    for_each(needed, tree_size, [&](const auto& member) {
-        sweep.parts(member.first, member.second->parts());
-        member.second->pull();
+    for_each(needed, tree_size, 2, [&](const auto& member, int part) {
+        sweep.part(Part(part), member.first, member.second->parts());
+        member.second->pull(part);
     });
-    for_each(wanted, std::mem_fn(&Parameter::size), [&](const auto& parameter) {
+    for_each(wanted, std::mem_fn(&Parameter::size), 1, [&](const auto& parameter, int) {
         std::fill_n(parameter->parts, 2 * parameter->size, 0.0f);
         for (const auto& member : needed) member.second->add_to(*parameter);
         parameter->is_wanted = false;
@@ -44,7 +46,7 @@ void Forest::pull(const Parameters& wanted) const {
 
 void take_steps(const std::vector<Step>& steps) {
     const auto size = [](const Step& step) { return step.parameter->size; };
-    for_each(steps, size, [](const Step& step) {
+    for_each(steps, size, 1, [](const Step& step, int) {
         const Parameter& own = *step.parameter;
         update_all<float>({own.size, own.values, own.parts, own.parts + own.size, step.exponent});
         if (step.sharpening) step.sharpening->apply(own.values, own.parts);

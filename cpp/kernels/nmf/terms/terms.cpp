@@ -24,13 +24,12 @@ void Term::render() {
     forward(value_.data());
 }
 
-void Term::pull() {
+void Term::pull(int part) {
     for (int position = 0; position < int(inputs_.size()); ++position) {
         Term& own = *inputs_[position];
         if (!own.is_wanted()) continue;
-        for (const Index n : {0, 1})
-            backward(position, parts() + n * size, own.parts() + n * own.size);
-        own.pull();
+        backward(position, parts() + part * size, own.parts() + part * own.size);
+        own.pull(part);
     }
 }
 

@@ -38,8 +38,8 @@ class Term {
 
     // Works out the value from the parameters as they are now.
     void render();
-    // After `render`, passes the parts on to the leaves of the wanted parameters.
-    void pull();
+    // After `render`, passes one of the parts on to the leaves of the wanted parameters.
+    void pull(int part);
     // After `pull`, adds the parts of a parameter's leaves to its own.
     void add_to(const Parameter& parameter) const;
 

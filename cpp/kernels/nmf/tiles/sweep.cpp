@@ -133,14 +133,11 @@ void Sweep<T>::write_row_part(Part which, Axis axis, Index row, T weight, T* to)
 }
 
 template <class T>
-void Sweep<T>::gain_parts(Index group, T* out) const {
+void Sweep<T>::gain_parts(Parts wanted, Index group, T* out) const {
     const Index components = groups[group].components,
                 each = groups[group].shifts * groups[group].lags;
-    const Index count = 2 * channels * components;
-    parallel_for(count, count * each * frames, [&](Index n) {
-        const Part which = Part(n / components / channels);
-        const Index c = n / components % channels,
-                    first = first_rows_[group] + n % components * each;
+    wanted.for_each(channels * components, each * frames, [&](Part which, Index n, Index place) {
+        const Index c = n / components, first = first_rows_[group] + n % components * each;
         double sum = 0;
         for (Index row = first; row < first + each; ++row) {
             if (which == kDenominator && q_was_one_) {
@@ -150,20 +147,21 @@ void Sweep<T>::gain_parts(Index group, T* out) const {
             for (Index plane = c; plane < product_.slow.planes_in_use; plane += channels)
                 sum += product_.slow.dot_part(which, plane, row);
         }
-        out[n] = T(sum);
+        out[place] = T(sum);
     });
 }
 
 template <class T>
-void Sweep<T>::amplitude_parts(Index group, T* out) const {
-    const Index rows = groups[group].rows(), count = groups[group].stamps;
-    parallel_for(2 * rows, rows * count * kSliceWidth, [&](Index n) {
-        const Part which = Part(n / rows);
-        const Index row = first_rows_[group] + n % rows;
-        if (which == kDenominator && q_was_one_)
-            return product_.thin.flat_part(flat_denominator(Axis::fast, row), row, out + n * count);
-        product_.thin_part(which, row, out + n * count);
-    });
+void Sweep<T>::amplitude_parts(Parts wanted, Index group, T* out) const {
+    const Index count = groups[group].stamps;
+    wanted.for_each(
+        groups[group].rows(), count * kSliceWidth, [&](Part which, Index n, Index place) {
+            const Index row = first_rows_[group] + n;
+            T* const to = out + place * count;
+            if (which == kDenominator && q_was_one_)
+                return product_.thin.flat_part(flat_denominator(Axis::fast, row), row, to);
+            product_.thin_part(which, row, to);
+        });
 }
 
 template <class T>
@@ -177,13 +175,15 @@ void Sweep<T>::line_part(Part which, const Lines& lines, Index line, T* to) cons
 }
 
 template <class T>
-void Sweep<T>::parts(Index group, T* out) const {
-    if (factor_ == Factor::gains) return gain_parts(group, out);
-    if (factor_ == Factor::templates && groups[group].stamps) return amplitude_parts(group, out);
+void Sweep<T>::write_parts(Parts wanted, Index group, T* out) const {
+    if (factor_ == Factor::gains) return gain_parts(wanted, group, out);
+    if (factor_ == Factor::templates && groups[group].stamps)
+        return amplitude_parts(wanted, group, out);
     const Lines lines = lines_of(factor_, group);
-    parallel_for(2 * lines.count, 2 * groups[group].rows() * lines.length, [&](Index n) {
-        line_part(Part(n / lines.count), lines, n % lines.count, out + n * lines.length);
-    });
+    wanted.for_each(lines.count, lines.delays * lines.length,
+                    [&](Part which, Index n, Index place) {
+                        line_part(which, lines, n, out + place * lines.length);
+                    });
 }
 
 template <class T>

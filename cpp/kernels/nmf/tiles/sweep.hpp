@@ -41,7 +41,9 @@ class Sweep {
 
     // After `run`: a group's two parts, Σ P·∂V̂/∂θ and then Σ Q·∂V̂/∂θ, each in the factor's shape.
     // Where the factor is zero, `out` may keep what it held.
-    void parts(Index group, T* out) const;
+    void parts(Index group, T* out) const { write_parts({kNumerator, 2}, group, out); }
+    // One of them, in its place in the same array.
+    void part(Part which, Index group, T* out) const { write_parts({which, 1}, group, out); }
 
     // After `run`: `parts`, the multiplicative rule and `set` in one, while each line is in the
     // cache. It serves activations, and templates that are given bin by bin.
@@ -70,6 +72,18 @@ class Sweep {
         }
     };
 
+    struct Parts {
+        Index first, count;
+
+        // Calls task(part, place in that part, place in both), for parts of `size` places each.
+        template <class Task>
+        void for_each(Index size, Index work, Task task) const {
+            parallel_for(count * size, count * size * work, [&](Index n) {
+                task(Part(first + n / size), n % size, first * size + n);
+            });
+        }
+    };
+
     Lines lines_of(Factor factor, Index group) const;
     void set_row(const Lines& lines, Index line, Index delay, const T* from);
     void set_gains(Index group, const T* gains);
@@ -82,8 +96,9 @@ class Sweep {
     void add_row_part(Part which, Axis axis, Index row, Index delay, T weight, Index length,
                       T* to) const;
     void write_row_part(Part which, Axis axis, Index row, T weight, T* to) const;
-    void gain_parts(Index group, T* out) const;
-    void amplitude_parts(Index group, T* out) const;
+    void write_parts(Parts wanted, Index group, T* out) const;
+    void gain_parts(Parts wanted, Index group, T* out) const;
+    void amplitude_parts(Parts wanted, Index group, T* out) const;
 
     const Axis templates_axis_, activations_axis_;
     const std::vector<Index> first_rows_;
