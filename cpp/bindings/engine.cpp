@@ -101,13 +101,13 @@ void bind_sweep(py::module_& module, const char* name) {
 
 void bind_forest(py::module_& module) {
     using terms::Forest;
-    const auto create = [](Sweep<float>& sweep, Factor factor, decltype(Forest::trees) trees) {
+    const auto create = [](Sweep<float>& sweep, Factor factor, Forest::Trees trees) {
         for (const auto& [group, tree] : trees)
             terms::require_shape(tree, factor_shape(sweep, factor, group));
-        return Forest{sweep, factor, std::move(trees)};
+        return without_gil([&] { return Forest(sweep, factor, std::move(trees)); });
     };
     const auto pull = [](const Forest& forest, const terms::Parameters& wanted) {
-        require(forest.sweep.factor() == forest.factor, "another factor was swept");
+        require(forest.is_swept(), "another factor was swept");
         require(std::ranges::count(wanted, nullptr) == 0, "a parameter is missing");
         without_gil([&] { forest.pull(wanted); });
     };

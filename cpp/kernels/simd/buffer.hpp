@@ -15,8 +15,11 @@ class Buffer {
  public:
     Buffer() = default;
 
-    explicit Buffer(Index count) : memory_(std::calloc(count * sizeof(T) + kLine, 1)) {
-        if (!memory_) throw std::bad_alloc();
+    explicit Buffer(Index count) : Buffer(std::calloc(count * sizeof(T) + kLine, 1), Owned()) {}
+
+    // Memory that was in use before would be zeroed here, on one thread.
+    static Buffer not_zeroed(Index count) {
+        return {std::malloc(count * sizeof(T) + kLine), Owned()};
     }
 
     explicit operator bool() const { return bool(memory_); }
@@ -31,6 +34,12 @@ class Buffer {
     struct Free {
         void operator()(void* memory) const { std::free(memory); }
     };
+    struct Owned {};
+
+    Buffer(void* memory, Owned) : memory_(memory) {
+        if (!memory_) throw std::bad_alloc();
+    }
+
     std::unique_ptr<void, Free> memory_;
 };
 

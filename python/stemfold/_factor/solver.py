@@ -70,12 +70,13 @@ def minimise(
     tracked = history or momentum is not None or tol > 0
     exponent = 1.0 if greedy else monotone_exponent(objective.beta)
     free = [parameter for parameter in objective.model.parameters if parameter.free]
-    last_hold = max((parameter.hold for parameter in free), default=0)
+    holds = {0, *(parameter.hold for parameter in free)}
+    last_hold = max(holds)
     costs: list[float] = []
     before = math.nan
     stages: list[_Stage] = []
     for iteration in range(iterations + tracked):
-        if iteration <= last_hold:
+        if iteration in holds:
             stages = _stages(objective.model, [p for p in free if p.hold <= iteration], greedy)
         # An iteration's first sweep also gives the cost of the iteration before it.
         first = stages[0].factor if stages and iteration < iterations else Factor.none

@@ -22,19 +22,27 @@ constexpr auto tree_size = [](const auto& member) { return member.second->size; 
 
 }  // namespace
 
+Forest::Forest(Sweep<float>& sweep, Factor factor, Trees trees)
+    : sweep_(sweep), factor_(factor), trees_(std::move(trees)) {
+    // The sweep writes no parts where a factor is zero.
+    for_each(trees_, tree_size, 1, [](const auto& member, int) {
+        std::fill_n(member.second->parts(), 2 * member.second->size, 0.0f);
+    });
+}
+
 void Forest::set() const {
-    for_each(trees, tree_size, 1, [&](const auto& member, int) {
+    for_each(trees_, tree_size, 1, [&](const auto& member, int) {
         member.second->render();
-        sweep.set(factor, member.first, member.second->value());
+        sweep_.set(factor_, member.first, member.second->value());
     });
 }
 
 void Forest::pull(const Parameters& wanted) const {
     for (const auto& parameter : wanted) parameter->is_wanted = true;
-    auto needed = trees;
+    auto needed = trees_;
     std::erase_if(needed, [](const auto& member) { return !member.second->is_wanted(); });
     for_each(needed, tree_size, 2, [&](const auto& member, int part) {
-        sweep.part(Part(part), member.first, member.second->parts());
+        sweep_.part(Part(part), member.first, member.second->parts());
         member.second->pull(part);
     });
     for_each(wanted, std::mem_fn(&Parameter::size), 1, [&](const auto& parameter, int) {

@@ -10,15 +10,22 @@ namespace stemfold::terms {
 
 using Parameters = std::vector<std::shared_ptr<Parameter>>;
 
-struct Forest {
-    Sweep<float>& sweep;
-    Factor factor;
-    std::vector<std::pair<Index, Tree>> trees;  // each with its group
+class Forest {
+ public:
+    using Trees = std::vector<std::pair<Index, Tree>>;  // each with its group
+
+    Forest(Sweep<float>& sweep, Factor factor, Trees trees);
 
     // Renders the trees, and gives the sweep their values.
     void set() const;
     // After a sweep for this factor, writes the parts of these parameters.
     void pull(const Parameters& wanted) const;
+    bool is_swept() const { return sweep_.factor() == factor_; }
+
+ private:
+    Sweep<float>& sweep_;
+    const Factor factor_;
+    const Trees trees_;
 };
 
 // The multiplicative rule for one parameter. Its parts are used up.

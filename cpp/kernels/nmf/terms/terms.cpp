@@ -10,10 +10,15 @@
 namespace stemfold::terms {
 
 Term::Term(std::shared_ptr<Parameter> parameter)
-    : size(parameter->size), parameter_(std::move(parameter)), parts_(2 * size) {}
+    : size(parameter->size),
+      parameter_(std::move(parameter)),
+      parts_(Floats::not_zeroed(2 * size)) {}
 
 Term::Term(Index size, std::vector<Tree> inputs)
-    : size(size), inputs_(std::move(inputs)), value_(size), parts_(2 * size) {}
+    : size(size),
+      inputs_(std::move(inputs)),
+      value_(Floats::not_zeroed(size)),
+      parts_(Floats::not_zeroed(2 * size)) {}
 
 bool Term::is_wanted() const {
     return parameter_ ? parameter_->is_wanted : std::ranges::any_of(inputs_, &Term::is_wanted);

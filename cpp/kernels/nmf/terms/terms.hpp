@@ -56,7 +56,8 @@ class Term {
 
     const std::shared_ptr<Parameter> parameter_;
     const std::vector<Tree> inputs_;
-    Buffer<float> value_, parts_;
+    using Floats = Buffer<float>;
+    Floats value_, parts_;
 };
 
 // Element by element, broadcasting axes of length one.

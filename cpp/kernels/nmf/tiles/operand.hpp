@@ -25,7 +25,7 @@ class Operand {
           planes_(planes),
           size_(size),
           stride_(stride),
-          values_(blocks_ * held_ * stride),
+          values_(blocks_ * held_ * stride + kTileHeight),
           reaches_(blocks_ * rows_),
           totals_(rows_),
           slots_(rows_) {
@@ -35,6 +35,7 @@ class Operand {
     Index planes_in_use;  // by the last sweep
 
     Index rows() const { return rows_; }
+    Index held() const { return held_; }
     Index length() const { return length_; }
     Index stride() const { return stride_; }
     Index planes() const { return planes_; }
@@ -56,8 +57,11 @@ class Operand {
         return parts_[which].data() + offset(plane * blocks_ + block, row);
     }
 
-    void allocate(Part which) {
-        if (!parts_[which]) parts_[which] = Buffer<T>(planes_ * blocks_ * held_ * stride_);
+    // Gram matrices read the padding too, which must be finite.
+    void allocate(Part which, bool may_use_gram = true) {
+        const Index size = planes_ * blocks_ * held_ * stride_;
+        if (!parts_[which])
+            parts_[which] = may_use_gram ? Buffer<T>(size) : Buffer<T>::not_zeroed(size);
     }
 
     // row[n] = scale · from[n − delay]. With `keep_zeros`, blocks of zeros get a gradient too.

@@ -15,13 +15,15 @@ Index runs(Index blocks, Index spans) {
     return std::min(blocks, std::max(divided_up(tasks, spans), blocks / 4));
 }
 
+int block_height(bool has_thin_rows) { return has_thin_rows ? kTileHeight / 2 : kTileHeight; }
+
 // Enough to keep 32 cores busy.
 constexpr Index kTasks = 40;
 
 // Into how many stretches the slow axis is cut, so that there are enough panels to share. Each
 // stretch has its own plane of sums, for which a short one would not pay. Thin rows have few sums.
 Index stretches(Index height, Index width, Index panel, bool has_thin_rows) {
-    const Index shortest = has_thin_rows ? kTileHeight / 2 : 4 * kTileHeight;
+    const Index shortest = has_thin_rows ? block_height(true) : 4 * kTileHeight;
     const Index wanted = divided_up(kTasks * panel, std::max(width, panel));
     return height < shortest ? 1 : std::min(wanted, std::max<Index>(2, height / shortest));
 }
@@ -52,15 +54,15 @@ constexpr double kLeastGramCost = sizeof(T) == 4 ? 5e-3 : 1e-4;
 }  // namespace
 
 template <class T>
-Product<T>::Workspace::Workspace(Index count, Index kept)
+Product<T>::Workspace::Workspace(Index count, Index whole, Index kept)
     : rows(count),
       gains(count),
       slow(count),
       fast(count),
       thin(count),
       parts{std::vector<T*>(count), std::vector<T*>(count)},
-      scaled(count * kTileHeight),
-      strips(kept ? kept * kTileWidth<T> : count * 256 / sizeof(T)),
+      scaled(whole * kTileHeight),
+      strips(kept ? kept * kTileWidth<T> : whole * 256 / sizeof(T)),
       transposed((kept + kCacheLine<T> - 1) / kCacheLine<T> * kTransposedStride<T>),
       p(kSliceWidth + kTileHeight * kTileStride<T>),
       q(kSliceWidth + kTileHeight * kTileStride<T>) {}
@@ -70,30 +72,36 @@ Product<T>::Product(Index channels, const std::vector<bool>& is_thin, Index heig
     : channels(channels),
       rows(Index(is_thin.size())),
       has_thin_rows(std::ranges::count(is_thin, true) > 0),
-      slow(std::vector<bool>(rows), height, has_thin_rows ? kTileHeight / 2 : kTileHeight,
-           kTileHeight, channels * (has_thin_rows ? 1 : spans(height, width, kTileWidth<T>))),
+      slow(std::vector<bool>(rows), height, block_height(has_thin_rows),
+           block_height(has_thin_rows),
+           channels * (has_thin_rows ? 1 : spans(height, width, kTileWidth<T>))),
       fast(is_thin, width, kTileWidth<T>, kTileStride<T>,
            stretches(height, width, kTileWidth<T>, has_thin_rows)),
       thin(rows, fast.blocks(), fast.planes()),
       gains(channels * rows, T(1)),
       keeps_panels_(!has_thin_rows && rows <= kMostKeptRows && slow.blocks() >= kShortestKeptRun),
       stretches_(even_cuts(slow.blocks(), fast.planes())),
-      live_rows_(slow.blocks()) {}
+      live_rows_(slow.blocks()) {
+    const Index thin_rows = rows - fast.held();
+    for (auto& lists : live_rows_)
+        lists.whole.reserve(rows - thin_rows), lists.thin.reserve(thin_rows);
+}
 
 // Everything that can throw happens here, before the threads start. Returns their number.
 template <class T>
 int Product<T>::prepare() {
-    for (auto& lists : live_rows_) lists.whole.clear(), lists.thin.clear();
-    for (Index row = 0; row < rows; ++row) {
-        const auto list = thin.is_thin(row) ? &LiveRows::thin : &LiveRows::whole;
-        for (Index block = 0; block < slow.blocks(); ++block) {
-            if (slow.live(block, row)) (live_rows_[block].*list).push_back(row);
+    parallel_for(slow.blocks(), slow.blocks() * rows, [&](Index block) {
+        LiveRows& lists = live_rows_[block];
+        lists.whole.clear(), lists.thin.clear();
+        for (Index row = 0; row < rows; ++row) {
+            if (slow.live(block, row))
+                (thin.is_thin(row) ? lists.thin : lists.whole).push_back(row);
         }
-    }
+    });
     has_gains_ = std::ranges::count(gains, T(1)) != Index(gains.size());
     const int threads = thread_count();
     while (int(workspaces_.size()) < threads)
-        workspaces_.emplace_back(rows, keeps_panels_ ? rows : 0);
+        workspaces_.emplace_back(rows, fast.held(), keeps_panels_ ? rows : 0);
     return threads;
 }
 
@@ -128,7 +136,7 @@ Tile<T> Product<T>::tile_at(Workspace& workspace, Place place) const {
     tile.width = fast.extent(place.panel);
     const bool adjacent =
         tile.rows > 0 && workspace.rows[tile.rows - 1] - workspace.rows[0] == tile.rows - 1;
-    tile.slow_is_ready = adjacent && !has_gains_;
+    tile.slow_is_ready = adjacent && !has_gains_ && slow.stride() == kTileHeight;
     tile.gains = workspace.gains.data();
     tile.slow = workspace.slow.data();
     tile.fast = workspace.fast.data();
@@ -198,7 +206,7 @@ double Product<T>::sweep_tiles(const Pass& pass) {
     if (pass.axis != Axis::none) parts.push_back(kNumerator);
     if (pass.axis != Axis::none && !pass.target.q_is_one()) parts.push_back(kDenominator);
     for (const Part which : parts) {
-        operand.allocate(which);
+        operand.allocate(which, !has_thin_rows);
         operand.planes_in_use = operand.planes();
         if (owns_panel) thin.allocate(which);
     }

@@ -71,7 +71,7 @@ class Product {
  private:
     // A thread's lists of the rows that touch its tile, and its scratch.
     struct Workspace {
-        Workspace(Index rows, Index kept_rows);
+        Workspace(Index rows, Index whole_rows, Index kept_rows);
         std::vector<Index> rows;
         std::vector<T> gains;
         std::vector<const T*> slow, fast;

@@ -36,7 +36,7 @@ class ThinRows {
     const Slice<T>* slices(Index panel, Index row) const { return &slices_[run(panel, row).first]; }
 
     void allocate(Part which) {
-        if (!parts_[which]) parts_[which] = Buffer<T>(planes_ * Index(slices_.size()));
+        if (!parts_[which]) parts_[which] = Buffer<T>::not_zeroed(planes_ * Index(slices_.size()));
     }
     void clear_part(Part which, Index plane, Index panel, const std::vector<Index>& rows);
     // One value for each slice.
