@@ -16,7 +16,7 @@ from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
 from stemfold._jobs.stems import Stems
 from stemfold._methods import METHODS, choose_method
-from stemfold._methods.base import Guide
+from stemfold._methods.base import Guide, Method
 from stemfold._methods.pieces import split_in_pieces
 from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
@@ -225,9 +225,13 @@ class Separation:
             sound = audio() if callable(audio) else audio
             return sound, analyse_audio(sound, self._progress) if request.score else None
 
-        guide, (self.audio, analysis) = meanwhile(request.guide, listen)
-        self.guide = replace(guide, progress=self._progress)
-        self.method = choose_method(request.method, self.guide)
+        def plan() -> tuple[Guide, Method]:
+            guide = replace(request.guide(), progress=self._progress)
+            method = choose_method(request.method, guide)
+            method.load()
+            return guide, method
+
+        (self.guide, self.method), (self.audio, analysis) = meanwhile(plan, listen)
         if score := self.guide.score:
             align = partial(check_match if request.aligned else align_score, analysis=analysis)
             found = align(self.audio, score, transpose=request.transpose, progress=self._progress)

@@ -109,11 +109,12 @@ class Method:
 
     @property
     def defaults(self) -> Settings:
-        return self._load().defaults
+        return self.load().defaults
 
     def prepare(self, audio: Audio, guide: Guide) -> Separator:
-        return self._load().prepare(audio, guide)
+        return self.load().prepare(audio, guide)
 
-    def _load(self) -> Any:
+    def load(self) -> Any:
+        """The class of its `Separator`."""
         module, name = self.entry.split(":")
         return getattr(importlib.import_module(f"{__package__}.{module}"), name)
