@@ -38,7 +38,12 @@ class Alignment:
 
 
 def align_score(
-    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress, analysis: Analysis | None = None
+    audio: Audio,
+    score: Score,
+    *,
+    transpose: int | None = None,
+    progress: Progress = no_progress,
+    analysis: Analysis | None = None,
 ) -> Alignment:
     """Find when each note is played, and warn if the score seems to be of other music.
 
@@ -75,7 +80,12 @@ def align_score(
 
 
 def check_match(
-    audio: Audio, score: Score, *, transpose: int | None = None, progress: Progress = no_progress, analysis: Analysis | None = None
+    audio: Audio,
+    score: Score,
+    *,
+    transpose: int | None = None,
+    progress: Progress = no_progress,
+    analysis: Analysis | None = None,
 ) -> Alignment:
     """Take a score's times as they are, find its pitch, and warn if the score does not fit."""
     _check_notes(score)

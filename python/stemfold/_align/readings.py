@@ -66,7 +66,9 @@ def best_reading(comparison: Comparison, score: Score, semitones: Sequence[int])
     sketches = {shift: comparison.sketch(states) for shift, states in chains.items()}
     shift = max(sketches, key=lambda shift: sketches[shift].earned)
     path = comparison.refine(chains[shift], sketches[shift])
-    best = straight = Reading(score, shift, path, comparison.match(chords, shift, chains[shift], path))
+    best = straight = Reading(
+        score, shift, path, comparison.match(chords, shift, chains[shift], path)
+    )
     # With the wrong repeats, the wrong pitch may have won.
     for shift in [best.semitones] if best.match >= _SURE_MATCH else semitones:
         written = straight._replace(semitones=shift)

@@ -64,7 +64,9 @@ class Convolved(Term):
         self._activations = np.empty((groups, variants, frames), np.float32)
 
     def compile(self, *inputs: engine.Tree) -> engine.Tree:
-        return inputs[0].convolved(inputs[1], self._cells[0], self._cells[1], self._activations.shape)
+        return inputs[0].convolved(
+            inputs[1], self._cells[0], self._cells[1], self._activations.shape
+        )
 
     def _arguments(self) -> tuple[Integers, Integers, Floats, Floats]:
         return self._cells[0], self._cells[1], self.inputs[0].value, self.inputs[1].value

@@ -18,7 +18,7 @@ from stemfold._native import engine
 
 
 class Term(ABC):
-    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`, and may `compile`."""
+    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`."""
 
     def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
         self.shape = shape

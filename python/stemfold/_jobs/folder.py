@@ -1,14 +1,11 @@
 """From a recording's file to its folder of stems: what `separate` and `batch` both do."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
-
-from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import AudioFormat, check_output, find_parts, open_audio, split_names
 from stemfold._io.alignments import keep_alignment
@@ -109,13 +106,12 @@ def separate_file(
     separation, audio = Separation(opened, request, progress), opened()
     method, seconds = separation.method.name, audio.length / audio.sample_rate
     groups, score = delivery.groups(separation.parts), separation.guide.score
-    blocks = map(partial(_grouped, groups.values()), separation.blocks())
+    is_all = delivery.two_stems is None and not delivery.only
+    blocks = separation.blocks(None if is_all else list(groups.values()))
     with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
         shape = audio.sample_rate, audio.channels
-        _, (drafts, gain_db) = meanwhile(
-            partial(keep_alignment, draft, score, seconds),
-            partial(encode_stems, draft, list(groups), blocks, *shape, format, audio.tags),
-        )
+        encode = partial(encode_stems, draft, list(groups), blocks, *shape, format, audio.tags)
+        drafts, gain_db = meanwhile(partial(keep_alignment, draft, score, seconds), encode)[1]
         separation.separator.write_extras(draft)
         remarks = {part: text for part, text in separation.remarks.items() if part in drafts}
         report = None
@@ -132,11 +128,3 @@ def separate_file(
     stems = {part: folder / name for part, name in names.items()}
     notice = separation.separator.notice
     return Outcome(method, stems, seconds, gain_db, report, notice, separation.hints, remarks)
-
-
-def _grouped(groups: Iterable[list[int]], block: Floats) -> list[Floats]:
-    """The sum of each group of parts. A single part is not copied."""
-    silence = np.broadcast_to(np.float32(0), block.shape[1:])
-    return [
-        reduce(np.add, (block[place] for place in group)) if group else silence for group in groups
-    ]

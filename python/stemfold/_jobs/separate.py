@@ -16,7 +16,7 @@ from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
 from stemfold._jobs.stems import Stems
 from stemfold._methods import METHODS, choose_method
-from stemfold._methods.base import Guide, Method
+from stemfold._methods.base import Groups, Guide, Method
 from stemfold._methods.pieces import split_in_pieces
 from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
@@ -237,9 +237,9 @@ class Separation:
             found = align(self.audio, score, transpose=request.transpose, progress=self._progress)
             self.guide = replace(self.guide, score=found.score, tuning_cents=found.tuning_cents)
 
-    def blocks(self) -> Iterator[Floats]:
-        """Consecutive blocks (parts, channels, n) of the stems."""
-        return split_in_pieces(self.audio, self.separator, self._progress)
+    def blocks(self, groups: Groups | None = None) -> Iterator[Floats]:
+        """Consecutive blocks (parts, channels, n) of the stems, or of the sums of `groups`."""
+        return split_in_pieces(self.audio, self.separator, self._progress, groups)
 
     @property
     def hints(self) -> tuple[str, ...]:

@@ -2,10 +2,12 @@
 
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._progress import Progress, no_progress
@@ -16,6 +18,8 @@ from stemfold._settings import Changes, Settings
 Done = Callable[[float], object]
 """Told which fraction of the work on a piece is done."""
 Split = Callable[[Recording, Done], Floats]
+Groups = Sequence[Sequence[int]]
+"""Places among the parts, of which none is in two groups."""
 
 _GRADES = {"very good": 14, "good": 10, "fair": 6}
 
@@ -59,6 +63,14 @@ class Rating(NamedTuple):
         return word + f"; in unison with {', '.join(self.unisons)}" * bool(self.unisons)
 
 
+def summed(stems: Floats, groups: Groups) -> Floats:
+    sums = np.zeros((len(groups), *stems.shape[1:]), stems.dtype)
+    for total, group in zip(sums, groups, strict=True):
+        for place in group:
+            total += stems[place]
+    return sums
+
+
 class Separator(ABC):
     """A method at work on one recording."""
 
@@ -88,6 +100,11 @@ class Separator(ABC):
     def queued(self) -> Split:
         """What splits the next piece."""
         return self.split
+
+    def queued_sums(self, groups: Groups) -> Split:
+        """As `queued`, for one stem of each group of parts. A method may do this in less time."""
+        split = self.queued()
+        return lambda piece, done: summed(split(piece, done), groups)
 
     def ratings(self) -> dict[str, Rating]:
         """After the last piece, for the parts that the method can judge."""

@@ -1,11 +1,12 @@
 """Working through a recording of any length in overlapping pieces."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._methods.base import Separator, Split
+from stemfold._methods.base import Groups, Separator, Split
 from stemfold._progress import Progress
 from stemfold._recording import Audio
 from stemfold._signal.pieces import bounds
@@ -19,8 +20,10 @@ _SHORTEST_PIECE_SECONDS = 12.0
 _MOST_AT_ONCE = 16
 
 
-def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> Iterator[Floats]:
-    """Consecutive blocks (parts, channels, n) of the stems.
+def split_in_pieces(
+    audio: Audio, separator: Separator, progress: Progress, groups: Groups | None = None
+) -> Iterator[Floats]:
+    """Consecutive blocks (parts, channels, n) of the stems, or of the sums of some `groups`.
 
     The stems of each piece add up to it, so they still do where two pieces are cross-faded.
     """
@@ -43,7 +46,8 @@ def split_in_pieces(audio: Audio, separator: Separator, progress: Progress) -> I
         earlier, later = pair
         later[:, :overlap] = earlier + fade_in * (later[:, :overlap] - earlier)
 
-    tasks = [(*piece, separator.queued()) for piece in pieces]
+    queued = partial(separator.queued_sums, groups) if groups else separator.queued
+    tasks = [(*piece, queued()) for piece in pieces]
     results = threaded_map(stems_of, tasks, most=_MOST_AT_ONCE if is_concurrent else 1)
     fade_in = np.sin(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
     tail = None

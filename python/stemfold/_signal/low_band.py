@@ -42,7 +42,7 @@ def silence_rests(stems: Floats, models: Floats, hop: int) -> None:
         gains = _between_frames(sounding[source].astype(np.float32), hop)
         stems[source, :, : len(gains)] *= gains[: stems.shape[2]]
 
-    list(threaded_map(silence, np.flatnonzero(~sounding.all(axis=1))))
+    list(threaded_map(silence, np.flatnonzero(~sounding.all(axis=1)).tolist()))
 
 
 def with_high_band(

@@ -100,7 +100,9 @@ class SpatialFilter:
                 filtered = images
             elif filtered is images:
                 filtered = np.empty_like(images)
-                list(threaded_map(lambda pair: np.copyto(*pair), zip(filtered, images, strict=True)))
+                list(
+                    threaded_map(lambda pair: np.copyto(*pair), zip(filtered, images, strict=True))
+                )
             updates = _VARIANCE_UPDATES if n else 0
             unmixing.filter(images, bins, covariances, variances, updates, TRUST, filtered)
             if is_last:

@@ -127,7 +127,7 @@ def analyse(frames: Floats, grid: Grid, *, out: Complexes | None = None) -> Comp
     """The spectra (..., bins) of stretches of sound (..., window)."""
     # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
     # which is four times as fast, only when it normalises; the taper makes up for that.
-    return np.fft.rfft(frames * grid.raised_taper, norm="forward", out=out)
+    return np.fft.rfft(frames * grid.raised_taper, norm="forward", out=out)  # type: ignore[arg-type]
 
 
 def synthesise(spectra: Complexes, grid: Grid) -> Floats:

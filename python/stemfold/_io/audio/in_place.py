@@ -1,5 +1,6 @@
 """Reading excerpts straight from a file that seeks to the sample: PCM and FLAC."""
 
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -61,6 +62,9 @@ class InPlace:
                         check_finite(frames, path, start / file.samplerate, file.samplerate)
         except REFUSALS:
             return None
+        if stream.stated_length and stream.hides_only_length:
+            # That has proved true, and libsndfile reads a whole file without the GIL.
+            sound._stream = replace(stream, pieces=[range(path.stat().st_size)])
         if stream.is_cut_short:
             warn(f"{path} {cut_short(sound.length / sound.shape.sample_rate)}")
         return sound

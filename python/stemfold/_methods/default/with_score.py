@@ -16,7 +16,7 @@ import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._io.names import distinct
-from stemfold._methods.base import Done, Guide, Rating, Separator, Split
+from stemfold._methods.base import Done, Groups, Guide, Rating, Separator, Split, summed
 from stemfold._methods.default.first_fit import first_fit
 from stemfold._methods.default.ratings import fit_energies, rate
 from stemfold._models.ensemble import Ensemble
@@ -124,9 +124,18 @@ class FinePitch(Separator):
             self.notice = f"More than {names[0]} is heard. The rest is in '{self.parts[-1]}'."
 
     def queued(self) -> Split:
+        return self._queued(None)
+
+    def queued_sums(self, groups: Groups) -> Split:
+        """They are summed in the low band, so that only the sums need the whole one."""
+        rest = [n for n in range(len(self.parts)) if not any(n in group for group in groups)]
+        split = self._queued([*groups, rest] if rest else groups)
+        return lambda piece, done: split(piece, done)[: len(groups)]
+
+    def _queued(self, groups: Groups | None) -> Split:
         first, second = self._filters
         self._filters = [first.following(), second.following()]
-        return partial(self._split, first, second)
+        return partial(self._split, first, second, groups)
 
     def split(self, piece: Recording, done: Done) -> Floats:
         return self.queued()(piece, done)
@@ -139,11 +148,16 @@ class FinePitch(Separator):
         return {name: rating for name, rating in ratings if rating}
 
     def _split(
-        self, first: SpatialFilter, second: SpatialFilter, piece: Recording, done: Done
+        self,
+        first: SpatialFilter,
+        second: SpatialFilter,
+        groups: Groups | None,
+        piece: Recording,
+        done: Done,
     ) -> Floats:
         with closing(first), closing(second):
             if len(self.parts) == 1:
-                return piece.samples[None].copy()
+                return summed(piece.samples[None], groups or [[0]])
             low, other, fits = low_band(piece, self.factor), self._other(piece), []
             for window in self.windows:
                 fits.append(self._fit(stft(low, Grid.from_seconds(low.sample_rate, window)), other))
@@ -156,6 +170,8 @@ class FinePitch(Separator):
         silence_rests(stems, models, hop)
         shares = high_shares(models, self.settings.mask_exponent)
         del fits, models
+        if groups:
+            stems, shares = summed(stems, groups), summed(shares, groups)
         return with_high_band(piece, self.factor, stems, shares, hop)
 
     def _masked(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Floats:
