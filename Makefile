@@ -6,7 +6,7 @@ SANITIZE ?= OFF
 BUILD_TYPE ?= None
 # The tests that drive the kernels on small arrays.
 KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/factor/test_spectral.py \
-    tests/factor/test_matrix.py tests/factor/test_envelopes.py \
+    tests/factor/test_matrix.py tests/factor/test_envelopes.py tests/factor/test_compiled.py \
     tests/separation/test_spatial.py::test_the_kernels_match_the_formulas \
     tests/align/test_segment.py \
     tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \

@@ -1,10 +1,12 @@
-"""Amplitudes that set off one envelope, against numpy's convolution."""
+"""Amplitudes that set off one envelope, and the spans in which they start, against numpy."""
 
 import numpy as np
 import pytest
 
 from stemfold._factor.envelopes import Convolved
 from stemfold._factor.terms import Parameter
+from stemfold._models.spans import Span
+from stemfold._score import Part
 
 GROUPS, VARIANTS, FRAMES = 3, 2, 40
 
@@ -39,3 +41,19 @@ def test_its_pull_back_is_the_transpose(convolved, position):
     pulled = term.pull(parts, term.inputs[position])
     for part, own in zip(parts, pulled, strict=True):
         assert np.vdot(own, direction) == pytest.approx(np.vdot(part, plain(*values)), rel=1e-5)
+
+
+@pytest.mark.parametrize("from_onset", [False, True])
+def test_a_span_opens_around_each_note_and_fades(from_onset):
+    notes = [(-3, 0.2, 60), (0.51, 0.93, 60), (1.02, 9, 60), (0.33, 0.71, 64), (8, 9, 67)]
+    span, times = Span(0.1, 0.3, from_onset, edge=2, decay_per_second=4), np.arange(0, 3, 0.0437)
+    expected = np.zeros((3, len(times)))
+    for onset, offset, pitch in notes:
+        outside = np.maximum(
+            (onset - times) / 0.1, (times - (onset if from_onset else offset)) / 0.3
+        )
+        fall = 2 * outside.clip(0) + 4 * (times - onset).clip(0)
+        row = expected[[60, 64, 67].index(pitch)]
+        np.maximum(row, (outside <= 1) * np.exp(-fall.clip(max=6)), out=row)
+    found = span.of_pitches(Part.from_notes("", notes), np.array([60, 64, 67]), times)
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

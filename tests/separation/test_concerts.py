@@ -57,6 +57,22 @@ def test_more_microphones_give_better_stems(duet):
     assert four > two + 1
 
 
+@pytest.mark.parametrize("groups", [[[1]], [[2, 0], [1]], [[], [0, 1, 2]]], ids=str)
+@pytest.mark.parametrize("method", [None, "comb"])
+def test_sums_of_stems_are_those_of_the_whole_job(duet, monkeypatch, groups, method):
+    monkeypatch.setattr(pieces, "LONGEST_PIECE_SECONDS", 3.0)
+    monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)
+    high, low = duet.score.parts
+    halves = [replace(high.select(np.arange(n, len(high), 2)), name=str(n)) for n in (0, 1)]
+    settings = {} if method else {"detail_hertz": 1500}
+    true, score = in_a_hall(duet.stems, duet.rate), Score((*halves, low))
+    whole, summing = (
+        separation(true, duet.rate, score, method=method, settings=settings) for _ in range(2)
+    )
+    stems, sums = stems_of(whole), np.concatenate(list(summing.blocks(groups)), axis=-1)
+    np.testing.assert_allclose(sums, [stems[group].sum(axis=0) for group in groups], atol=1e-5)
+
+
 def test_any_number_of_threads_gives_the_same_bits(duet, monkeypatch):
     monkeypatch.setattr(pieces, "LONGEST_PIECE_SECONDS", 3.0)
     monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)

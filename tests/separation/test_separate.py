@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import soundfile
 
 import stemfold
 from stemfold._io import write_score
+from stemfold._io.scores import converters
 from stemfold._methods import pieces
 from stemfold._score import Part
 
@@ -120,6 +122,20 @@ def test_unusable_options_are_named(duet, cli, tmp_path, options, cause):
     assert run.status == 2
     assert cause in run.err
     assert not list(tmp_path.iterdir())
+
+
+def test_no_converter_runs_while_the_recording_may_warn(duet, tmp_path, monkeypatch):
+    (tune := tmp_path / "tune.abc").write_text("X:1\nK:C\nCDEF|")
+    threads = []
+
+    def convert(*_):
+        threads.append(threading.current_thread())
+        raise stemfold.InputError("It was converted.")
+
+    monkeypatch.setattr(converters, "convert", convert)
+    with pytest.raises(stemfold.InputError, match="converted"):
+        stemfold.separate(duet.stems[0], sample_rate=duet.rate, score=tune)
+    assert threads == [threading.current_thread()]
 
 
 def test_info(cli):

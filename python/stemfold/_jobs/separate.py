@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
+from stemfold._io.scores.kinds import needs_converting
 from stemfold._jobs.stems import Stems
 from stemfold._methods import METHODS, choose_method
 from stemfold._methods.base import Groups, Guide, Method
@@ -190,12 +192,15 @@ class Request:
             settings=plain(self.settings or {}),
         )
 
-    def _read_score(self) -> Score | None:
-        if isinstance(self.score, Score):
-            return self.score
-        if not self.score:
-            return None
+    def score_files(self) -> list[Path]:
+        if isinstance(self.score, Score) or not self.score:
+            return []
         paths = [self.score] if isinstance(self.score, str | os.PathLike) else self.score
+        return list(map(Path, paths))
+
+    def _read_score(self) -> Score | None:
+        if not (paths := self.score_files()):
+            return self.score if isinstance(self.score, Score) else None
         return read_score(
             paths, part_names=self.parts, movement=self.movement, split_voices=self.split_voices
         )
@@ -231,7 +236,9 @@ class Separation:
             method.load()
             return guide, method
 
-        (self.guide, self.method), (self.audio, analysis) = meanwhile(plan, listen)
+        in_turn = any(map(needs_converting, request.score_files()))
+        both = (plan(), listen()) if in_turn else meanwhile(plan, listen)
+        (self.guide, self.method), (self.audio, analysis) = both
         if score := self.guide.score:
             align = partial(check_match if request.aligned else align_score, analysis=analysis)
             found = align(self.audio, score, transpose=request.transpose, progress=self._progress)

@@ -65,6 +65,11 @@ def kind_of(path: Path) -> str:
     )
 
 
+def needs_converting(path: Path) -> bool:
+    """A converter takes seconds, and silences every thread's warnings while it runs."""
+    return kind_of(path) not in ("MIDI", "MusicXML", "table")
+
+
 def musicxml_bytes(path: Path, kind: str) -> bytes:
     """A file of any kind but MIDI and tables, as MusicXML in UTF-8."""
     if kind == "MusicXML":
