@@ -31,7 +31,7 @@ def streams(data: Bytes, start: int) -> Iterator[Stream]:
             ):
                 stream.speakers = from_mask(int(mask[1], 16))
             position += 4 + size
-        following = data.find(_START, position, fixed=dict(enumerate(b"fLaC")))
+        following = data.find(_START, position)
         stream.may_seek = following == data.size and _counts_from_zero_once(data, position)
         stream.pieces = [
             head[: _SHAPE.start] + (shape & ~_LENGTH_BITS).to_bytes(8),
@@ -49,5 +49,6 @@ def _counts_from_zero_once(data: Bytes, first: int) -> bool:
         return False
     # The fourth byte has the depth, and one of the ways to code the channels.
     ways = bytes(way << 4 | header[3] & 0xF for way in (header[3] >> 4, 1, 8, 9, 10))
-    pattern = b"%b[%b]\\0" % (re.escape(header[:3]), re.escape(ways))
-    return data.find(pattern, first + 1, fixed={n: header[n] for n in (0, 1, 2, 4)}) == data.size
+    return (
+        data.find(b"%b[%b]\\0" % (re.escape(header[:3]), re.escape(ways)), first + 1) == data.size
+    )

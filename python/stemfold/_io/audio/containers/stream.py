@@ -4,13 +4,10 @@ import io
 import os
 import re
 from bisect import bisect_right
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO
-
-import numpy as np
 
 from stemfold._io.audio.speakers import Speakers
 from stemfold._io.audio.tags import Tags
@@ -32,26 +29,14 @@ class Bytes:
         self._file.seek(position)
         return self._file.read(min(count, self.size - position))
 
-    def find(self, pattern: bytes, position: int, *, fixed: Mapping[int, int] | None = None) -> int:
-        """Where a short regular expression next matches, or else the file's size.
-
-        A long search is far quicker if it knows some `fixed` bytes of a match, by their offsets.
-        """
+    def find(self, pattern: bytes, position: int) -> int:
+        """Where a short regular expression next matches, or else the file's size."""
         step = _WINDOWS[0]
         while window := self.at(position, step + _LONGEST_MATCH):
-            may_match = not fixed or _has_bytes(window, fixed)
-            if may_match and (match := re.search(pattern, window, re.DOTALL)):
+            if match := re.search(pattern, window, re.DOTALL):
                 return position + match.start()
             position, step = position + step, min(2 * step, _WINDOWS[1])
         return self.size
-
-
-def _has_bytes(window: bytes, fixed: Mapping[int, int]) -> bool:
-    values, count = np.frombuffer(window, np.uint8), max(0, len(window) - max(fixed))
-    found = np.ones(count, bool)
-    for offset, value in fixed.items():
-        found &= values[offset : offset + count] == value
-    return bool(found.any())
 
 
 @dataclass
