@@ -15,22 +15,28 @@ STEMFOLD_INLINE T greater(T a, T b) {
 }  // namespace
 
 void offer_steps(Places<const float> from, const float* prices, Index count, Places<float> to) {
-    const Index stop = least(count, to.last - from.first + 1);
-    for (Index step = greater<Index>(0, to.first - from.last); step < stop; ++step) {
-        const Index first = greater(to.first, from.first + step);
-        const Index size = least(to.last, from.last + step) - first + 1;
-        const float* const source = from.values + (first - step - from.first);
-        float* const best = to.values + (first - to.first);
-        const float price = prices[step];
-        const auto offer = [&](Index n) __attribute__((always_inline)) {
-            store(best + n, greater(load(source + n) - price, load(best + n)));
+    // Both ends of the source, with impossible values beyond them.
+    const Index size = from.last - from.first + 1;
+    float head[2 * kWidth], tail[2 * kWidth];
+    for (Index n = 0; n < 2 * kWidth; ++n) {
+        const auto at = [&](Index place) {
+            return 0 <= place && place < size ? from.values[place] : -__builtin_inff();
         };
-        if (size < kWidth) {
-            for (Index n = 0; n < size; ++n) best[n] = greater(source[n] - price, best[n]);
-            continue;
+        head[n] = at(n - kWidth), tail[n] = at(size - kWidth + n);
+    }
+    for (Index first = to.first; first <= to.last; first += kWidth) {
+        const int lanes = int(least(kWidth, to.last + 1 - first));
+        float* const out = to.values + (first - to.first);
+        Vector<float> best = load(out, lanes);
+        const Index origin = first - from.first, stop = least(count, origin + kWidth);
+        for (Index step = greater<Index>(0, origin - size + 1); step < stop; ++step) {
+            const Index place = origin - step;
+            const float* const source = place < 0               ? head + (place + kWidth)
+                                        : place > size - kWidth ? tail + (place - size + kWidth)
+                                                                : from.values + place;
+            best = greater(load(source) - prices[step], best);
         }
-        for (Index n = 0; n < size - kWidth; n += kWidth) offer(n);
-        offer(size - kWidth);  // An offer that is made twice does no harm.
+        store(out, best, lanes);
     }
 }
 

@@ -107,7 +107,7 @@ def separate_file(
     method, seconds = separation.method.name, audio.length / audio.sample_rate
     groups, score = delivery.groups(separation.parts), separation.guide.score
     is_all = delivery.two_stems is None and not delivery.only
-    blocks = separation.blocks(None if is_all else list(groups.values()))
+    blocks = separation.blocks(None if is_all else list(groups.values()), audio.close)
     with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
         shape = audio.sample_rate, audio.channels
         encode = partial(encode_stems, draft, list(groups), blocks, *shape, format, audio.tags)

@@ -25,7 +25,7 @@ from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
 from stemfold._settings import Changes, plain
-from stemfold._threads import meanwhile
+from stemfold._threads import Task, meanwhile
 
 _METHOD_NAMES = ", ".join(method.name for method in METHODS)
 
@@ -244,9 +244,11 @@ class Separation:
             found = align(self.audio, score, transpose=request.transpose, progress=self._progress)
             self.guide = replace(self.guide, score=found.score, tuning_cents=found.tuning_cents)
 
-    def blocks(self, groups: Groups | None = None) -> Iterator[Floats]:
+    def blocks(
+        self, groups: Groups | None = None, all_read: Task = lambda: None
+    ) -> Iterator[Floats]:
         """Consecutive blocks (parts, channels, n) of the stems, or of the sums of `groups`."""
-        return split_in_pieces(self.audio, self.separator, self._progress, groups)
+        return split_in_pieces(self.audio, self.separator, self._progress, groups, all_read)
 
     @property
     def hints(self) -> tuple[str, ...]:

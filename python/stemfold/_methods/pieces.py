@@ -1,5 +1,6 @@
 """Working through a recording of any length in overlapping pieces."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,7 +11,7 @@ from stemfold._methods.base import Groups, Separator, Split
 from stemfold._progress import Progress
 from stemfold._recording import Audio
 from stemfold._signal.pieces import bounds
-from stemfold._threads import threaded_map
+from stemfold._threads import Task, meanwhile, threaded_map
 
 LONGEST_PIECE_SECONDS = 60.0
 OVERLAP_SECONDS = 2.0
@@ -21,15 +22,21 @@ _MOST_AT_ONCE = 16
 
 
 def split_in_pieces(
-    audio: Audio, separator: Separator, progress: Progress, groups: Groups | None = None
+    audio: Audio,
+    separator: Separator,
+    progress: Progress,
+    groups: Groups | None = None,
+    all_read: Task = lambda: None,
 ) -> Iterator[Floats]:
     """Consecutive blocks (parts, channels, n) of the stems, or of the sums of some `groups`.
 
     The stems of each piece add up to it, so they still do where two pieces are cross-faded.
+    `all_read` is called as soon as the recording is no longer needed, beside the remaining work.
     """
     pieces = _pieces(audio, separator)
     is_concurrent = separator.is_concurrent and len(pieces) > 1
     overlap = round(OVERLAP_SECONDS * audio.sample_rate)
+    others_unread = itertools.count(len(pieces) - 1, -1)
 
     def stems_of(task: tuple[int, int, Split]) -> tuple[Floats, Floats]:
         """The piece's own stretch, and a copy of what it shares with the next."""
@@ -39,7 +46,8 @@ def split_in_pieces(
             if not is_concurrent:
                 progress("separating", (start + fraction * (stop - start)) / audio.length)
 
-        stems = split(audio.excerpt(start, stop + overlap), done)
+        work = partial(split, audio.excerpt(start, stop + overlap), done)
+        stems = work() if next(others_unread) else meanwhile(all_read, work)[1]
         return stems[..., : stop - start], stems[..., stop - start :].copy()
 
     def cross_fade(pair: tuple[Floats, Floats]) -> None:

@@ -69,6 +69,10 @@ class AudioFile:
                     samples = self._salvaged().read(start, count)
         return Recording(samples, self.sample_rate, self.name, start / self.sample_rate)
 
+    def close(self) -> None:
+        """After the last excerpt: drop the temporary file now, which takes the system a while."""
+        self._spool.close()
+
     def _salvaged(self) -> Decoded:
         """The sound of a file that turned out to be damaged somewhere between its ends."""
         with self._lock:
