@@ -18,11 +18,12 @@ from bench.batch import measure
 from bench.datasets import data_folder
 from bench.report import print_table
 from bench.tasks import TaskTimes, task_times
+from stemfold._heap import keep_freed_memory
 from stemfold._io import open_audio
 from stemfold._jobs.folder import Delivery, separate_file
 from stemfold._jobs.separate import Request
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 def recordings() -> dict[str, tuple[Path, Path]]:
@@ -56,7 +57,8 @@ def timed(sound: Path, score: Path) -> TaskTimes:
 
 
 def parallelism() -> None:
-    """The median run, after one that has loaded the modules."""
+    """The median run, after one that has loaded the modules and claimed the memory."""
+    keep_freed_memory()  # As the command does.
     rows = []
     for name, files in recordings().items():
         runs = [timed(*files) for _ in range(1 + ROUNDS)][1:]

@@ -19,6 +19,7 @@ from typing import NoReturn, Self
 from stemfold._batch.records import TrackRecord
 from stemfold._batch.tracks import Track, run_track
 from stemfold._errors import StemfoldError
+from stemfold._heap import keep_freed_memory
 from stemfold._io.files import tidy_folder
 
 # BLAS rounds differently on several threads, and a track's stems must not depend on its worker.
@@ -80,6 +81,7 @@ class Worker:
 
 def serve() -> None:
     """Answer each track on standard input with its record, until the parent hangs up or dies."""
+    keep_freed_memory()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not get among the answers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on.

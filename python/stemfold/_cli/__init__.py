@@ -1,7 +1,6 @@
 """The command line. Each command is the `command` function of the module of its name."""
 
 import atexit
-import ctypes
 import gc
 import importlib
 import os
@@ -15,6 +14,7 @@ import typer
 
 from stemfold._cli.console import say, show_warning
 from stemfold._errors import InputError, StemfoldError, StemfoldWarning
+from stemfold._heap import keep_freed_memory
 
 _COMMANDS = (
     "separate",
@@ -31,7 +31,6 @@ _COMMANDS = (
     "demo",
     "info",
 )
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -62,21 +61,7 @@ def _tune_process(arguments: Sequence[str]) -> None:
     sys.setswitchinterval(2e-4)
     atexit.register(gc.freeze)  # What is left at the end needs no collecting.
     if arguments[:1] == ["separate"]:
-        _keep_freed_memory()
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc serve all threads from one heap that never shrinks.
-
-    Each piece of a recording then reuses the pages of the one before it, and the system need not
-    find and clear new ones.
-    """
-    is_tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
-    if sys.platform == "linux" and not is_tuned:
-        libc = ctypes.CDLL(None)
-        if hasattr(libc, "gnu_get_libc_version"):
-            for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, -1)):
-                libc.mallopt(option, value)
+        keep_freed_memory()
 
 
 def _application(arguments: Sequence[str]) -> typer.Typer:

@@ -14,6 +14,7 @@ from stemfold._factor.runtime import apply_environment
 from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._native import engine
 from stemfold._native.engine import Factor
+from stemfold._threads import threaded_map
 
 FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 """In the order in which an iteration updates them."""
@@ -80,12 +81,18 @@ class Model:
         PackedModel(model, out).current().rebuild(out)
         return out
 
-    def reconstruct_sources(self) -> Floats:
-        """V̂ of each source: (sources, channels, bins, frames)."""
-        shape = (len(self.sources), self.channels, self.frames, self.bins)
-        models = np.empty(shape, self.dtype).swapaxes(2, 3)
-        for source, out in zip(self.sources, models, strict=True):
-            self.reconstruct(source, out=out)
+    def reconstruct_sources(self, *, at_once: bool = False) -> Floats:
+        """V̂ of each source: (sources, channels, bins, frames).
+
+        Threads may take them `at_once` if no term that reuses its memory serves two of them.
+        """
+        sources = self.sources
+        models = np.empty((len(sources), self.channels, self.frames, self.bins), self.dtype).mT
+
+        def reconstruct(n: int) -> None:
+            self.reconstruct(sources[n], out=models[n])
+
+        list(threaded_map(reconstruct, range(len(sources)), most=None if at_once else 1))
         return models
 
 

@@ -72,4 +72,4 @@ class Ensemble:
         fit(model, data, iterations=iterations - joint, beta=beta, greedy=True)
         if other:
             other.discount(sources[-1])
-        return Fitted(sources, model.reconstruct_sources())
+        return Fitted(sources, model.reconstruct_sources(at_once=True))
