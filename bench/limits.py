@@ -77,6 +77,16 @@ def against_numpy() -> None:
     title = f"lean numpy ({blas.get('architecture', 'BLAS')}) ÷ stemfold ({simd_level()})"
     print_table([title, *(f"β = {beta}" for beta in BETAS)], rows)
 
+    def whole(fit: Callable[..., object], **options: object) -> Timing:
+        return lambda: min(
+            repeat(partial(fit, beta=1, iterations=50, **options), number=1, repeat=2)
+        )
+
+    V, W, H = _problem(8, np.float32)
+    theirs, fit = partial(lean.nmf, V, W, H), partial(stemfold.nmf, V, templates=W, activations=H)
+    ratios = [ratio(whole(theirs), whole(fit, cost_every=every)) for every in (1, 10)]
+    print_table([title, "every cost", "every tenth"], [["β = 1, rank 8, 50 iterations", *ratios]])
+
 
 def against_sgemm() -> None:
     square = np.random.default_rng(0).random((1536, 1536), np.float32)

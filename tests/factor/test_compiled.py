@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stemfold._factor import model as models
 from stemfold._factor.model import FACTORS, Group, Model, shared_gains
 from stemfold._factor.objective import Objective
 from stemfold._factor.penalties import Sparsity
@@ -49,11 +48,9 @@ def V():
 
 
 @pytest.fixture
-def both(V, monkeypatch):
+def both(V):
     def objectives(beta):
-        compiled = Objective(ensemble(), V, beta=beta)
-        monkeypatch.setattr(models, "_FEWEST_COMPILED_GROUPS", 99)
-        plain = Objective(ensemble(), V, beta=beta)
+        compiled, plain = (Objective(ensemble(), V, beta=beta, compiled=on) for on in (True, False))
         assert compiled.cost() == pytest.approx(plain.cost(), rel=1e-5)
         assert compiled._packed.compiled and not plain._packed.compiled
         return compiled, plain
@@ -94,7 +91,7 @@ def test_a_value_that_is_assigned_meanwhile_counts(both):
 def test_a_term_that_the_kernels_lack_leaves_the_model_to_numpy(V):
     fixed = Rendered(np.ones((1, 1, BINS), np.float32))
     model = Model([*ensemble().groups, Group("", fixed, Parameter(np.ones((1, FRAMES))))])
-    objective = Objective(model, V)
+    objective = Objective(model, V, compiled=True)
     costs = minimise(objective, iterations=2)
     assert costs[-1] < costs[0] and not objective._packed.compiled
 
@@ -103,7 +100,9 @@ def test_any_thread_count_gives_the_same_bits(V, restore_threads):
     found = []
     for threads in (1, 5):
         engine.use_threads(threads)
-        minimise(Objective(model := ensemble(), V, beta=0.5), iterations=3, greedy=True)
+        minimise(
+            Objective(model := ensemble(), V, beta=0.5, compiled=True), iterations=3, greedy=True
+        )
         found.append(model.reconstruct())
     assert_array_equal(*found)
 

@@ -54,7 +54,6 @@ struct FlushDenormals {
 #endif
 };
 
-// A loop inside a shared task stays on that task's thread.
 struct InTask : FlushDenormals {
     InTask() { is_in_task = true; }
     ~InTask() { is_in_task = false; }

@@ -29,6 +29,7 @@ void run_tasks(Index count, Index work, void (*call)(const void*, Index), const 
 
 // Calls task(n) for each n below `count`, on any thread, with denormal numbers flushed to zero.
 // `work` is roughly the operations of all. Tasks must not throw, and write only what is their own.
+// A loop inside a shared task is not shared again.
 template <class Task>
 void parallel_for(Index count, Index work, const Task& task, int threads = thread_count()) {
     const auto call = [](const void* own, Index n) { (*static_cast<const Task*>(own))(n); };

@@ -18,8 +18,6 @@ from stemfold._threads import threaded_map
 
 FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 """In the order in which an iteration updates them."""
-# With fewer, threads do better to share the work within each group.
-_FEWEST_COMPILED_GROUPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +126,10 @@ class PackedModel:
         self._versions = dict.fromkeys(self._terms, -1)
         self._buffers: dict[tuple[Factor, int], Floats] = {}
         self.compiled: CompiledTerms | None = None
-        self._compiles = like.dtype == np.float32 and len(groups) >= _FEWEST_COMPILED_GROUPS
 
     def compile(self) -> None:
-        """For a fit, leave the terms to the kernels too, if they can and it pays."""
-        if self._compiles:
-            self._compiles = False
+        """Leave the terms to the kernels too, if they have every kind."""
+        if self._dtype == np.float32:
             with suppress(NotCompilable):
                 self.compiled = CompiledTerms(self._sweep, self._terms)
 

@@ -82,6 +82,7 @@ class Objective(BaseObjective):
             not change between sweeps that find the cost.
         weights: Of a shape that broadcasts to the data's.
         signed: Factors may be negative, the model is rectified, and zeros get a gradient too.
+        compiled: Each group's terms are a task for the kernels. That suits many small groups.
     """
 
     def __init__(
@@ -92,6 +93,7 @@ class Objective(BaseObjective):
         beta: float = 1.0,
         weights: Floats | None = None,
         signed: bool = False,
+        compiled: bool = False,
     ) -> None:
         self.data = readable(data, model.dtype)
         self.weights = None if weights is None else _laid_out_like(self.data, weights)
@@ -104,6 +106,8 @@ class Objective(BaseObjective):
         plain = beta == 1 and weights is None and not signed and model.dtype == np.float32
         if plain and (convolution := faster_convolution(model, self.data)):
             self._spectral = SpectralModel(convolution, self.data, self._scale, self._floor)
+        elif compiled:
+            self._packed.compile()
 
     def sweep(
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
@@ -114,7 +118,6 @@ class Objective(BaseObjective):
         if cost is None:
             terms, wanted = self.model.terms(factor), set(only or ())
             groups = [n for n, t in terms if only is None or not wanted.isdisjoint(t.parameters)]
-            self._packed.compile()
             target = self.data, self.weights, self.beta, self._floor
             cost = self._packed.current().run(*target, factor, groups, wants_cost)
         return self._with_penalties(cost) if wants_cost else 0.0

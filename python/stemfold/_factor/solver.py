@@ -29,6 +29,7 @@ def fit(
     weights: Floats | None = None,
     solver: Solver = "mu",
     greedy: bool = False,
+    compiled: bool = False,
     done: Callable[[float], object] | None = None,
 ) -> None:
     """Change a model's free parameters to fit data (channels, bins, frames).
@@ -36,8 +37,9 @@ def fit(
     `done` is told which fraction of the iterations is done. A `greedy` fit takes whole steps at
     any β, and steps all the parameters of a factor after one sweep. It gets much further in a few
     iterations, but the cost may rise: the rates of parameters that multiply must add up to under 2.
+    `compiled` is as for `Objective`.
     """
-    objective = Objective(model, data, beta=beta, weights=weights)
+    objective = Objective(model, data, beta=beta, weights=weights, compiled=compiled)
     progress = (lambda iteration, _: done(iteration / iterations)) if done else None
     minimise(
         objective,

@@ -7,6 +7,7 @@ that are a few cents apart keep their own partials. All that sounds rings on in 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model
@@ -61,15 +62,14 @@ class Ensemble:
         """With `other`, a last source stands for all the rest."""
         sources = self.sources(parts, scene) + ([other.source(parts, scene)] if other else [])
         model = Model(group for source in sources for group in source.groups)
+        fit_to = partial(fit, beta=beta, greedy=True, compiled=True)
         data, joint = scene.spectrogram.magnitude, 0
         if len(data) > 1 and (joint := int(_JOINT * iterations)):
             without_gains = Model(replace(group, gains=None) for group in model.groups)
-            fit(
-                without_gains, joint_magnitude(data)[None], iterations=joint, beta=beta, greedy=True
-            )
+            fit_to(without_gains, joint_magnitude(data)[None], iterations=joint)
         for parameter in model.parameters:
             parameter.hold = max(0, parameter.hold - joint)
-        fit(model, data, iterations=iterations - joint, beta=beta, greedy=True)
+        fit_to(model, data, iterations=iterations - joint)
         if other:
             other.discount(sources[-1])
         return Fitted(sources, model.reconstruct_sources(at_once=True))

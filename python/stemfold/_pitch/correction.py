@@ -41,7 +41,8 @@ def correct_pitches(
         if not part.is_drums
     }
     if models:
-        fit(Model(model.group for model in models.values()), data, iterations=_ITERATIONS)
+        whole = Model(model.group for model in models.values())
+        fit(whole, data, iterations=_ITERATIONS, compiled=True)
     return [models[part].mended() if part in models else part for part in parts]
 
 
