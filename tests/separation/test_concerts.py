@@ -73,6 +73,26 @@ def test_sums_of_stems_are_those_of_the_whole_job(duet, monkeypatch, groups, met
     np.testing.assert_allclose(sums, [stems[group].sum(axis=0) for group in groups], atol=1e-5)
 
 
+def test_a_piece_that_cannot_be_read_does_not_leave_the_next_one_waiting(duet, monkeypatch):
+    monkeypatch.setattr(pieces, "LONGEST_PIECE_SECONDS", 3.0)
+    monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)
+    job, usual = separation(in_a_hall(duet.stems, duet.rate), duet.rate, duet.score), get_threads()
+    excerpt = Recording.excerpt
+
+    def failing(self, start, stop):
+        if start == 0:
+            raise stemfold.InputError("Cannot read it.")
+        return excerpt(self, start, stop)
+
+    monkeypatch.setattr(Recording, "excerpt", failing)
+    try:
+        stemfold.set_threads(3)
+        with pytest.raises(stemfold.InputError, match="Cannot read it"):
+            stems_of(job)
+    finally:
+        stemfold.set_threads(usual)
+
+
 def test_any_number_of_threads_gives_the_same_bits(duet, monkeypatch):
     monkeypatch.setattr(pieces, "LONGEST_PIECE_SECONDS", 3.0)
     monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)

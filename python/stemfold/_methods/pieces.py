@@ -9,7 +9,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._methods.base import Groups, Separator, Split
 from stemfold._progress import Progress
-from stemfold._recording import Audio
+from stemfold._recording import Audio, Recording
 from stemfold._signal.pieces import bounds
 from stemfold._threads import Task, meanwhile, threaded_map
 
@@ -46,7 +46,12 @@ def split_in_pieces(
             if not is_concurrent:
                 progress("separating", (start + fraction * (stop - start)) / audio.length)
 
-        work = partial(split, audio.excerpt(start, stop + overlap), done)
+        try:
+            work = partial(split, audio.excerpt(start, stop + overlap), done)
+        except Exception:
+            if is_concurrent:  # The next piece may be waiting for what this one hands on.
+                split(Recording(np.zeros((audio.channels, 1), np.float32), audio.sample_rate), done)
+            raise
         stems = work() if next(others_unread) else meanwhile(all_read, work)[1]
         return stems[..., : stop - start], stems[..., stop - start :].copy()
 
