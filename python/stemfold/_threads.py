@@ -37,12 +37,9 @@ def threaded_map(
     workers have left.
     """
     items = list(items)
-    if share := getattr(_worker, "share", None):
-        engine.limit_threads(share())
-    cores = engine.thread_count()
-    threads = min(cores, len(items), most or len(items))
-    if threads <= 1:
-        yield from map(function, items)
+    while (threads := min(cores := _own_cores(), len(items), most or len(items))) == 1:
+        yield function(items.pop(0))
+    if not items:
         return
     unfinished = set(range(len(items)))
 
@@ -62,6 +59,13 @@ def threaded_map(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def _own_cores() -> int:
+    """A worker's share grows as the others finish."""
+    if share := getattr(_worker, "share", None):
+        engine.limit_threads(share())
+    return engine.thread_count()
 
 
 def meanwhile(aside: Callable[[], Item], main: Callable[[], Result]) -> tuple[Item, Result]:

@@ -60,7 +60,7 @@ def _tune_process(arguments: Sequence[str]) -> None:
     # A thread that is back from a kernel should soon have the GIL, to start the next.
     sys.setswitchinterval(2e-4)
     atexit.register(gc.freeze)  # What is left at the end needs no collecting.
-    if arguments[:1] == ["separate"]:
+    if arguments[:1] in (["separate"], ["rehearse"]):
         keep_freed_memory()
 
 
