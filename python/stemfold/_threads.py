@@ -37,7 +37,7 @@ def threaded_map(
     workers have left.
     """
     items = list(items)
-    while (threads := min(cores := _own_cores(), len(items), most or len(items))) == 1:
+    while (threads := min(cores := take_cores(), len(items), most or len(items))) == 1:
         yield function(items.pop(0))
     if not items:
         return
@@ -61,8 +61,8 @@ def threaded_map(
             yield waiting.popleft().result()
 
 
-def _own_cores() -> int:
-    """A worker's share grows as the others finish."""
+def take_cores() -> int:
+    """Those that this thread may use now. A worker's share grows as the others finish."""
     if share := getattr(_worker, "share", None):
         engine.limit_threads(share())
     return engine.thread_count()

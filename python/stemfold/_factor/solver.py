@@ -14,6 +14,7 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.terms import Parameter
 from stemfold._native import engine
 from stemfold._native.engine import Factor
+from stemfold._threads import take_cores
 
 Solver = Literal["mu", "accelerated"]
 Callback = Callable[[int, float], object]
@@ -78,6 +79,7 @@ def minimise(
     before = math.nan
     stages: list[_Stage] = []
     for iteration in range(iterations + tracked):
+        take_cores()
         if iteration in holds:
             stages = _stages(objective.model, [p for p in free if p.hold <= iteration], greedy)
         # An iteration's first sweep also gives the cost of the iteration before it.
