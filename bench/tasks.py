@@ -24,7 +24,7 @@ from unittest import mock
 from threadpoolctl import threadpool_limits
 
 from stemfold._native import engine
-from stemfold._threads import Lanes, Task, meanwhile, threaded_map
+from stemfold._run import Lanes, Task, meanwhile, threaded_map
 
 
 class Loop(NamedTuple):

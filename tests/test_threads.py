@@ -9,7 +9,7 @@ import stemfold
 from bench import tasks
 from stemfold._factor.runtime import get_threads
 from stemfold._native import engine
-from stemfold._threads import Lanes, meanwhile, threaded_map
+from stemfold._run import Lanes, meanwhile, threaded_map
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from stemfold._arrays import Floats, Integers
 from stemfold._native import warping
 from stemfold._progress import Progress
 from stemfold._recording import Audio
+from stemfold._run import threaded_map
 from stemfold._signal.onsets import log_rise
 from stemfold._signal.peaks import running_max
 from stemfold._signal.stft import analyse
 from stemfold._signal.tuning import cents_of, peak_votes
-from stemfold._threads import threaded_map
 
 _PIECE_FRAMES, _CACHED_FRAMES, _BLOCK_FRAMES = 384, 128, 1024
 _SETTLING_SAMPLES = 64

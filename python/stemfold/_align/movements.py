@@ -9,8 +9,8 @@ from stemfold._align.comparison import Comparison
 from stemfold._align.readings import Reading, best_reading
 from stemfold._align.states import Chords
 from stemfold._align.survey import Survey
+from stemfold._run import threaded_map
 from stemfold._score import Score
-from stemfold._threads import threaded_map
 
 
 def read_movements(comparison: Comparison, score: Score, semitones: Sequence[int]) -> Reading:

@@ -7,8 +7,8 @@ from stemfold._align.frames import Frames
 from stemfold._align.search import Path
 from stemfold._align.states import as_sustain, tone_power
 from stemfold._arrays import Floats, Integers
+from stemfold._run import threaded_map
 from stemfold._score import Part, Score
-from stemfold._threads import threaded_map
 
 _MOMENTS, _FEWEST_MOMENTS, _FEWEST_NOTES = 400, 12, 6
 _FRAMES_AROUND = np.arange(-2, 6, 2)

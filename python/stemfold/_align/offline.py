@@ -16,8 +16,8 @@ from stemfold._bars import Bar, warp_bars
 from stemfold._errors import InputError, warn
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
+from stemfold._run import threaded_map
 from stemfold._score import Part, Score
-from stemfold._threads import threaded_map
 
 _SHORTEST_NOTE_SECONDS = 0.02
 _SHORT_EXCERPT_SECONDS = 15

@@ -15,8 +15,8 @@ from stemfold._align.route import USUAL_STEP, Moves
 from stemfold._align.search import Path
 from stemfold._align.states import States
 from stemfold._arrays import Booleans, Floats, Integers
+from stemfold._run import threaded_map
 from stemfold._score import Passage
-from stemfold._threads import threaded_map
 
 _POOLING, _MOST_FRAMES, _FEWEST_FRAMES = 16, 4000, 20
 _ROWS_PER_POOLING, _BLOCK_FRAMES = 60, 128

@@ -13,8 +13,8 @@ from stemfold._align.match import least_match, least_match_with_jumps
 from stemfold._align.passages import find_passages
 from stemfold._align.search import Path
 from stemfold._align.states import Chords, States
+from stemfold._run import threaded_map
 from stemfold._score import Part, Passage, Score
-from stemfold._threads import threaded_map
 
 _SURE_MATCH = 0.9
 _CLEARLY_BETTER_MATCH = 0.1

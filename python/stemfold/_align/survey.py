@@ -12,8 +12,8 @@ from stemfold._align.comparison import Comparison
 from stemfold._align.route import USUAL_STEP, Moves
 from stemfold._align.states import Chords
 from stemfold._arrays import Floats
+from stemfold._run import threaded_map
 from stemfold._score import Score
-from stemfold._threads import threaded_map
 
 _POOLING, _LONG_POOLING, _LONG_SECONDS = 16, 32, 120
 # One voice needs longer to tell its place, and has to be held closer to the tempo.

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from stemfold._batch.records import TrackRecord
 from stemfold._batch.tracks import Track
 from stemfold._batch.worker import Worker
-from stemfold._threads import usable_cores
+from stemfold._run import usable_cores
 
 
 def share_cores(cores: int, workers: int) -> list[int]:

@@ -14,7 +14,7 @@ from stemfold._factor.runtime import apply_environment
 from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._native import engine
 from stemfold._native.engine import Factor
-from stemfold._threads import threaded_map
+from stemfold._run import threaded_map
 
 FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 """In the order in which an iteration updates them."""

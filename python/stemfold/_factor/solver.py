@@ -14,7 +14,7 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.terms import Parameter
 from stemfold._native import engine
 from stemfold._native.engine import Factor
-from stemfold._threads import take_cores
+from stemfold._run import take_cores
 
 Solver = Literal["mu", "accelerated"]
 Callback = Callable[[int, float], object]

@@ -16,7 +16,7 @@ from stemfold._jobs.separate import Request, Separation
 from stemfold._jobs.stems import encode_stems
 from stemfold._options import Kind, Option, declared
 from stemfold._progress import Progress, no_progress
-from stemfold._threads import meanwhile
+from stemfold._run import meanwhile
 
 
 @dataclass(frozen=True)

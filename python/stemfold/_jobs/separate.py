@@ -23,9 +23,9 @@ from stemfold._methods.pieces import split_in_pieces
 from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
+from stemfold._run import Task, meanwhile
 from stemfold._score import Score
 from stemfold._settings import Changes, plain
-from stemfold._threads import Task, meanwhile
 
 _METHOD_NAMES = ", ".join(method.name for method in METHODS)
 

@@ -10,8 +10,8 @@ from stemfold._arrays import Floats
 from stemfold._methods.base import Groups, Separator, Split
 from stemfold._progress import Progress
 from stemfold._recording import Audio, Recording
+from stemfold._run import Task, meanwhile, threaded_map
 from stemfold._signal.pieces import bounds
-from stemfold._threads import Task, meanwhile, threaded_map
 
 LONGEST_PIECE_SECONDS = 60.0
 OVERLAP_SECONDS = 2.0

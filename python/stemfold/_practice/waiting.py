@@ -15,7 +15,7 @@ from stemfold._io.audio.spool import Spool, Spooled
 from stemfold._native import engine
 from stemfold._practice.levels import Meter, Track
 from stemfold._recording import Audio, Recording
-from stemfold._threads import Lanes
+from stemfold._run import Lanes
 
 _BLOCK = 1 << 17
 

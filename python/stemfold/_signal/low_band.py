@@ -7,8 +7,8 @@ import soxr
 
 from stemfold._arrays import Floats
 from stemfold._recording import Recording
+from stemfold._run import threaded_map
 from stemfold._signal.masks import wiener_masks
-from stemfold._threads import threaded_map
 
 _BLOCK_SAMPLES = 1 << 15
 

@@ -18,8 +18,8 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._native import unmixing
 from stemfold._recording import Recording
+from stemfold._run import threaded_map
 from stemfold._signal.stft import Grid, istft, stft
-from stemfold._threads import threaded_map
 
 TRUST = 0.6
 # This much of every source is taken to be diffuse, which keeps the inverse tame.

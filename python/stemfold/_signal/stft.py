@@ -10,7 +10,7 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._errors import InputError
 from stemfold._recording import Recording
-from stemfold._threads import threaded_map
+from stemfold._run import threaded_map
 
 # Frames are transformed a block at a time, so that the temporaries stay in the cache.
 _BLOCK_SAMPLES = 1 << 18

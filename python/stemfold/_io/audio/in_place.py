@@ -15,7 +15,7 @@ from stemfold._io.audio.decoded import BLOCK, check_finite, check_shape
 from stemfold._io.audio.decoding import cut_short
 from stemfold._io.audio.libsndfile import REFUSALS, UNKNOWN_LENGTH, Reader, read_at
 from stemfold._io.audio.spool import Spool, Spooled
-from stemfold._threads import threaded_map
+from stemfold._run import threaded_map
 
 _FLOATS = ("FLOAT", "DOUBLE")
 _SEEKS_EXACTLY = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "ULAW", "ALAW", *_FLOATS)

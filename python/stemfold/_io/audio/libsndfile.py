@@ -19,7 +19,7 @@ from stemfold._io.audio.containers.stream import Stream, StreamFile
 from stemfold._io.audio.decoded import BLOCK, Decoded, Shape, arrange, check_shape
 from stemfold._io.audio.spool import Spool
 from stemfold._io.audio.tags import CARRIED, Tags
-from stemfold._threads import threaded_map
+from stemfold._run import threaded_map
 
 Result = TypeVar("Result")
 

@@ -22,7 +22,7 @@ from stemfold._io.audio.tags import Tags
 from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file
 from stemfold._native import engine
-from stemfold._threads import Lanes, Task
+from stemfold._run import Lanes, Task
 
 _LOSSLESS_PEAK = 0.999
 _LOSSY_PEAK = 0.9  # A decoded MP3 or OGG overshoots what was encoded.

@@ -11,11 +11,11 @@ from stemfold._models.other import OtherModel
 from stemfold._models.room import Room, Tail
 from stemfold._models.source import Scene
 from stemfold._recording import Audio, Recording
+from stemfold._run import threaded_map
 from stemfold._score import Part
 from stemfold._signal.low_band import decimation, low_band
 from stemfold._signal.pieces import excerpts
 from stemfold._signal.stft import Grid, joint_magnitude, stft
-from stemfold._threads import threaded_map
 
 _EXCERPTS, _EXCERPT_SECONDS = 4, 6.0
 _WINDOW_SECONDS, _HIGHEST_HERTZ = 0.186, 2000

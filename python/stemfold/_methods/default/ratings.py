@@ -6,10 +6,10 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._methods.base import Rating
+from stemfold._run import threaded_map
 from stemfold._score import Part
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
-from stemfold._threads import threaded_map
 
 # What overlap, squared misfit and time in unison add to a stem's error, beside its energy, and the
 # decibels for each decade of that. They were fitted to the true SDR of the benchmark's concerts.

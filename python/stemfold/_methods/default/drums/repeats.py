@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stemfold._arrays import Floats, Integers
 from stemfold._models.drums.strokes import band_weights
 from stemfold._recording import Recording
+from stemfold._run import threaded_map
 from stemfold._signal.masks import soft_mask, wiener_masks
 from stemfold._signal.stft import Grid, overlap_add, stft, synthesise
-from stemfold._threads import threaded_map
 
 LEAST_STROKES = 4
 ATTACK_SECONDS = 0.06
