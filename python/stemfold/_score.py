@@ -78,14 +78,26 @@ class Ornaments:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The notes of one player, as arrays of equal length in the order of their onsets."""
+    """The notes of one player or singer, as arrays of equal length in the order of their onsets.
+
+    `len(part)` is the number of notes. Whatever is not listed here is private, and may change.
+
+    Attributes:
+        name: What the score calls the part. Its stem gets this name.
+        onsets: When each note begins, in seconds. Shape (notes,).
+        offsets: When each note is let go, in seconds, the sustain pedal included.
+        pitches: Sounding MIDI pitches, where 60 is middle C and a fraction is a microtone.
+            For drums, General MIDI keys.
+        velocities: How hard each note is played, from 1 to 127; 80 where the file does not say.
+        instrument: The family of instruments, such as "violin", "horn" or "voice", or None if
+            the score names none that stemfold knows.
+        is_drums: Whether the notes are strokes on unpitched percussion.
+    """
 
     name: str
     onsets: Floats
     offsets: Floats
-    """When each note is let go, the sustain pedal included."""
     pitches: Floats
-    """Sounding MIDI pitches, fractional for microtones; General MIDI keys for drums."""
     velocities: Integers
     program: int | None = None
     """The General MIDI program, from 0, where the file gives one. It may be wrong."""
@@ -93,7 +105,6 @@ class Part:
     shortcuts: tuple[tuple[float, float], ...] = ()
     """From when to when a player would skip to leave out a repeat that the file marks."""
     instrument: str | None = None
-    """The family of `_instruments` that its name, or its name in the file, stands for."""
     ornaments: Ornaments = field(default_factory=Ornaments)
     origins: tuple[Origin, ...] = ()
     """Empty for MIDI and note tables, and several for parts that were joined."""
@@ -169,7 +180,16 @@ def _shifts(passages: Sequence[Passage]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Parts with distinct names."""
+    """A piece as it is played: its parts, with repeats written out and times in seconds.
+
+    `read_score` makes one from a file. Whatever is not listed here is private, and may change.
+
+    Attributes:
+        parts: One `Part` for each player or singer, from the top of the score down.
+        part_names: The names of the parts, in the same order. No two are alike.
+        seconds: When the last note ends.
+        title: The title that the file gives, or "".
+    """
 
     parts: tuple[Part, ...]
     name: str = "the score"
