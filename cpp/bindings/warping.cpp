@@ -38,8 +38,8 @@ py::tuple bound_segment(const FloatArray& frame_sustain, const FloatArray& frame
             "the limits must be in order and within the frames");
     Frames starts(states.rows);
     const std::span output(starts.mutable_data(), timing.earliest.size());
-    const double earned = without_gil([&] { return segment(frames, states, timing, output); });
-    return py::make_tuple(starts, earned);
+    const double score = without_gil([&] { return segment(frames, states, timing, output); });
+    return py::make_tuple(starts, score);
 }
 
 Contiguous<float> bound_sum_runs(const FloatArray& table, const Frames& bounds) {
@@ -58,29 +58,29 @@ struct Prices {
     Frames rests, shortcuts;
     float shortcut, jump, cut;
 
-    Moves through(const Contiguous<float>& earned) const {
-        require(earned.ndim() == 2 && earned.size() > 0, "there must be frames and cells");
+    Moves through(const Contiguous<float>& totals) const {
+        require(totals.ndim() == 2 && totals.size() > 0, "there must be frames and cells");
         require(steps.size() > 0 && shortcuts.size() % 2 == 0, "shortcuts must come in pairs");
-        require(all_below(rests, earned.shape(1)) && all_below(shortcuts, earned.shape(1)),
+        require(all_below(rests, totals.shape(1)) && all_below(shortcuts, totals.shape(1)),
                 "rests and shortcuts must lie within the cells");
         const auto all = [](const auto& values) { return std::span(values.data(), values.size()); };
         return {all(steps), all(rests), all(shortcuts), shortcut, jump, cut};
     }
 };
 
-void bound_accumulate(const Prices& prices, Contiguous<float>& earned) {
-    const Moves moves = prices.through(earned);
-    float* const table = earned.mutable_data();
-    without_gil([&] { accumulate(moves, table, earned.shape(0), earned.shape(1)); });
+void bound_accumulate(const Prices& prices, Contiguous<float>& totals) {
+    const Moves moves = prices.through(totals);
+    float* const table = totals.mutable_data();
+    without_gil([&] { accumulate(moves, table, totals.shape(0), totals.shape(1)); });
 }
 
-py::tuple bound_trace(const Prices& prices, const Contiguous<float>& earned) {
-    const Moves moves = prices.through(earned);
-    Frames route(earned.shape(0));
-    Contiguous<bool> has_leapt(earned.shape(0));
+py::tuple bound_trace(const Prices& prices, const Contiguous<float>& totals) {
+    const Moves moves = prices.through(totals);
+    Frames route(totals.shape(0));
+    Contiguous<bool> has_leapt(totals.shape(0));
     const std::span cells(route.mutable_data(), route.size());
     bool* const leaps = has_leapt.mutable_data();
-    without_gil([&] { trace(moves, earned.data(), earned.shape(1), cells, leaps); });
+    without_gil([&] { trace(moves, totals.data(), totals.shape(1), cells, leaps); });
     return py::make_tuple(route, has_leapt);
 }
 
@@ -92,10 +92,10 @@ PYBIND11_MODULE(warping, module) {
                "frame_attack"_a.noconvert(), "state_sustain"_a, "state_attack"_a, py::kw_only(),
                "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
     module.def("sum_runs", &stemfold::bound_sum_runs, "table"_a, "bounds"_a);
-    py::class_<stemfold::Prices>(module, "Moves")
+    py::class_<stemfold::Prices>(module, "RouteSearch")
         .def(py::init<stemfold::FloatArray, stemfold::Frames, stemfold::Frames, float, float,
                       float>(),
              py::kw_only(), "steps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "jump"_a, "cut"_a)
-        .def("accumulate", &stemfold::bound_accumulate, "earned"_a.noconvert())
-        .def("trace", &stemfold::bound_trace, "earned"_a.noconvert());
+        .def("accumulate", &stemfold::bound_accumulate, "totals"_a.noconvert())
+        .def("trace", &stemfold::bound_trace, "totals"_a.noconvert());
 }

@@ -53,10 +53,10 @@ def test_route_is_the_best_of_all(seed):
         return fits[range(5), cells].sum() - sum(map(price, cells, cells[1:]))
 
     best = max(total([0, *middle, 8]) for middle in itertools.product(range(9), repeat=3))
-    earned = fits.copy()
-    moves.accumulate(earned)
-    assert earned[-1, -1] == pytest.approx(best, abs=1e-4)
-    assert total(moves.trace(earned)[0]) == pytest.approx(best, abs=1e-4)
+    totals = fits.copy()
+    moves.accumulate(totals)
+    assert totals[-1, -1] == pytest.approx(best, abs=1e-4)
+    assert total(moves.trace(totals)[0]) == pytest.approx(best, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def problem(seed, frames, states, bands):
     return [table.astype(np.float32) for table in tables], timing
 
 
-def earnings(starts, tables, timing):
+def path_score(starts, tables, timing):
     frame_sustain, frame_attack, sustain, attack = tables
     total = 0.0
     for k, (start, end) in enumerate(zip(starts, [*starts[1:], len(frame_sustain)], strict=True)):
@@ -45,11 +45,11 @@ def test_finds_the_best_of_all_paths(seed, shape):
         for starts in combinations_with_replacement(range(shape[0] + 1), shape[1])
         if np.all((timing["earliest"] <= starts) & (starts <= timing["latest"]))
     ]
-    best = max(earnings(starts, tables, timing) for starts in allowed)
-    starts, earned = warping.segment(*tables, **timing)
+    best = max(path_score(starts, tables, timing) for starts in allowed)
+    starts, score = warping.segment(*tables, **timing)
     assert tuple(starts) in allowed
-    assert earned == pytest.approx(best, abs=1e-3)
-    assert earnings(starts, tables, timing) == pytest.approx(best, abs=1e-3)
+    assert score == pytest.approx(best, abs=1e-3)
+    assert path_score(starts, tables, timing) == pytest.approx(best, abs=1e-3)
 
 
 def test_sums_runs_of_rows_and_refuses_bounds_outside_them():

@@ -14,12 +14,12 @@ float leading(const float* values, Cell count) { return STEMFOLD_DISPATCH(highes
 
 }  // namespace
 
-void accumulate(const Moves& moves, float* earned, std::int64_t frames, Cell cells) {
+void accumulate(const Moves& moves, float* totals, std::int64_t frames, Cell cells) {
     std::vector<float> arrivals(cells);
     float* const best = arrivals.data();
     const auto offer = [&](Cell cell, float value) { best[cell] = std::max(best[cell], value); };
     for (std::int64_t frame = 1; frame < frames; ++frame) {
-        float* const row = earned + frame * cells;
+        float* const row = totals + frame * cells;
         const float* const before = row - cells;
         const float leader = leading(before, cells);
         std::fill_n(best, cells, std::max(leader - moves.jump, before[0] - moves.cut));
@@ -35,12 +35,12 @@ void accumulate(const Moves& moves, float* earned, std::int64_t frames, Cell cel
     }
 }
 
-void trace(const Moves& moves, const float* earned, Cell cells, std::span<Cell> route,
+void trace(const Moves& moves, const float* totals, Cell cells, std::span<Cell> route,
            bool* has_leapt) {
     route.back() = cells - 1;
     has_leapt[0] = false;
     for (std::int64_t frame = std::ssize(route) - 1; frame > 0; --frame) {
-        const float* const before = earned + (frame - 1) * cells;
+        const float* const before = totals + (frame - 1) * cells;
         const Cell cell = route[frame];
         const bool is_rest = std::ranges::find(moves.rests, cell) != moves.rests.end();
         float best = before[cell] - (is_rest ? 0 : moves.steps[0]);

@@ -16,13 +16,13 @@ struct Moves {
     float cut;   // from the first cell to any, and from any to the last
 };
 
-// Adds to each value of a row-major table (frames, cells), from the second frame on, the most that
-// a route earns on its way there.
-void accumulate(const Moves& moves, float* earned, std::int64_t frames, std::int64_t cells);
+// Adds to each value of a row-major table (frames, cells), from the second frame on, the score of
+// the best route that leads there.
+void accumulate(const Moves& moves, float* totals, std::int64_t frames, std::int64_t cells);
 
 // Writes each frame's cell on the best route to the last cell, given an accumulated table, and
 // whether the route got there by anything but a step.
-void trace(const Moves& moves, const float* earned, std::int64_t cells,
+void trace(const Moves& moves, const float* totals, std::int64_t cells,
            std::span<std::int64_t> route, bool* has_leapt);
 
 }  // namespace stemfold

@@ -116,8 +116,8 @@ Frame best_start(const Row& starts, const Row& costs, Frame end) {
     Frame chosen = starts.first;
     float best = kImpossible;
     for (Frame start = starts.first; start <= std::min(starts.last, end); ++start) {
-        const float earned = starts[start] - costs[std::min(end - start, costs.last)];
-        if (earned > best) best = earned, chosen = start;
+        const float score = starts[start] - costs[std::min(end - start, costs.last)];
+        if (score > best) best = score, chosen = start;
     }
     return chosen;
 }
@@ -146,16 +146,16 @@ double segment(const Features& frames, const Features& states, const Timing& tim
         }
     });
 
-    Row earned(timing.earliest[0], timing.latest[0], 0);
+    Row totals(timing.earliest[0], timing.latest[0], 0);
     double total = 0;
     for (auto& [opening, closing, costs] : terms) {
-        opening += earned;
-        earned = best_ends(opening, costs, closing.first, closing.last);
-        earned += closing;
+        opening += totals;
+        totals = best_ends(opening, costs, closing.first, closing.last);
+        totals += closing;
         // Keeping the best at zero leaves a float its precision after an hour of music.
         const float best =
-            STEMFOLD_DISPATCH(highest(earned.values.data(), std::ssize(earned.values)));
-        for (float& value : earned.values) value -= best;
+            STEMFOLD_DISPATCH(highest(totals.values.data(), std::ssize(totals.values)));
+        for (float& value : totals.values) value -= best;
         total += best;
     }
     Frame end = frames.rows;

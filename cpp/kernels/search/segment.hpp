@@ -14,7 +14,7 @@ struct Features {
     std::int64_t bands;
 };
 
-// For each state: what it earns in any frame, how many frames it should last, how much that
+// For each state: what it scores in any frame, how many frames it should last, how much that
 // matters, and the first and the last frame at which it may start. Neither limit falls from one
 // state to the next.
 struct Timing {
@@ -25,13 +25,13 @@ struct Timing {
     std::span<const std::int64_t> latest;
 };
 
-// Semi-Markov Viterbi search. State k, lasting from frame s to frame e, earns
+// Semi-Markov Viterbi search. State k, lasting from frame s to frame e, scores
 //
 //     attack[k]·attack[s] + Σ_{s≤t<e} (sustain[k]·sustain[t] + bias[k]) − stiffness[k]·strain(e−s)
 //
 // where strain(d) = log(1 + (log((min(d, 4D + 8) + 2) / (D + 2)) / 0.2)²) for an expected duration
-// D. A state may be empty, and the last one ends with the frames. Writes the starts that earn the
-// most, and returns what they earn. Memory is two floats for each start that the limits allow.
+// D. A state may be empty, and the last one ends with the frames. Writes the starts with the
+// highest score, and returns that score. Memory is two floats for each start that the limits allow.
 double segment(const Features& frames, const Features& states, const Timing& timing,
                std::span<std::int64_t> starts);
 

@@ -23,13 +23,13 @@ void move_first(const std::vector<float>& before, const float* moves, Index choi
     }
 }
 
-// What all the players earn by coming to `state`, from each state.
-void arrivals(Index state, const float* moves, Index choices, std::vector<float>& earned) {
-    earned[0] = 0;
-    for (Index known = 1; known < std::ssize(earned); known *= choices, state /= choices) {
+// The sum of the players' scores for moving to `state`, from each state.
+void arrivals(Index state, const float* moves, Index choices, std::vector<float>& sums) {
+    sums[0] = 0;
+    for (Index known = 1; known < std::ssize(sums); known *= choices, state /= choices) {
         for (Index from = choices - 1; from >= 0; --from) {
             const float move = moves[from * choices + state % choices];
-            for (Index n = 0; n < known; ++n) earned[from * known + n] = earned[n] + move;
+            for (Index n = 0; n < known; ++n) sums[from * known + n] = sums[n] + move;
         }
     }
 }

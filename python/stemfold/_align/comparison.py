@@ -4,7 +4,7 @@ import numpy as np
 
 from stemfold._align.frames import Frames
 from stemfold._align.match import is_one_voice, measure_match
-from stemfold._align.search import Path, music_span, overall_stretch, pyramid, refine, sketch
+from stemfold._align.search import WarpingPath, music_span, overall_stretch, pyramid, refine, sketch
 from stemfold._align.states import Chords, States
 from stemfold._align.voice import is_solo, plain_tones, salience, voice_states
 from stemfold._score import Score
@@ -38,19 +38,19 @@ class Comparison:
             return float((np.ptp(self._music) + 1) * self.frames.hop_seconds / np.ptp(states.times))
         return overall_stretch(self.levels[0], states)
 
-    def sketch(self, states: States) -> Path:
+    def sketch(self, states: States) -> WarpingPath:
         """A first path, in the coarsest frames."""
         coarse, stretch = self.levels[0], self.stretch(states)
         if not self.is_voice:
             return sketch(coarse, states, stretch)
         music = np.multiply(self._music, self.frames.hop_seconds)
         paths = (sketch(coarse, states, stretch * factor, music) for factor in _VOICE_STRETCHES)
-        return max(paths, key=lambda path: path.earned)
+        return max(paths, key=lambda path: path.score)
 
-    def refine(self, states: States, path: Path) -> Path:
+    def refine(self, states: States, path: WarpingPath) -> WarpingPath:
         return refine(self.levels, states, path)
 
-    def match(self, chords: Chords, semitones: int, states: States, path: Path) -> float:
+    def match(self, chords: Chords, semitones: int, states: States, path: WarpingPath) -> float:
         """Of the path that was found for the `states` of these chords."""
         if self.is_voice:
             states = chords.states(self.cents + 100 * semitones)

@@ -54,7 +54,7 @@ class Frames:
         )
 
     def summed(self, bounds: Integers) -> Floats:
-        """The sum of the sustain from each of these frames, which never fall, to the next."""
+        """The sum of the sustain from each of these ascending frame numbers to the next."""
         return warping.sum_runs(self.sustain, bounds)
 
     def pooled(self, factor: int) -> "Frames":
@@ -64,13 +64,7 @@ class Frames:
         def groups(values: Floats) -> Floats:
             return values[: count * factor].reshape(count, factor, *values.shape[1:])
 
-        sustains, attacks = groups(self.sustain), groups(self.attack)
-        sustain, attack = np.empty_like(sustains[:, 0]), np.empty_like(attacks[:, 0])
-
-        def pool(block: slice) -> None:
-            sustain[block], attack[block] = sustains[block].mean(axis=1), attacks[block].max(axis=1)
-
-        list(threaded_map(pool, _blocks(count, max(1, 2 * _BLOCK_FRAMES // factor))))
+        sustain, attack = groups(self.sustain).mean(axis=1), groups(self.attack).max(axis=1)
         levels = groups(self.levels).max(axis=1)
         return Frames(sustain, attack, levels, self.hop_seconds * factor, self.is_salience)
 
@@ -129,28 +123,23 @@ def _resampled(audio: Audio, start: int, stop: int) -> Iterator[Floats]:
 
 
 def _describe(spectra: Floats) -> Frames:
-    """Turn band amplitudes into frames. Their memory is reused, which matters for an hour."""
+    """Turn band amplitudes into frames. `spectra` is overwritten, to save memory."""
     levels = _lengths(spectra)
     loud = np.quantile(levels[levels > 1e-3 * levels.max()], 0.9) if levels.any() else 1.0
     attack, rises = np.empty_like(spectra), np.empty_like(levels)
-
-    def find_rise(block: slice) -> None:
+    blocks = _blocks(len(spectra), _BLOCK_FRAMES)
+    for block in blocks:
         first = max(0, block.start - _FLUX_BEFORE)
         near = spectra[first : block.stop + _FLUX_AFTER]
         rise = log_rise(near.T, _FLUX_FLOOR * loud, before=_FLUX_BEFORE, after=_FLUX_AFTER).T
         attack[block] = rise[block.start - first : block.stop - first]
         rises[block] = _lengths(attack[block])
-
-    def normalise(block: slice) -> None:
+    nearby = running_max(rises, _FLUX_CONTEXT_FRAMES)
+    for block in blocks:
         attack[block] /= (nearby[block] + _FLUX_RIPPLE)[:, None]
         roots = np.sqrt(spectra[block] / loud)
         # The floor keeps the ripples of noise, whether faint or loud, from counting as pitch.
         spectra[block] = unit(peaks(roots), floor=0.2 * _lengths(roots) + _SILENCE**0.5)
-
-    blocks = _blocks(len(spectra), _BLOCK_FRAMES)
-    list(threaded_map(find_rise, blocks))
-    nearby = running_max(rises, _FLUX_CONTEXT_FRAMES)
-    list(threaded_map(normalise, blocks))
     return Frames(spectra, attack, levels / loud)
 
 

@@ -44,7 +44,7 @@ def least_match(parts: Sequence[Part]) -> float:
 
 
 def least_match_with_jumps(parts: Sequence[Part]) -> float:
-    """The same for a route that the score does not mark: one voice finds its like in any music."""
+    """The same for a route with unmarked jumps, by which a single line can match any music."""
     return float(np.interp(_voices(parts), _FEW_AND_MANY_VOICES, [0.92, 0.78]))
 
 
@@ -67,13 +67,13 @@ def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
     """For each chord, the share of the score's other chords that fit its frames better."""
     pitched = np.flatnonzero(states.is_pitched)
     chords = states.sustain[pitched]
-    heard = unit(frames.summed(firsts)[pitched])
+    observed = unit(frames.summed(firsts)[pitched])
     rivals = chords[:: 1 + len(chords) // _MOST_RIVALS]
-    fits = np.einsum("kb,kb->k", heard, chords)
+    fits = np.einsum("kb,kb->k", observed, chords)
     differs = chords @ rivals.T < _SAME_CHORD
-    beaten = differs & (heard @ rivals.T > fits[:, None])
-    is_heard = fits > np.where(differs.any(axis=1), _FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT)
-    return np.where(is_heard, beaten.sum(axis=1) / differs.sum(axis=1).clip(1), 0.5)
+    beaten = differs & (observed @ rivals.T > fits[:, None])
+    is_audible = fits > np.where(differs.any(axis=1), _FAINTEST_FIT, _FAINTEST_UNRIVALLED_FIT)
+    return np.where(is_audible, beaten.sum(axis=1) / differs.sum(axis=1).clip(1), 0.5)
 
 
 def _hit_ranks(frames: Frames, hits: Integers) -> Floats:

@@ -5,36 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from stemfold._align.candidates import Candidate, best_candidate
 from stemfold._align.comparison import Comparison
-from stemfold._align.readings import Reading, best_reading
 from stemfold._align.states import Chords
-from stemfold._align.survey import Survey
-from stemfold._run import threaded_map
+from stemfold._align.windows import WindowMatches
 from stemfold._score import Score
 
 
-def read_movements(comparison: Comparison, score: Score, semitones: Sequence[int]) -> Reading:
-    """The best reading of the movements that are heard, at the best of these pitches."""
+def best_movements(comparison: Comparison, score: Score, semitones: Sequence[int]) -> Candidate:
+    """The best candidate of the movements that are played, at the best of these pitches."""
     numbers = tuple(sorted({bar.movement for bar in score.bars}))
     if len(numbers) < 2 or all(part.is_drums for part in score.parts if len(part)):
-        return best_reading(comparison, score, semitones)
-    survey = Survey(comparison, score)
-    shift = next(iter(survey.ranked(semitones))) if len(semitones) > 1 else semitones[0]
-    choices = [survey.movements(shift)]
+        return best_candidate(comparison, score, semitones)
+    windows = WindowMatches(comparison, score)
+    shift = next(iter(windows.ranked(semitones))) if len(semitones) > 1 else semitones[0]
+    choices = [windows.movements(shift)]
     if comparison.is_voice:
-        # The survey heeds neither tempo nor attacks, and one voice's pitches may mislead it.
-        def earned(choice: Sequence[int]) -> float:
+        # The windows ignore tempo and attacks, which a single line needs to be placed.
+        def path_score(choice: Sequence[int]) -> float:
             cut = _only(score, choice)
             if not any(map(len, cut.parts)):
                 return -np.inf
-            return comparison.sketch(comparison.states(cut, Chords.of(cut.parts), shift)).earned
+            return comparison.sketch(comparison.states(cut, Chords.of(cut.parts), shift)).score
 
         usual = [*((number,) for number in numbers), numbers]
-        choices.append(usual[int(np.argmax(list(threaded_map(earned, usual))))])
+        choices.append(max(usual, key=path_score))
     cuts = [_only(score, choice) for choice in dict.fromkeys(choices)]
     cuts = [cut for cut in cuts if any(map(len, cut.parts))] or [score]
-    readings = (best_reading(comparison, cut, semitones) for cut in cuts)
-    return max(readings, key=lambda reading: reading.path.earned)
+    candidates = (best_candidate(comparison, cut, semitones) for cut in cuts)
+    return max(candidates, key=lambda candidate: candidate.path.score)
 
 
 def _only(score: Score, numbers: Sequence[int]) -> Score:

@@ -4,10 +4,9 @@ import numpy as np
 
 from stemfold._align.bands import unit
 from stemfold._align.frames import Frames
-from stemfold._align.search import Path
+from stemfold._align.search import WarpingPath
 from stemfold._align.states import as_sustain, tone_power
 from stemfold._arrays import Floats, Integers
-from stemfold._run import threaded_map
 from stemfold._score import Part, Score
 
 _MOMENTS, _FEWEST_MOMENTS, _FEWEST_NOTES = 400, 12, 6
@@ -21,7 +20,7 @@ _LEAST_GAINS = (0.1, 0.035, 0.012)
 _LEAST_SHARES = (0.88, 0.7, 0.56)
 
 
-def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dict[str, int]:
+def octave_errors(frames: Frames, score: Score, path: WarpingPath, cents: float) -> dict[str, int]:
     """By part, the semitones that make the score's chords fit the recording clearly better."""
     parts = [part for part in score.parts if len(part) and not part.is_drums]
     if not parts:
@@ -29,14 +28,14 @@ def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dic
     times = np.linspace(path.written[0], path.written[-1], _MOMENTS + 2)[1:-1]
     centres = np.rint(path(times) / frames.hop_seconds).astype(np.int64)
     around = (centres[:, None] + _FRAMES_AROUND).clip(0, len(frames) - 1)
-    heard = unit(frames.sustain[around].sum(axis=1))
+    observed = unit(frames.sustain[around].sum(axis=1))
     tones = tone_power(_KEYS.clip(12, 120) + cents / 100)
     rolls = {part.name: _roll(part, times) for part in parts}
     whole = np.sum(list(rolls.values()), axis=0)
     voices = whole.sum() / max(1, int(whole.any(axis=1).sum()))
 
     def fits(power: Floats, moments: Integers) -> Floats:
-        return np.einsum("tb,tb->t", heard[moments], as_sustain(power))
+        return np.einsum("tb,tb->t", observed[moments], as_sustain(power))
 
     def change(name: str, octave: int) -> Floats:
         return np.roll(rolls[name], octave, axis=1) - rolls[name]
@@ -54,7 +53,7 @@ def octave_errors(frames: Frames, score: Score, path: Path, cents: float) -> dic
     moves = [(p.name, octave) for p in parts if len(p) >= _FEWEST_NOTES for octave in _OCTAVES]
     while moves := [move for move in moves if move[0] not in errors]:
         before = fits(whole @ tones, np.arange(len(times)))
-        gains = list(threaded_map(gain, moves))
+        gains = [gain(move) for move in moves]
         if max(gains) < np.interp(voices, _VOICES, _LEAST_GAINS):
             break
         name, octave = moves[np.argmax(gains)]

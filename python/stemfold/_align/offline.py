@@ -4,19 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stemfold._align.candidates import Candidate
 from stemfold._align.comparison import Comparison
 from stemfold._align.frames import Analysis, analyse_audio
 from stemfold._align.match import LEAST_CONFIRMED_MATCH, least_match
 from stemfold._align.passages import SHORTEST_STRETCH
-from stemfold._align.readings import Reading
-from stemfold._align.search import Path, follow_part
+from stemfold._align.search import WarpingPath, follow_part
 from stemfold._align.states import expect
-from stemfold._align.versions import Pitches, find_version, version_as_timed
+from stemfold._align.transposition import Pitches, candidate_as_timed, find_candidate
 from stemfold._bars import Bar, warp_bars
 from stemfold._errors import InputError, warn
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
-from stemfold._run import threaded_map
 from stemfold._score import Part, Score
 
 _SHORTEST_NOTE_SECONDS = 0.02
@@ -54,29 +53,29 @@ def align_score(
     frames, cents = analysis or analyse_audio(audio, progress)
     pitches = Pitches.allowed(score, cents, transpose)
     if not frames.levels.any():
-        return _judged(audio, score, Alignment(score, tuning_cents=0.0, match=0.0))
+        return _warn_of_mismatch(audio, score, Alignment(score, tuning_cents=0.0, match=0.0))
     comparison = Comparison(frames, pitches.cents, score)
-    reading = find_version(comparison, score, pitches)
+    candidate = find_candidate(comparison, score, pitches)
     progress("aligning", 0.7)
-    _tell_movements(audio, score, reading.score)
-    found = _at_pitch(audio, reading, pitches)
+    _warn_of_movements(audio, score, candidate.score)
+    found = _at_pitch(audio, candidate, pitches)
     seconds = audio.length / audio.sample_rate
 
     def played(part: Part) -> Part:
-        warp = reading.path
+        warp = candidate.path
         if 0 < len(part) < sum(map(len, found.score.parts)):
-            warp = follow_part(frames, expect([part], found.tuning_cents), reading.path)
+            warp = follow_part(frames, expect([part], found.tuning_cents), candidate.path)
         moved = replace(part, shortcuts=()).warped(warp)
         offsets = np.maximum(moved.offsets, moved.onsets + _SHORTEST_NOTE_SECONDS)
         return replace(moved, offsets=offsets)
 
-    parts = tuple(threaded_map(played, found.score.parts))
-    aligned = replace(found.score, parts=parts, bars=_bars(found.score, reading.path, seconds))
+    parts = tuple(map(played, found.score.parts))
+    aligned = replace(found.score, parts=parts, bars=_bars(found.score, candidate.path, seconds))
     progress("aligning", 1.0)
     found = replace(found, score=aligned)
-    if comparison.is_voice and reading.is_confirmed and reading.match >= LEAST_CONFIRMED_MATCH:
+    if comparison.is_voice and candidate.is_confirmed and candidate.match >= LEAST_CONFIRMED_MATCH:
         return found
-    return _judged(audio, score, found)
+    return _warn_of_mismatch(audio, score, found)
 
 
 def check_match(
@@ -91,8 +90,8 @@ def check_match(
     _check_notes(score)
     frames, cents = analysis or analyse_audio(audio, progress)
     pitches = Pitches.allowed(score, cents, transpose)
-    found = _at_pitch(audio, version_as_timed(frames, score, pitches), pitches)
-    return _judged(audio, score, found, claims_aligned=True)
+    found = _at_pitch(audio, candidate_as_timed(frames, score, pitches), pitches)
+    return _warn_of_mismatch(audio, score, found, claims_aligned=True)
 
 
 def _check_notes(score: Score) -> None:
@@ -102,11 +101,11 @@ def _check_notes(score: Score) -> None:
         )
 
 
-def _at_pitch(audio: Audio, reading: Reading, pitches: Pitches) -> Alignment:
-    """The reading's score at the pitch at which it is played, with a warning of each change."""
-    semitones, cents = pitches.split(reading.semitones)
-    score = reading.score.transposed(semitones)
-    if reading.semitones not in pitches.expected:
+def _at_pitch(audio: Audio, candidate: Candidate, pitches: Pitches) -> Alignment:
+    """The candidate's score at the pitch at which it is played, with a warning of each change."""
+    semitones, cents = pitches.split(candidate.semitones)
+    score = candidate.score.transposed(semitones)
+    if candidate.semitones not in pitches.expected:
         hertz = 440 * 2 ** ((semitones + cents / 100) / 12)
         warn(
             f"{audio.name} sounds {abs(semitones)} semitone{'s' * (abs(semitones) > 1)} "
@@ -114,22 +113,22 @@ def _at_pitch(audio: Audio, reading: Reading, pitches: Pitches) -> Alignment:
             + f" (A = {hertz:.0f} Hz)" * (abs(semitones) <= 2)
             + f", so the score was transposed, as by --transpose {semitones}."
         )
-    for name, octave in reading.octaves:
+    for name, octave in candidate.octaves:
         warn(
             f"{name} sounds an octave {'higher' if octave > 0 else 'lower'} than {score.name} has "
             "it, and was moved. --transpose 0 keeps every pitch as written."
         )
-    return Alignment(score, cents, reading.match, semitones)
+    return Alignment(score, cents, candidate.match, semitones)
 
 
-def _bars(score: Score, path: Path, seconds: float) -> tuple[Bar, ...]:
+def _bars(score: Score, path: WarpingPath, seconds: float) -> tuple[Bar, ...]:
     """The bars in the recording's time, without those that lie wholly outside it."""
     bars = warp_bars(score.bars, path.extended)
     within = [bar for bar in bars if bar.stop > 0 and bar.start < seconds]
     return warp_bars(within, lambda times: times.clip(0, seconds))
 
 
-def _tell_movements(audio: Audio, written: Score, played: Score) -> None:
+def _warn_of_movements(audio: Audio, written: Score, played: Score) -> None:
     numbers = {bar.movement for bar in played.bars}
     if numbers and numbers != {bar.movement for bar in written.bars}:
         titles = dict(written.movements)
@@ -142,7 +141,7 @@ def _tell_movements(audio: Audio, written: Score, played: Score) -> None:
         )
 
 
-def _judged(
+def _warn_of_mismatch(
     audio: Audio, written: Score, alignment: Alignment, *, claims_aligned: bool = False
 ) -> Alignment:
     least = least_match(alignment.score.parts)

@@ -12,10 +12,9 @@ import numpy as np
 from stemfold._align.comparison import Comparison
 from stemfold._align.frames import Frames
 from stemfold._align.route import USUAL_STEP, Moves
-from stemfold._align.search import Path
+from stemfold._align.search import WarpingPath
 from stemfold._align.states import States
 from stemfold._arrays import Booleans, Floats, Integers
-from stemfold._run import threaded_map
 from stemfold._score import Passage
 
 _POOLING, _MOST_FRAMES, _FEWEST_FRAMES = 16, 4000, 20
@@ -28,7 +27,8 @@ SHORTEST_STRETCH, _CUT_COST = 0.45, 1.0
 _LIKELY_STRETCHES = (0.6, 2.0)
 # Without this, a route would jump between equal passages to suit the grid of its cells.
 _STRAIGHT_FAVOUR = 1.06
-# Fits this near to a frame's best count alike: no jump can gain by picking among good ones.
+# Fits above this share of a frame's best count as equal, so that a jump gains nothing by
+# choosing among good ones.
 _GOOD_FIT = 0.85
 _FAINTEST_CONTRAST = 0.1
 # Anything may sound during a rest: silence, applause, or players whom the score leaves out.
@@ -37,7 +37,12 @@ _SALIENCE_SCALE, _SALIENCE_FIT, _SALIENCE_REST_FIT = 3.0, 0.3, 0.5
 
 
 def find_passages(
-    comparison: Comparison, states: States, straight: Path, shortcuts: Floats, *, may_jump: bool
+    comparison: Comparison,
+    states: States,
+    straight: WarpingPath,
+    shortcuts: Floats,
+    *,
+    may_jump: bool,
 ) -> tuple[tuple[Passage, ...], int]:
     """The passages in the order played, by `shortcuts` (rows of two times) and perhaps by jumps.
 
@@ -51,7 +56,7 @@ def find_passages(
     if len(frames) < _FEWEST_FRAMES * pooling or not states.is_pitched.any():
         return (Passage(),), 0
     coarse = frames.pooled(pooling)
-    # Longer frames are fewer but surer.
+    # A longer frame is more reliable evidence, so a jump needs fewer of them.
     jump_cost = _JUMP_COST * (_POOLING / pooling) ** 0.5 if may_jump else np.inf
     stretch = comparison.stretch(states)
     is_excerpt = may_jump and stretch < SHORTEST_STRETCH
@@ -91,7 +96,7 @@ class _Route:
 def _search(
     frames: Frames,
     states: States,
-    straight: Path,
+    straight: WarpingPath,
     shortcuts: Floats,
     costs: tuple[float, float],
     stretch: float,
@@ -105,13 +110,13 @@ def _search(
     jump_cost, cut_cost = costs
     marks = np.searchsorted(times[:-1], shortcuts)
     moves = Moves(jump_cost, marks, np.flatnonzero(is_rest), cut_cost)
-    earned = _fits(frames, chords)
+    totals = _fits(frames, chords)
     centres = (np.arange(len(frames)) + 0.5) * frames.hop_seconds
     passed = np.searchsorted(times, np.interp(centres, straight.played, straight.written))
     near = (passed[:, None] + np.arange(-2, 2)).clip(0, len(times) - 1)
-    earned[np.arange(len(frames))[:, None], near] *= _STRAIGHT_FAVOUR
-    moves.accumulate(earned)
-    cells, leaps = moves.trace(earned)
+    totals[np.arange(len(frames))[:, None], near] *= _STRAIGHT_FAVOUR
+    moves.accumulate(totals)
+    cells, leaps = moves.trace(totals)
 
     known = dict(zip(map(tuple, moves.shortcuts), shortcuts.tolist(), strict=True))
     marked = {at: known[move] for at in leaps if (move := (cells[at - 1], cells[at])) in known}
@@ -126,7 +131,7 @@ def _seam(frames: Frames, states: States, route: _Route, leap: int) -> list[floa
     """The times of the score that a jump leaves and reaches, to the note.
 
     In shorter frames, one route runs forwards through the old passage and another backwards
-    through the new one. They are joined at the frame and the two states that earn the most.
+    through the new one. They are joined at the frame and the two states with the best score.
     """
     first = max([leap - _SEAM_FRAMES, 0, *route.leaps[route.leaps < leap]])
     stop = min([leap + _SEAM_FRAMES, len(route.written), *route.leaps[route.leaps > leap]])
@@ -161,18 +166,15 @@ def _fits(frames: Frames, chords: Floats) -> Floats:
     if not frames.is_salience:
         chords = chords - chords.sum(axis=0) / max(1, len(chords) - len(rests))
         chords[rests] = 0
-
-    def fill(start: int) -> None:
+    for start in range(0, len(frames), _BLOCK_FRAMES):
         rows = slice(start, start + _BLOCK_FRAMES)
         block = np.matmul(frames.sustain[rows], chords.T, out=fits[rows])
         if frames.is_salience:
-            # The best of one voice's pitches may well be none that sounds.
+            # The voice may be resting, so a frame is not scaled by its best cell.
             block *= _SALIENCE_SCALE
             block += _SALIENCE_FIT
         else:
             block *= 1 / (_GOOD_FIT * block.max(axis=1, keepdims=True).clip(_FAINTEST_CONTRAST))
         block.clip(0, 1, out=block)
         block[:, rests] = _SALIENCE_REST_FIT if frames.is_salience else _REST_FIT
-
-    list(threaded_map(fill, range(0, len(frames), _BLOCK_FRAMES)))
     return fits

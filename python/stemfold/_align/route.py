@@ -11,7 +11,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._native import warping
 
 USUAL_STEP = 2
-# A frame earns at most 1. These are the prices of moving on by 0, 1, 2... cells in one.
+# A frame scores at most 1. These are the costs of moving on by 0, 1, 2... cells in one.
 STEP_COSTS = np.array([0.3, 0.04, 0.0, 0.04, 0.12, 0.2, 0.3], np.float32)
 SHORTCUT_COST = 0.5
 
@@ -28,19 +28,19 @@ class Moves:
     cut_cost: float = np.inf
     """Of a jump out of the first cell or into the last, with which an excerpt begins and ends."""
 
-    def accumulate(self, earned: Floats, *, starts_anywhere: bool = False) -> None:
-        """Add to each fit (frames, cells) what the best route from cell 0 earns before it."""
+    def accumulate(self, totals: Floats, *, starts_anywhere: bool = False) -> None:
+        """Add to each fit (frames, cells) the score of the best route from cell 0 to there."""
         if not starts_anywhere:
-            earned[0, 1:] = -np.inf
-        self._kernel().accumulate(earned)
+            totals[0, 1:] = -np.inf
+        self._kernel().accumulate(totals)
 
-    def trace(self, earned: Floats) -> tuple[Integers, Integers]:
+    def trace(self, totals: Floats) -> tuple[Integers, Integers]:
         """Each frame's cell on the best route to the last cell, and the frames after leaps."""
-        cells, has_leapt = self._kernel().trace(earned)
+        cells, has_leapt = self._kernel().trace(totals)
         return cells, np.flatnonzero(has_leapt)
 
-    def _kernel(self) -> warping.Moves:
-        return warping.Moves(
+    def _kernel(self) -> warping.RouteSearch:
+        return warping.RouteSearch(
             steps=STEP_COSTS,
             rests=self.rests,
             shortcuts=self.shortcuts,

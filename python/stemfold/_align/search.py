@@ -20,8 +20,8 @@ _SAMPLED_CHORDS, _MUSIC_FIT = 100, 0.55
 _TEMPO_SPAN_FRAMES, _TEMPO_SPAN_SECONDS = 20, 0.8
 _TEMPO_NEIGHBOURS = 6
 _END_TEMPO_SECONDS = 4.0
-# A rest earns part of what an average state would, and a bias: it takes the frames that no state
-# fits, whether they hold silence, applause or players who are missing from the score.
+# A rest scores part of what an average state would, plus a bias. So it takes the frames that no
+# state fits, whether they hold silence, applause or players who are missing from the score.
 _REST_SHARE, _REST_BIAS = 0.6, 0.12
 # One part is weaker evidence than all of them, so it moves only most of the way that it asks for.
 _PART_TRUST = 0.7
@@ -46,13 +46,13 @@ _PART = _FINE._replace(radius_frames=12)
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class WarpingPath:
     """Times of the score and the times of the recording that they go with."""
 
     written: Floats
     played: Floats
-    earned: float = 0.0
-    """What the search gave it; comparable between paths through the same frames."""
+    score: float = 0.0
+    """The sum of its fits less its costs; comparable between paths through the same frames."""
 
     def __call__(self, times: Floats) -> Floats:
         return np.interp(times, self.written, self.played)
@@ -89,13 +89,15 @@ def pyramid(frames: Frames) -> list[Frames]:
     return levels
 
 
-def sketch(frames: Frames, states: States, stretch: float, music: Floats | None = None) -> Path:
+def sketch(
+    frames: Frames, states: States, stretch: float, music: Floats | None = None
+) -> WarpingPath:
     """A first path, free to go anywhere, that expects one tempo throughout.
 
     `music` has the seconds at which it begins and ends, for states that are tied to those.
     """
     ends = states.times[[0, -1]]
-    even = Path(ends, (ends - ends[0]) * stretch)
+    even = WarpingPath(ends, (ends - ends[0]) * stretch)
     states = _coarsened(states, frames, even)
     starts = even(states.times)
     durations = np.diff(starts)
@@ -104,7 +106,7 @@ def sketch(frames: Frames, states: States, stretch: float, music: Floats | None 
     return _search(frames, states, np.maximum.accumulate(starts), durations, _SKETCH)
 
 
-def refine(levels: list[Frames], states: States, path: Path) -> Path:
+def refine(levels: list[Frames], states: States, path: WarpingPath) -> WarpingPath:
     """Search near a path at each level in turn."""
     *coarse, fine = levels
     for frames in coarse:
@@ -113,11 +115,11 @@ def refine(levels: list[Frames], states: States, path: Path) -> Path:
     return _search_at_tempo(fine, states, path, _POLISH)
 
 
-def follow_part(frames: Frames, states: States, ensemble: Path) -> Path:
+def follow_part(frames: Frames, states: States, ensemble: WarpingPath) -> WarpingPath:
     """The path of one part's states: players are never quite together."""
     together = ensemble(states.times)
     alone = _search(frames, states, together, np.diff(together), _PART)
-    return Path(states.times, together + _PART_TRUST * (alone.played - together))
+    return WarpingPath(states.times, together + _PART_TRUST * (alone.played - together))
 
 
 def overall_stretch(frames: Frames, states: States) -> float:
@@ -139,11 +141,13 @@ def music_span(frames: Frames, chords: Floats, outliers: float = 0.002) -> Float
     return np.quantile(np.flatnonzero(is_music), [outliers, 1 - outliers])
 
 
-def _coarsened(states: States, frames: Frames, path: Path) -> States:
+def _coarsened(states: States, frames: Frames, path: WarpingPath) -> States:
     return states.merged(_FRAMES_PER_STATE * frames.hop_seconds / path.stretch)
 
 
-def _search_at_tempo(frames: Frames, states: States, guide: Path, settings: _Pass) -> Path:
+def _search_at_tempo(
+    frames: Frames, states: States, guide: WarpingPath, settings: _Pass
+) -> WarpingPath:
     span_seconds = max(_TEMPO_SPAN_FRAMES * frames.hop_seconds, _TEMPO_SPAN_SECONDS)
     durations = guide.durations(states.times, span_seconds)
     return _search(frames, states, guide(states.times), durations, settings)
@@ -151,7 +155,7 @@ def _search_at_tempo(frames: Frames, states: States, guide: Path, settings: _Pas
 
 def _search(
     frames: Frames, states: States, starts: Floats, durations: Floats, settings: _Pass
-) -> Path:
+) -> WarpingPath:
     """The best path near the expected starts and durations, which are in seconds."""
     centres = np.round(starts / frames.hop_seconds).astype(np.int64)
     # The chain ends in a rest of any length, and gets another in front.
@@ -160,11 +164,11 @@ def _search(
     sustain[is_rest] = _REST_SHARE * states.sustain.mean(axis=0)
     weight, stiffness = settings.sustain, np.full(len(durations), settings.stiffness)
     if frames.is_salience:
-        # Nothing tells where a rest of one voice ends but the count of its bars.
+        # The end of a rest in a single line can be found only by counting its bars.
         weight *= _SALIENCE_WEIGHT
         stiffness *= np.maximum(1, durations / _COUNTED_SECONDS) ** _COUNT_POWER
     after = max(0.0, len(frames) * frames.hop_seconds - starts[-1])
-    found, earned = warping.segment(
+    found, score = warping.segment(
         frames.sustain,
         frames.attack,
         weight * sustain,
@@ -175,4 +179,4 @@ def _search(
         earliest=np.r_[0, (centres - settings.radius_frames).clip(0, len(frames))],
         latest=np.r_[0, (centres + settings.radius_frames).clip(0, len(frames))],
     )
-    return Path(states.times, found[1:] * frames.hop_seconds, earned)
+    return WarpingPath(states.times, found[1:] * frames.hop_seconds, score)

@@ -35,8 +35,8 @@ def plain_tones(cents: float) -> Floats:
 def is_solo(frames: Frames, tones: Floats) -> bool:
     """Whether the recording holds one note at a time."""
     audible = np.flatnonzero(frames.levels > _AUDIBLE_LEVEL)
-    heard = unit(frames.sustain[audible[:: 1 + len(audible) // _SAMPLED_FRAMES]])
-    return bool(np.median((heard @ tones.T).max(axis=1)) > _SOLO_FIT)
+    observed = unit(frames.sustain[audible[:: 1 + len(audible) // _SAMPLED_FRAMES]])
+    return bool(np.median((observed @ tones.T).max(axis=1)) > _SOLO_FIT)
 
 
 def salience(frames: Frames, tones: Floats, music: slice) -> Frames:

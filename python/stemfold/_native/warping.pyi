@@ -12,12 +12,12 @@ def segment(
     earliest: Integers,
     latest: Integers,
 ) -> tuple[Integers, float]:
-    """The frame at which each state starts, and what that path earns; see segment.hpp."""
+    """The frame at which each state starts, and that path's score; see segment.hpp."""
 
 def sum_runs(table: Floats, bounds: Integers) -> Floats:
     """The sums (bounds − 1, columns) of the table's rows from each bound to the next."""
 
-class Moves:
+class RouteSearch:
     """The prices of a route's moves through a row of cells; see route.hpp."""
 
     def __init__(
@@ -30,5 +30,5 @@ class Moves:
         jump: float,
         cut: float,
     ) -> None: ...
-    def accumulate(self, earned: Floats) -> None: ...
-    def trace(self, earned: Floats) -> tuple[Integers, Booleans]: ...
+    def accumulate(self, totals: Floats) -> None: ...
+    def trace(self, totals: Floats) -> tuple[Integers, Booleans]: ...

@@ -137,13 +137,13 @@ class Follower:
     def played(self) -> Score:
         """The notes reached so far, each from the moment at which the follower reached it."""
         count = self._state + 1
-        written, heard = self._times[: count + 1], self._reached[: count + 1].copy()
-        heard[count:] = self._hops * self._grid.hop_seconds
+        written, reached = self._times[: count + 1], self._reached[: count + 1].copy()
+        reached[count:] = self._hops * self._grid.hop_seconds
 
         def moved(part: Part) -> Part:
             states = self._times.searchsorted(part.onsets, "right") - 1
-            part, onsets = part.select(states < count), heard[states[states < count]]
-            offsets = np.interp(part.offsets, written, heard)
+            part, onsets = part.select(states < count), reached[states[states < count]]
+            offsets = np.interp(part.offsets, written, reached)
             offsets = np.maximum(offsets, onsets + _SHORTEST_NOTE_SECONDS)
             return replace(part, onsets=onsets, offsets=offsets, shortcuts=())
 

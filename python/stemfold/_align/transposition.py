@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from stemfold._align.candidates import Candidate
 from stemfold._align.comparison import Comparison
 from stemfold._align.frames import Frames
 from stemfold._align.match import LEAST_CONFIRMED_MATCH, is_one_voice, least_match, measure_match
-from stemfold._align.movements import read_movements
+from stemfold._align.movements import best_movements
 from stemfold._align.octaves import octave_errors
-from stemfold._align.readings import Reading
-from stemfold._align.search import Path
+from stemfold._align.search import WarpingPath
 from stemfold._align.states import Chords
-from stemfold._align.survey import Survey
+from stemfold._align.windows import WindowMatches
 from stemfold._errors import InputError
 from stemfold._score import Score
 from stemfold._signal.tuning import tuning_candidates
@@ -19,7 +19,7 @@ from stemfold._signal.tuning import tuning_candidates
 _FARTHEST_FOUND, _FARTHEST_GIVEN = 6, 48
 # No score at the wrong pitch has come near this, so above it no other pitch is tried.
 _SURE_MATCH = 0.85
-# How much better another pitch must be: in its match, and for one voice in what its path earns.
+# How much better another pitch must be: in its match, and for one voice in its path score.
 _MATCH_GAIN = 0.1
 _VOICE_GAIN = 8.0
 # And how far it must stand out from the next best.
@@ -54,7 +54,7 @@ class Pitches:
         return cls(cents, 0, expected, tuple(n for n in near if n not in expected), True)
 
     def split(self, semitones: int) -> tuple[int, float]:
-        """The transposition and the tuning in cents that a reading's pitch is reported as."""
+        """The transposition and the tuning in cents that a candidate's pitch is reported as."""
         if semitones in self.expected:
             return self.given, self.cents + 100 * (semitones - self.given)
         return semitones, self.cents
@@ -68,83 +68,86 @@ def check_transposition(semitones: int | None) -> None:
         )
 
 
-def find_version(comparison: Comparison, score: Score, pitches: Pitches) -> Reading:
-    """The best reading of the movements that are played, at the pitch at which they are."""
-    reading = _transposed(comparison, score, pitches)
+def find_candidate(comparison: Comparison, score: Score, pitches: Pitches) -> Candidate:
+    """The best candidate of the movements that are played, at the pitch at which they are."""
+    candidate = _transposed(comparison, score, pitches)
     return _in_octaves(
         comparison.frames,
-        reading,
+        candidate,
         pitches,
-        lambda octaves: read_movements(comparison, _moved(score, octaves), (reading.semitones,)),
+        lambda octaves: best_movements(comparison, _moved(score, octaves), (candidate.semitones,)),
     )
 
 
-def version_as_timed(frames: Frames, score: Score, pitches: Pitches) -> Reading:
+def candidate_as_timed(frames: Frames, score: Score, pitches: Pitches) -> Candidate:
     """The same for a score whose times are the recording's, which may be just its beginning."""
-    reading = _as_timed(frames, score, pitches.cents, pitches.expected)
-    if reading.match < least_match(score.parts) and pitches.others:
+    candidate = _as_timed(frames, score, pitches.cents, pitches.expected)
+    if candidate.match < least_match(score.parts) and pitches.others:
         other = _as_timed(frames, score, pitches.cents, pitches.others)
-        reading = other if _matches_better(other, reading) else reading
-    shift = (reading.semitones,)
+        candidate = other if _matches_better(other, candidate) else candidate
+    shift = (candidate.semitones,)
     return _in_octaves(
         frames,
-        reading,
+        candidate,
         pitches,
         lambda octaves: _as_timed(frames, _moved(score, octaves), pitches.cents, shift),
     )
 
 
 def _in_octaves(
-    frames: Frames, reading: Reading, pitches: Pitches, reread: Callable[[dict[str, int]], Reading]
-) -> Reading:
-    """The reading, or a new one if some parts are an octave off."""
-    cents = pitches.cents + 100 * reading.semitones
+    frames: Frames,
+    candidate: Candidate,
+    pitches: Pitches,
+    realign: Callable[[dict[str, int]], Candidate],
+) -> Candidate:
+    """The candidate, or a new one if some parts are an octave off."""
+    cents = pitches.cents + 100 * candidate.semitones
     if not pitches.may_move_parts:
-        return reading
-    if octaves := octave_errors(frames, reading.score, reading.path, cents):
-        other = reread(octaves)
-        if other.match >= max(least_match(other.score.parts), reading.match - _MATCH_JITTER):
+        return candidate
+    if octaves := octave_errors(frames, candidate.score, candidate.path, cents):
+        other = realign(octaves)
+        if other.match >= max(least_match(other.score.parts), candidate.match - _MATCH_JITTER):
             return other._replace(octaves=tuple(octaves.items()))
-    return reading
+    return candidate
 
 
 def _moved(score: Score, octaves: dict[str, int]) -> Score:
     return replace(score, parts=tuple(p.transposed(octaves.get(p.name, 0)) for p in score.parts))
 
 
-def _transposed(comparison: Comparison, score: Score, pitches: Pitches) -> Reading:
-    """The reading at the expected pitch, unless it is in doubt and another is clearly better."""
-    usual = read_movements(comparison, score, pitches.expected)
+def _transposed(comparison: Comparison, score: Score, pitches: Pitches) -> Candidate:
+    """The candidate at the expected pitch, unless it is in doubt and another is clearly better."""
+    usual = best_movements(comparison, score, pitches.expected)
     if usual.match >= _SURE_MATCH or not pitches.others:
         return usual
-    earnings = Survey(comparison, score).ranked([*pitches.expected, *pitches.others])
-    ranked = list(earnings)
+    scores = WindowMatches(comparison, score).ranked([*pitches.expected, *pitches.others])
+    ranked = list(scores)
     if ranked[0] in pitches.expected:
         return usual._replace(is_confirmed=True)
     if not comparison.is_voice:
-        if earnings[ranked[0]] < _CLEAR_RATIO * earnings[ranked[1]]:
+        if scores[ranked[0]] < _CLEAR_RATIO * scores[ranked[1]]:
             return usual
-        other = read_movements(comparison, score, (ranked[0],))
+        other = best_movements(comparison, score, (ranked[0],))
         return other if _matches_better(other, usual) else usual
     rivals = [shift for shift in ranked[:_VOICE_RIVALS] if shift in pitches.others]
-    readings = [usual, *(read_movements(comparison, score, (shift,)) for shift in rivals)]
-    *_, second, best = sorted(readings, key=lambda reading: reading.path.earned)
-    bar = max(usual.path.earned + _VOICE_GAIN, _CLEAR_RATIO * second.path.earned)
-    is_clear = best.path.earned > bar and best.match >= LEAST_CONFIRMED_MATCH
+    candidates = [usual, *(best_movements(comparison, score, (shift,)) for shift in rivals)]
+    *_, second, best = sorted(candidates, key=lambda candidate: candidate.path.score)
+    least = max(usual.path.score + _VOICE_GAIN, _CLEAR_RATIO * second.path.score)
+    is_clear = best.path.score > least and best.match >= LEAST_CONFIRMED_MATCH
     return best._replace(is_confirmed=True) if is_clear else usual
 
 
-def _as_timed(frames: Frames, score: Score, cents: float, semitones: tuple[int, ...]) -> Reading:
-    heard = [part.select(part.onsets < len(frames) * frames.hop_seconds) for part in score.parts]
-    chords = Chords.of(heard if any(map(len, heard)) else score.parts)
+def _as_timed(frames: Frames, score: Score, cents: float, semitones: tuple[int, ...]) -> Candidate:
+    begun = [part.select(part.onsets < len(frames) * frames.hop_seconds) for part in score.parts]
+    chords = Chords.of(begun if any(map(len, begun)) else score.parts)
     times = chords.times
     matches = {n: measure_match(frames, chords.states(cents + 100 * n), times) for n in semitones}
     shift = max(matches, key=matches.__getitem__)
-    return Reading(score, shift, Path(times, times), matches[shift])
+    return Candidate(score, shift, WarpingPath(times, times), matches[shift])
 
 
-def _matches_better(other: Reading, usual: Reading) -> bool:
-    """The best of a dozen pitches must do better than any one alone would have to."""
+def _matches_better(other: Candidate, usual: Candidate) -> bool:
+    """The best of a dozen pitches may fit by chance, so it needs a clearly higher match."""
     parts = other.score.parts
     least = 0.7 if is_one_voice(parts) else least_match(parts)
     return other.match >= max(least, usual.match + _MATCH_GAIN)
