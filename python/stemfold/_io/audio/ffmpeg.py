@@ -33,7 +33,7 @@ def decode(av: ModuleType, stream: Stream, spool: Spool) -> Decoded:
     options = {"protocol_whitelist": "none"}
     with StreamFile(replace(stream, claimed_size=0)) as file:
         try:
-            container = av.open(file, container_options=options, metadata_errors="ignore")
+            container = av.open(file, container_options=options, **_lenient_tags(av))
         except (av.FFmpegError, ValueError, OSError) as error:
             sound.failure = _cause(error)
             return sound
@@ -54,6 +54,11 @@ def other_tracks(count: int, chosen: int) -> str:
 
 class NoSoundTrack(InputError):
     """FFmpeg knows the file, and finds no sound in it."""
+
+
+def _lenient_tags(av: ModuleType) -> dict[str, str]:
+    """Before version 19, PyAV refuses tags that are not valid UTF-8 unless it is told not to."""
+    return {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def _cause(error: Exception) -> str:
@@ -199,6 +204,8 @@ class _Track:
     def _tags(self) -> Tags:
         # Only Ogg keeps them with the track. Elsewhere a track's title is such as "Stereo".
         owner = self._track if self._container.format.name == "ogg" else self._container
-        found = {name.lower(): text for name, text in owner.metadata.items()}
+        # From version 19, PyAV gives bytes that are not valid UTF-8 as surrogates.
+        texts = owner.metadata.items()
+        found = {name.lower(): text.encode(errors="ignore").decode() for name, text in texts}
         found.setdefault("track", found.get("part_number", ""))
         return Tags(**{name: found.get(name, "") for name in CARRIED})
