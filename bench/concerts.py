@@ -50,7 +50,7 @@ def default(ratings: list[tuple[str, float, float]], concert: Concert) -> list[f
     true, mixture, rate = concert.references, concert.mixture, concert.sample_rate
     separation = Separation(mixture, Request(concert.score))
     stems = np.concatenate(list(separation.blocks()), axis=-1)
-    figures, rated = plain_sdr(true, stems), separation.separator.ratings().values()
+    figures, rated = plain_sdr(true, stems), separation.splitter.ratings().values()
     ratings += [(concert.room, r.decibels, sdr) for r, sdr in zip(rated, figures, strict=True)]
     gain = si_sdr(true, stems) - si_sdr(true, mixture.samples)
     windowed = windowed_sdr(true, stems, rate)

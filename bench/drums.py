@@ -19,7 +19,7 @@ from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
 from stemfold._factor.divergence import beta_divergence
 from stemfold._general_midi import CORE, FULL_KIT
-from stemfold._methods.base import Guide, Separator
+from stemfold._methods.base import Guide, Splitter
 from stemfold._methods.default.drums.evidence import HitSettings
 from stemfold._methods.default.drums.hits import transcribe_drums
 from stemfold._methods.default.drums.separator import Drums
@@ -38,7 +38,7 @@ SEED = 7
 # The rows of FULL_KIT that each stem should hold.
 THREE_STEMS = {"kick": [0], "snare": [1, 3], "hihat": [2, 4]}
 FIVE_STEMS = {piece: [n] for n, piece in enumerate(FULL_KIT)}
-VARIANTS: dict[str, tuple[type[Separator], Changes]] = {
+VARIANTS: dict[str, tuple[type[Splitter], Changes]] = {
     "NMFD": (suarez_2020.Nmfd, {}),
     "NMFD, decaying activations": (suarez_2020.Nmfd, {"activation_shape": "decaying"}),
     "NMF": (suarez_2020.Nmf, {}),
@@ -51,7 +51,7 @@ VARIANTS: dict[str, tuple[type[Separator], Changes]] = {
 }
 
 
-def stems(mixture: Recording, separator: Separator) -> Floats:
+def stems(mixture: Recording, separator: Splitter) -> Floats:
     return np.concatenate(list(split_in_pieces(mixture, separator, no_progress)), axis=-1)
 
 
@@ -191,7 +191,7 @@ def mixes() -> None:
 
 
 def four_cases(takes: list[Take]) -> None:
-    def cases(method: type[Separator], settings: Changes) -> Iterator[float]:
+    def cases(method: type[Splitter], settings: Changes) -> Iterator[float]:
         for templates in ((), suarez_2020.RANDOM):
             for has_score in (True, False):
                 results = []

@@ -178,12 +178,6 @@ void bind_runtime(py::module_& module) {
     module.def("thread_count", thread_count);
     module.def("use_threads", use_threads, "count"_a);
     module.def("limit_threads", limit_threads, "count"_a);
-    module.def("time_loops", [](bool on) {
-        py::list loops;
-        for (const auto& [tasks, total, longest] : time_loops(on))
-            loops.append(py::make_tuple(tasks, total, longest));
-        return loops;
-    });
 }
 
 }  // namespace

@@ -15,6 +15,8 @@ class Kind(Enum):
     COUNT = auto()
     WORD = auto()
     """One of a few choices, in any letter case."""
+    METHOD = auto()
+    """A word, or package.module:Name in its own letter case."""
     TEXT = auto()
     LIST = auto()
     FILES = auto()

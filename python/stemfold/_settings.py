@@ -1,17 +1,10 @@
-"""A method's settings: one frozen class that declares each value's meaning, bounds and origin.
-
-@dataclass(frozen=True)
-class ExampleSettings(Settings):
-    iterations: Iterations = 8
-    tooth_cents: Annotated[float, Setting("Half the width of a tooth.", 0, 100)] = 50.0
-    paper: ClassVar = {"iterations": 100}
-"""
+"""A method's settings: one frozen class that declares each value's meaning, bounds and origin."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Annotated, ClassVar, Self, get_type_hints
+from typing import Annotated, ClassVar, Self, get_args, get_type_hints
 
 from stemfold._errors import InputError
 
@@ -20,22 +13,32 @@ Changes = Mapping[str, Value]
 """What `--set` and `settings=` give. A number or a switch may still be text."""
 
 PRESET = "preset"
+_HUGE = 1e100
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """Stands in a field's annotation. A number has bounds, and a word has choices."""
+    """Describes one of a method's `Settings`, as in `Annotated[int, Setting("Updates.", 1, 999)]`.
+
+    Attributes:
+        meaning: A sentence, which `stemfold info` prints.
+        least: The lower bound of a number.
+        most: Its upper bound.
+        choices: The values that a word may have, in lower case.
+    """
 
     meaning: str
-    least: float = 0
-    most: float = 0
+    least: float = -_HUGE
+    most: float = _HUGE
     choices: tuple[str, ...] = ()
 
     def allowed(self, kind: type) -> str:
         if kind in (bool, str):
             return " or ".join(self.choices or ("true", "false"))
-        return f"a {'whole ' * (kind is int)}number from {self.least:g} to {self.most:g}"
+        bounds = f" from {self.least:g}" * (self.least > -_HUGE)
+        bounds += f" to {self.most:g}" * (self.most < _HUGE)
+        return f"a {'whole ' * (kind is int)}number{bounds}"
 
     def allows(self, value: Value, kind: type) -> bool:
         if kind is bool or isinstance(value, bool):
@@ -57,6 +60,18 @@ MaskExponent = Annotated[
 
 @dataclass(frozen=True)
 class Settings:
+    """The base of a method's settings, which `--set NAME=VALUE` and `settings=` change.
+
+    A subclass is a frozen dataclass. Each field is a number, a switch or a word, and has a default.
+    A `Setting` in its annotation gives its meaning and its bounds.
+
+    Example:
+        >>> @dataclass(frozen=True)
+        ... class MySettings(Settings):
+        ...     rank: Annotated[int, Setting("Components for each source.", 1, 200)] = 16
+        ...     beta: float = 1.0
+    """
+
     paper: ClassVar[Changes] = {}
     """The published values, which `preset=paper` chooses. Any other value is tuned."""
 
@@ -86,7 +101,7 @@ class Settings:
             if name in self.paper:
                 tuned = f"tuned, the paper has {_text(self.paper[name])}"
                 origin = "the paper's" if value == self.paper[name] else tuned
-            about = f"{setting.meaning} Takes {setting.allowed(kind)}; {origin}."
+            about = f"{setting.meaning} Takes {setting.allowed(kind)}; {origin}.".lstrip()
             rows.append((f"{name}={_text(value)}", about))
         if self.paper:
             rows.append((f"{PRESET}=tuned", f"{PRESET}=paper chooses all of the paper's values."))
@@ -95,7 +110,7 @@ class Settings:
     def _declared(self) -> dict[str, tuple[type, Setting]]:
         hints = get_type_hints(type(self), include_extras=True)
         return {
-            field.name: (hints[field.name].__origin__, hints[field.name].__metadata__[0])
+            field.name: get_args(hints[field.name])[:2] or (hints[field.name], Setting(""))
             for field in fields(self)
         }
 

@@ -12,8 +12,6 @@ from scipy.sparse import csr_array
 from scipy.special import kl_div
 
 import stemfold
-from bench.tasks import task_times
-from stemfold._native import engine
 
 BETAS = [0, 0.3, 0.5, 1, 1.3, 1.5, 2, 2.5, 3]
 
@@ -208,12 +206,3 @@ def test_the_environment_chooses_the_level():
 def test_denormals_are_flushed_inside_the_kernels_only(V):
     stemfold.nmf(V, 2, iterations=1)
     assert (np.float32(1e-38) / np.float32(16)).view(np.int32) != 0
-
-
-def test_timing_the_tasks_changes_nothing_and_finds_their_loops():
-    V = np.random.default_rng(0).random((700, 600), np.float32)
-    with task_times() as times:
-        timed = stemfold.nmf(V, 8, iterations=2)
-    assert_array_equal(timed.templates, stemfold.nmf(V, 8, iterations=2).templates)
-    assert len(times.loops) >= 4 and 0 < times.serial < times.path < times.work
-    assert engine.time_loops(False) == []

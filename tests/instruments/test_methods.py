@@ -112,7 +112,7 @@ def test_a_wrong_label_gives_way_to_the_generic_model(duet):
     request = Request(score, aligned=True, instruments=["clarinet", "clarinet"], method="fixed")
     job = Separation(mixture, request)
     assert sdr(stems, np.concatenate(list(job.blocks()), axis=-1)).min() > 10
-    assert "No known instrument fits bassoon:" in job.separator.notice
+    assert "No known instrument fits bassoon:" in job.splitter.notice
 
 
 def test_a_score_needs_an_instrument_for_each_part(duet):

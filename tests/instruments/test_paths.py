@@ -39,7 +39,7 @@ def test_chords_are_the_best_of_all_paths():
 
 
 @pytest.mark.parametrize("players", [2, 4, 7])
-def test_players_share_out_a_chord_by_register_and_ignore_a_blip(players):
+def test_players_apply_masks_a_chord_by_register_and_ignore_a_blip(players):
     chord = 40 + 5 * np.arange(players)
     presence = np.full((128, 30), -2.0)
     presence[chord] = 1.5

@@ -37,8 +37,8 @@ def stems_of(separation):
 
 def test_the_room_is_found_from_the_recording(duet):
     dry, hall = duet.stems[:, None], in_a_hall(duet.stems, duet.rate)
-    assert not separation(dry, duet.rate, duet.score).separator.room.is_live
-    assert separation(hall, duet.rate, duet.score).separator.room.is_live
+    assert not separation(dry, duet.rate, duet.score).splitter.room.is_live
+    assert separation(hall, duet.rate, duet.score).splitter.room.is_live
 
 
 def test_a_player_who_rests_keeps_their_own_reverberation(duet, play):

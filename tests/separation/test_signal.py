@@ -45,7 +45,7 @@ def test_the_rise_across_blocks_and_at_the_ends():
     assert_allclose(onsets.log_rise(VALUES, 0.1, before=3, after=2), expected)
 
 
-def test_bands_share_out_each_bins_energy():
+def test_bands_apply_masks_each_bins_energy():
     bands = filterbank.Bands(GRID, filterbank.band_centres(GRID, 100, 2000, 1.05))
     inside = (GRID.frequencies >= 100) & (GRID.frequencies <= bands.hertz[-1])
     magnitude = VALUES.T[: GRID.bins]

@@ -7,7 +7,7 @@ from bench.scenes import plain_sdr
 from stemfold._native import unmixing
 from stemfold._recording import Recording
 from stemfold._signal.low_band import low_band, with_high_band
-from stemfold._signal.spatial import SpatialFilter
+from stemfold._signal.spatial import spatial_filter
 
 
 def packed(matrices):
@@ -44,7 +44,7 @@ def test_what_leaked_from_another_place_is_given_back():
     sounds = turns * generator.normal(size=turns.shape)
     true = np.float32([[sounds[0], np.roll(sounds[0], 9)], [np.roll(sounds[1], 4), sounds[1]]])
     masked = np.float32(np.where(turns.all(axis=0), 0.8 * true + 0.2 * true[::-1], true))
-    filtered = SpatialFilter(8000, 0.1)(masked)
+    filtered = spatial_filter(masked, 8000, 0.1).stems
     np.testing.assert_allclose(filtered.sum(axis=0), true.sum(axis=0), atol=1e-4)
     assert (plain_sdr(true, filtered) > plain_sdr(true, masked) + 3).all()
 

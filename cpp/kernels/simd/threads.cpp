@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <atomic>
-#include <chrono>
 #include <cstdint>
-#include <utility>
+#include <mutex>
+#include <system_error>
+#include <thread>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -29,12 +30,35 @@ int start_threads() {
 #endif
     return omp_get_max_threads();
 }
-std::atomic<int> threads = start_threads();
+const int default_threads = start_threads();
+std::atomic<int> chosen_threads = 0;
 #endif
 
 thread_local int most_threads = 0;
-thread_local bool is_timing = false, is_in_task = false;
-thread_local std::vector<LoopTimes> timed_loops;
+thread_local bool is_in_task = false;
+
+// OpenMP ends the process if it cannot start a thread. So before the calling thread's team grows,
+// the new threads are tried. If some fail, the team takes half of those that started.
+int startable(int wanted) {
+    thread_local int team = 1;
+    thread_local bool has_failed = false;
+    if (wanted > team && !has_failed) {
+        std::mutex gate;
+        std::vector<std::thread> trial;
+        trial.reserve(wanted - team);
+        gate.lock();
+        try {
+            while (team + int(trial.size()) < wanted)
+                trial.emplace_back([&] { const std::lock_guard passing(gate); });
+        } catch (const std::system_error&) {
+            has_failed = true;
+        }
+        gate.unlock();
+        for (std::thread& thread : trial) thread.join();
+        team += int(trial.size()) / (has_failed ? 2 : 1);
+    }
+    return std::min(wanted, team);
+}
 
 // Denormal numbers are a hundred times slower, and decaying factors make many of them.
 struct FlushDenormals {
@@ -64,9 +88,11 @@ struct InTask : FlushDenormals {
 #ifdef _OPENMP
 bool has_openmp() { return true; }
 int thread_count() {
-    return most_threads > 0 ? std::min<int>(most_threads, threads) : int(threads);
+    const int own = omp_get_max_threads(), chosen = chosen_threads;
+    const int count = !chosen ? own : own == default_threads ? chosen : std::min(own, chosen);
+    return most_threads > 0 ? std::min(most_threads, count) : count;
 }
-void use_threads(int count) { threads = std::max(count, 1); }
+void use_threads(int count) { chosen_threads = std::max(count, 1); }
 int thread_index() { return omp_get_thread_num(); }
 #else
 bool has_openmp() { return false; }
@@ -76,7 +102,6 @@ int thread_index() { return 0; }
 #endif
 
 void limit_threads(int count) { most_threads = count; }
-int planned_threads() { return is_timing ? 32 : thread_count(); }
 
 std::vector<Index> tapered_cuts(Index count, Index pieces) {
     std::vector<Index> cuts;
@@ -88,19 +113,10 @@ std::vector<Index> tapered_cuts(Index count, Index pieces) {
 
 void run_tasks(Index count, Index work, void (*call)(const void*, Index), const void* task,
                int threads) {
-    if (count < 2 || work < kWorthSharing || is_in_task || (threads == 1 && !is_timing)) {
+    threads = count < 2 || work < kWorthSharing || is_in_task ? 1 : startable(threads);
+    if (threads == 1) {
         [[maybe_unused]] const FlushDenormals flush;
         for (Index n = 0; n < count; ++n) call(task, n);
-    } else if (is_timing) {
-        [[maybe_unused]] const InTask in_task;
-        LoopTimes loop{count, 0, 0};
-        for (Index n = 0; n < count; ++n) {
-            const auto start = std::chrono::steady_clock::now();
-            call(task, n);
-            const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
-            loop.total += time.count(), loop.longest = std::max(loop.longest, time.count());
-        }
-        timed_loops.push_back(loop);
     } else {
         [[maybe_unused]] const Index chunk = 1 + count / (64 * threads);
 #pragma omp parallel num_threads(threads)
@@ -110,11 +126,6 @@ void run_tasks(Index count, Index work, void (*call)(const void*, Index), const 
             for (Index n = 0; n < count; ++n) call(task, n);
         }
     }
-}
-
-std::vector<LoopTimes> time_loops(bool on) {
-    is_timing = on;
-    return std::exchange(timed_loops, {});
 }
 
 }  // namespace stemfold

@@ -8,14 +8,13 @@
 namespace stemfold {
 
 bool has_openmp();
+// What `use_threads` chose, or else OpenMP's own number. It is less where the calling thread has
+// been limited, by `limit_threads` or by omp_set_num_threads, which threadpoolctl calls.
 int thread_count();
 void use_threads(int count);
 // Caps `thread_count` for the calling thread alone, or with 0 lifts the cap.
 void limit_threads(int count);
 int thread_index();
-// The number of threads to cut work for, where the cuts do not change the result. While loops are
-// being timed, it is that of a large machine.
-int planned_threads();
 
 // The bounds of `pieces` runs that cover [0, count), each shorter than the one before it. Threads
 // that take them in this order end together.
@@ -35,14 +34,5 @@ void parallel_for(Index count, Index work, const Task& task, int threads = threa
     const auto call = [](const void* own, Index n) { (*static_cast<const Task*>(own))(n); };
     run_tasks(count, work, call, &task, threads);
 }
-
-// The seconds of all the tasks of one `parallel_for`, and of the longest.
-struct LoopTimes {
-    Index tasks;
-    double total, longest;
-};
-
-// While timing is on, the calling thread runs its loops alone. Returns those since the last call.
-std::vector<LoopTimes> time_loops(bool on);
 
 }  // namespace stemfold

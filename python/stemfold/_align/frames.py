@@ -11,7 +11,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._native import warping
 from stemfold._progress import Progress
 from stemfold._recording import Audio
-from stemfold._run import threaded_map
+from stemfold._run.pool import threaded_map
 from stemfold._signal.onsets import log_rise
 from stemfold._signal.peaks import running_max
 from stemfold._signal.stft import analyse

@@ -1,12 +1,16 @@
 """Running tracks on this machine's cores."""
 
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from stemfold._batch.records import TrackRecord
 from stemfold._batch.tracks import Track
 from stemfold._batch.worker import Worker
-from stemfold._run import usable_cores
+from stemfold._run.pool import Pool
+from stemfold._run.resources import available_memory, usable_cores
+
+# About the most that a worker needs on one thread.
+_WORKER_BYTES = 600e6
 
 
 def share_cores(cores: int, workers: int) -> list[int]:
@@ -17,22 +21,23 @@ def share_cores(cores: int, workers: int) -> list[int]:
 def run_locally(tracks: Sequence[Track], workers: int | None) -> Generator[TrackRecord, None, None]:
     """Yield each track's record as it ends."""
     cores = usable_cores()
-    crew = [Worker(threads) for threads in share_cores(cores, min(workers or cores, len(tracks)))]
+    count = workers or max(1, int(min(cores, available_memory() / _WORKER_BYTES)))
+    processes = [Worker(threads) for threads in share_cores(cores, min(count, len(tracks)))]
     waiting = iter(tracks)
     busy: dict[Future[TrackRecord], Worker] = {}
-    with ThreadPoolExecutor(len(crew)) as threads:
+    with Pool(len(processes)) as pool:
 
-        def employ(worker: Worker) -> None:
+        def assign(worker: Worker) -> None:
             if track := next(waiting, None):
-                busy[threads.submit(worker.wake().run, track)] = worker
+                busy[pool.submit(worker.wake().run, track)] = worker
 
         try:
-            for worker in crew:
-                employ(worker)
+            for worker in processes:
+                assign(worker)
             while busy:
                 for future in wait(busy, return_when=FIRST_COMPLETED).done:
-                    employ(busy.pop(future))
+                    assign(busy.pop(future))
                     yield future.result()
         finally:
-            for worker in crew:
+            for worker in processes:
                 worker.close()

@@ -98,7 +98,9 @@ def _parse(cell: str, kind: Kind, home: Path) -> Any:
             except ValueError:
                 pass
             raise ValueError("a whole number")
-        case Kind.WORD:
+        case Kind.METHOD if ":" in cell:
+            raise ValueError("a built-in one, since only --method may name code to run")
+        case Kind.WORD | Kind.METHOD:
             return spelling_key(cell)
         case Kind.TEXT:
             return cell

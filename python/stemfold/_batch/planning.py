@@ -16,7 +16,7 @@ from stemfold._io import SCORE_SUFFIXES, safe_names
 from stemfold._io.folders import is_recording
 from stemfold._io.names import spelling_key
 from stemfold._io.stem_folders import RECEIPT_NAME
-from stemfold._methods import METHODS
+from stemfold._methods import METHODS, find_method
 from stemfold._methods.base import SIDE_INFORMATION
 
 
@@ -73,7 +73,7 @@ def _best_score(audio: Path, scores: Sequence[Path]) -> Path | None:
 def _wants_score(options: Mapping[str, Any]) -> bool:
     """Whether no score is given, and a method could use one together with what is."""
     given = {"score", *(options.keys() & SIDE_INFORMATION)}
-    methods = [method for method in METHODS if options.get("method") in (None, method.name)]
+    methods = [find_method(options["method"])] if "method" in options else METHODS
     return "score" not in options and any(given <= {*m.needs, *m.takes} for m in methods)
 
 

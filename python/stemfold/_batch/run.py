@@ -1,8 +1,11 @@
 """A batch from start to end."""
 
+import importlib
+import inspect
 import os
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,7 @@ from stemfold._errors import InputError
 from stemfold._io.files import PathLike, check_output
 from stemfold._jobs.folder import Delivery
 from stemfold._jobs.separate import Request
-from stemfold._methods import METHODS, check_settings, find_method
+from stemfold._methods import METHODS, Method, check_settings, find_method
 from stemfold._options import build
 
 
@@ -42,7 +45,8 @@ def batch(
         overwrite: Redo finished tracks too, and replace results that are not this batch's.
         on_track: Called as on_track(record, finished, total) when a track ends.
         **options: Those of `stemfold separate`, for every track whose row does not set them:
-            `method="comb"`, `format="flac"`, `settings={"iterations": 30}` and so on.
+            `method="comb"`, `format="flac"`, `settings={"iterations": 30}` and so on. A method of
+            your own can be named only here, and not in a manifest.
 
     Returns:
         A record for each track, in the order of the folder or the manifest.
@@ -65,10 +69,18 @@ def batch(
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
     if workers and scheduler:
         raise InputError("A scheduler brings its own workers. Leave --workers out.")
-    _check_shared(options)
+    method = find_method(options["method"]) if options.get("method") else None
+    _check_shared(options, method)
+    code = _code(method) if method else None
+    options["method"] = method and method.name
     source, output = (Path(os.path.abspath(path)) for path in (source, output))  # noqa: PTH100
     check_output(output, overwrite=True, folder=True)
     tracks = plan(source, output, options, overwrite=overwrite)
+    if code:
+        tracks = [
+            replace(track, code=code) if track.options["method"] == options["method"] else track
+            for track in tracks
+        ]
     output.mkdir(parents=True, exist_ok=True)
     ending = run_on_cluster(tracks, scheduler) if scheduler else run_locally(tracks, workers)
     records = {}
@@ -81,9 +93,22 @@ def batch(
     return [records[track.folder] for track in tracks]
 
 
-def _check_shared(options: dict[str, Any]) -> None:
+def _check_shared(options: dict[str, Any], method: Method | None) -> None:
     """Refuse once what would fail for every track."""
     build(Delivery, options).audio_format()
     Request(quality=options.get("quality"))
-    method = options.get("method")
-    check_settings(options.get("settings"), [find_method(method)] if method else METHODS)
+    check_settings(options.get("settings"), [method] if method else METHODS)
+
+
+def _code(method: Method) -> tuple[str, Path] | None:
+    """Where a worker, also on another machine, finds a user's own method."""
+    if isinstance(method.entry, str):
+        return None
+    module = method.name.partition(":")[0]
+    if module == "__main__" or "<locals>" in method.name:
+        raise InputError(
+            f"A batch's workers cannot import {method.name}. Define it at the top level of a "
+            "module other than the script that is run."
+        )
+    file = Path(inspect.getfile(importlib.import_module(module))).absolute()
+    return str(file.parents[module.count(".") + (file.stem == "__init__")]), file

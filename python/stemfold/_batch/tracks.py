@@ -1,6 +1,7 @@
 """One track of a batch: whether it is finished already, and separating it if not."""
 
 import hashlib
+import sys
 import time
 import warnings
 from contextlib import suppress
@@ -30,6 +31,8 @@ class Track:
     overwrite: bool = False
     fault: str | None = None
     """What is wrong with its row of the manifest."""
+    code: tuple[str, Path] | None = None
+    """For a user's own method: the folder from which it is imported, and its file."""
 
     def failure(self, error: str) -> TrackRecord:
         return TrackRecord(
@@ -63,6 +66,8 @@ def _update_in_turn(track: Track) -> TrackRecord:
 
 
 def _update(track: Track) -> TrackRecord:
+    if track.code and track.code[0] not in sys.path:
+        sys.path.append(track.code[0])
     request, delivery = build(Request, track.options), build(Delivery, track.options)
     tidy_folder(track.folder)
     receipt = read_receipt(track.folder)
@@ -100,6 +105,8 @@ def _settings_and_files(track: Track, delivery: Delivery) -> tuple[Any, list[Pat
             paths = [Path(item) for item in settings[name]]
             files += map(_without_range, filter(Path.is_absolute, paths))
             settings[name] = [path.name for path in paths]
+    if track.code:  # A change to the method calls for new stems.
+        files.append(track.code[1])
     return dict(sorted(settings.items())), files
 
 

@@ -11,23 +11,21 @@ import queue
 import signal
 import subprocess
 import sys
-import threading
-import time
 from contextlib import suppress
-from typing import NoReturn, Self
+from typing import Self
 
 from stemfold._batch.records import TrackRecord
 from stemfold._batch.tracks import Track, run_track
 from stemfold._errors import StemfoldError
-from stemfold._heap import keep_freed_memory
 from stemfold._io.files import tidy_folder
+from stemfold._run.heap import keep_freed_memory
+from stemfold._run.interrupts import exit_after
 
 # BLAS rounds differently on several threads, and a track's stems must not depend on its worker.
 _BLAS_ON_ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-_GRACE_SECONDS = 1.0
 
 
 class Worker:
@@ -87,18 +85,17 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     tracks: queue.SimpleQueue[Track | None] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(tracks,), daemon=True).start()
+    exit_after(lambda: _listen(tracks), status=1)
     with suppress(BrokenPipeError), answers:
         while track := tracks.get():
             pickle.dump(run_track(track), answers)
             answers.flush()
 
 
-def _listen(tracks: queue.SimpleQueue[Track | None]) -> NoReturn:
+def _listen(tracks: queue.SimpleQueue[Track | None]) -> None:
+    """Pass on the tracks until the parent hangs up, and then break off the one in hand."""
     with suppress(EOFError, pickle.UnpicklingError), os.fdopen(os.dup(0), "rb") as questions:
         while True:
             tracks.put(pickle.load(questions))
     _thread.interrupt_main(signal.SIGTERM)  # Unwinding removes the draft.
     tracks.put(None)
-    time.sleep(_GRACE_SECONDS)
-    os._exit(1)

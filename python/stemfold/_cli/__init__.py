@@ -8,13 +8,14 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
-import typer
-
-from stemfold._cli.console import say, show_warning
 from stemfold._errors import InputError, StemfoldError, StemfoldWarning
-from stemfold._heap import keep_freed_memory
+from stemfold._run.heap import keep_freed_memory
+from stemfold._run.interrupts import ending_on_ctrl_c
+
+if TYPE_CHECKING:
+    import typer
 
 _COMMANDS = (
     "separate",
@@ -36,8 +37,17 @@ _COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. The exit status is 0 for success, 1 for failed work, 2 for unusable input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if "numpy" not in sys.modules:
+    if "numpy" in sys.modules:  # This is part of another program, whose process is left alone.
+        _dispatch(arguments)
+    # At Ctrl-C, `live` finishes its files, and must not be cut short.
+    with ending_on_ctrl_c(has_deadline=arguments[:1] != ["live"]):
         _tune_process(arguments)
+        _dispatch(arguments)
+
+
+def _dispatch(arguments: list[str]) -> NoReturn:
+    from stemfold._cli.console import show_warning
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StemfoldWarning)
@@ -64,7 +74,9 @@ def _tune_process(arguments: Sequence[str]) -> None:
         keep_freed_memory()
 
 
-def _application(arguments: Sequence[str]) -> typer.Typer:
+def _application(arguments: Sequence[str]) -> "typer.Typer":
+    import typer
+
     application = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -99,5 +111,7 @@ def _overview() -> None:
 
 
 def _fail(message: str, *, status: int) -> NoReturn:
+    from stemfold._cli.console import say
+
     say(f"error: {message}", error=True)
     sys.exit(status)

@@ -8,6 +8,7 @@ import typer
 
 import stemfold
 from stemfold._cli.console import say
+from stemfold._cli.options import method_name
 from stemfold._errors import InputError
 from stemfold._factor.runtime import get_threads, simd_level
 from stemfold._native import engine
@@ -21,7 +22,7 @@ def command(
 ) -> None:
     """Show the version, the SIMD level and the threads; or a method's settings."""
     if method is not None:
-        return _list_settings(method.lower())
+        return _list_settings(method_name(method))
     level = simd_level()
     say(f"stemfold {stemfold.__version__}")
     say(f"SIMD level: {level} (this processor runs {', '.join(engine.supported_levels())})")
@@ -31,7 +32,10 @@ def command(
 
 def _list_settings(method: str) -> None:
     """Under each command that has a method of this name."""
-    every = list(every_method())
+    from stemfold._methods import find_method
+
+    is_own = ":" in method
+    every = [("separate", method, find_method(method).defaults)] if is_own else list(every_method())
     if method not in (names := dict.fromkeys(name for _, name, _ in every)):
         raise InputError(f"There is no method {method!r}. The methods are: {', '.join(names)}.")
     for command, name, defaults in every:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +19,7 @@ _TYPES = {
     Kind.SWITCH: bool,
     Kind.COUNT: int | None,
     Kind.WORD: str | None,
+    Kind.METHOD: str | None,
     Kind.TEXT: str | None,
     Kind.LIST: list[str] | None,
     Kind.FILES: list[Path] | None,
@@ -65,4 +67,14 @@ def _value(value: Any, kind: Kind) -> Any:
         return [item.strip() for text in value for item in text.split(",")]
     if kind is Kind.SETTINGS:
         return parse_changes(value)
+    if kind is Kind.METHOD:
+        return method_name(value)
     return value.lower() if kind is Kind.WORD else value
+
+
+def method_name(text: str) -> str:
+    """A user's own method may lie in the working folder, which is searched last."""
+    if ":" not in text:
+        return text.lower()
+    sys.path.append(str(Path.cwd()))
+    return text

@@ -23,7 +23,15 @@ _MIXTURE_NAMES = {"mix", "mixture"}
 
 @dataclass(frozen=True)
 class Quality:
-    """One stem's ratios in decibels. They are None if `silent` says that there was no sound."""
+    """One stem's ratios in decibels, as `evaluate` returns them. Higher is better.
+
+    Attributes:
+        sdr: Signal to distortion, as in BSS Eval.
+        sir: Signal to interference from the other sources.
+        sar: Signal to artefacts.
+        si_sdr: Scale-invariant signal to distortion.
+        silent: "reference", "estimate" or "both" if that had no sound. The ratios are then None.
+    """
 
     sdr: float | None = None
     sir: float | None = None

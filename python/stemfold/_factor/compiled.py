@@ -15,7 +15,7 @@ from stemfold._native.engine import Factor
 
 
 class NotCompilable(Exception):
-    """The kernels lack a kind of term."""
+    """Its message names what the kernels lack."""
 
 
 class CompiledTerms:
@@ -36,7 +36,9 @@ class CompiledTerms:
         if not isinstance(term, Parameter):
             if tree := term.compile(*map(self._tree, term.inputs)):
                 return tree
-            raise NotCompilable
+            raise NotCompilable(f"the term {type(term).__name__}")
+        if term.value.dtype != np.float32:
+            raise NotCompilable(f"terms in {term.value.dtype}")
         if term not in self._parameters:
             self._parts[term] = np.empty((2, *term.shape), np.float32)
             self._parameters[term] = engine.Parameter(term.value, self._parts[term])

@@ -2,19 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stemfold._arrays import Floats
+from stemfold._errors import InputError, warn
 from stemfold._factor.compiled import CompiledTerms, NotCompilable
 from stemfold._factor.runtime import apply_environment
 from stemfold._factor.terms import Parameter, Stamped, Term
 from stemfold._native import engine
 from stemfold._native.engine import Factor
-from stemfold._run import threaded_map
 
 FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 """In the order in which an iteration updates them."""
@@ -22,17 +21,33 @@ FACTORS = (Factor.activations, Factor.templates, Factor.gains)
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Components of one kind that belong to one source. A source may have several groups."""
+    """Components of one kind that belong to one source. A source may have several groups.
+
+    Attributes:
+        source: The source's name.
+        templates: Of shape (components, lags, bins). In plain NMF there is one lag.
+        activations: Of shape (components · shifts, frames).
+        gains: Of shape (channels, components). Without them, every channel gets the same.
+        shifts: Above 1, each template also sounds moved up by 1, 2, … and shifts − 1 bins.
+    """
 
     source: str
     templates: Term
-    """(components, lags, bins)"""
     activations: Term
-    """(components · shifts, frames)"""
     gains: Term | None = None
-    """(channels, components); without them, every channel gets the same."""
     shifts: int = 1
-    """A template also sounds moved up the bins, by each number of them below this."""
+
+    def __post_init__(self) -> None:
+        terms = self.templates, self.activations, *[self.gains] * (self.gains is not None)
+        if not all(isinstance(term, Term) for term in terms):
+            raise InputError(f"The factors of {self.source!r} must be terms: Parameter(array).")
+        shapes = W, H, *G = [term.shape for term in terms if term]
+        fits = (len(W), len(H)) == (3, 2) and H[0] == W[0] * self.shifts
+        if not fits or any(shape[1:] != W[:1] for shape in G):
+            raise InputError(
+                f"The factors of {self.source!r} have the shapes {shapes}, but need (components, "
+                "lags, bins), (components, frames) and, for any gains, (channels, components)."
+            )
 
 
 def shared_gains(gains: Parameter, components: int) -> Term | None:
@@ -43,12 +58,21 @@ def shared_gains(gains: Parameter, components: int) -> Term | None:
 
 
 class Model:
-    """A sum of groups. Groups may share parameters, but a parameter serves one of the factors."""
+    """A sum of groups with the same bins and frames.
+
+    Groups may share a parameter, as long as it is part of the same factor in all of them.
+
+    Attributes:
+        groups: As they were given.
+        sources: The names of their sources, each once, in the same order.
+    """
 
     def __init__(self, groups: Iterable[Group]) -> None:
         self.groups = tuple(groups)
-        self.bins = self.groups[0].templates.shape[2]
-        self.frames = self.groups[0].activations.shape[1]
+        sizes = {(group.templates.shape[2], group.activations.shape[1]) for group in self.groups}
+        if len(sizes) != 1:
+            raise InputError(f"A model needs groups of one (bins, frames), not {sorted(sizes)}.")
+        self.bins, self.frames = sizes.pop()
         self.channels = max(group.gains.shape[0] if group.gains else 1 for group in self.groups)
         self.dtype = self.groups[0].activations.parameters[0].value.dtype
         self._terms = {
@@ -72,25 +96,24 @@ class Model:
         return self._terms.get(factor, [])
 
     def reconstruct(self, source: str | None = None, *, out: Floats | None = None) -> Floats:
-        """V̂ (channels, bins, frames), whole or of one source, laid out as a `Spectrogram` is."""
+        """The model of all sources or of one, of shape (channels, bins, frames).
+
+        If no group has gains, it has one channel. It is written into `out`, if that is given.
+        """
         if out is None:
             out = np.empty((self.channels, self.frames, self.bins), self.dtype).swapaxes(1, 2)
+        if source not in (None, *self.sources):
+            raise InputError(f"The model has no source {source!r}, only {self.sources}.")
         model = Model(group for group in self.groups if source in (None, group.source))
         PackedModel(model, out).current().rebuild(out)
         return out
 
-    def reconstruct_sources(self, *, at_once: bool = False) -> Floats:
-        """V̂ of each source: (sources, channels, bins, frames).
-
-        Threads may take them `at_once` if no term that reuses its memory serves two of them.
-        """
+    def reconstruct_sources(self) -> Floats:
+        """The model of each of `sources`, of shape (sources, channels, bins, frames)."""
         sources = self.sources
         models = np.empty((len(sources), self.channels, self.frames, self.bins), self.dtype).mT
-
-        def reconstruct(n: int) -> None:
-            self.reconstruct(sources[n], out=models[n])
-
-        list(threaded_map(reconstruct, range(len(sources)), most=None if at_once else 1))
+        for source, model in zip(sources, models, strict=True):
+            self.reconstruct(source, out=model)
         return models
 
 
@@ -128,14 +151,15 @@ class PackedModel:
         self.compiled: CompiledTerms | None = None
 
     def compile(self) -> None:
-        """Leave the terms to the kernels too, if they have every kind."""
-        if self._dtype == np.float32:
-            with suppress(NotCompilable):
-                self.compiled = CompiledTerms(self._sweep, self._terms)
+        """Leave the terms to the kernels too, or warn that they must stay in numpy."""
+        try:
+            self.compiled = CompiledTerms(self._sweep, self._terms)
+        except NotCompilable as error:
+            warn(f"This fit may be slow. Its terms run in numpy, since the kernels lack {error}.")
 
     @cached_property
-    def bare(self) -> dict[Parameter, tuple[Factor, int]]:
-        """The parameters that are one group's whole factor and no more, which `step` serves."""
+    def whole_factors(self) -> dict[Parameter, tuple[Factor, int]]:
+        """The parameters that are exactly one group's factor, and so can be stepped in place."""
         uses = Counter(parameter for term in self._terms.values() for parameter in term.parameters)
         return {
             term: (factor, group)
@@ -147,7 +171,7 @@ class PackedModel:
 
     def step(self, parameter: Parameter, exponent: float) -> None:
         """After a sweep, apply the multiplicative rule without ever gathering the parts."""
-        key = self.bare[parameter]
+        key = self.whole_factors[parameter]
         self._sweep.step(key[1], parameter.value, exponent * parameter.rate)
         parameter.touch()
         self._versions[key] = parameter.version

@@ -141,11 +141,11 @@ class Objective(BaseObjective):
         if compiled := self._packed.compiled:
             self.parts(parameters)
             return compiled.step(parameters, exponent)
-        bare = self._packed.bare if self._swept is self._packed else {}
-        if others := [parameter for parameter in parameters if parameter not in bare]:
+        whole = self._packed.whole_factors if self._swept is self._packed else {}
+        if others := [parameter for parameter in parameters if parameter not in whole]:
             super().step(others, exponent)
         for parameter in parameters:
-            if parameter in bare:
+            if parameter in whole:
                 self._packed.step(parameter, exponent)
 
 

@@ -14,7 +14,7 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.terms import Parameter
 from stemfold._native import engine
 from stemfold._native.engine import Factor
-from stemfold._run import take_cores
+from stemfold._run.pool import stop_if_cancelled
 
 Solver = Literal["mu", "accelerated"]
 Callback = Callable[[int, float], object]
@@ -79,7 +79,7 @@ def minimise(
     before = math.nan
     stages: list[_Stage] = []
     for iteration in range(iterations + tracked):
-        take_cores()
+        stop_if_cancelled()
         if iteration in holds:
             stages = _stages(objective.model, [p for p in free if p.hold <= iteration], greedy)
         # An iteration's first sweep also gives the cost of the iteration before it.

@@ -13,12 +13,23 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from stemfold._arrays import Floats, Integers
+from stemfold._errors import InputError
 from stemfold._factor.penalties import Penalty
 from stemfold._native import engine
 
 
 class Term(ABC):
-    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`."""
+    """An array that is linear in each of the parameters that it is built from.
+
+    Terms come from `Parameter`, `harmonic_templates`, `take`, `sum`, `reshape` and `*`. A product
+    goes element by element, and broadcasts axes of length one. Its two sides need the same number
+    of axes, and may not share a parameter. The other methods, and subclassing, are private.
+
+    Attributes:
+        shape: That of its `value`.
+    """
+
+    # A new kind of term gives its shape and inputs, `_render` and `_pull_back`.
 
     def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
         self.shape = shape
@@ -34,7 +45,7 @@ class Term(ABC):
 
     @property
     def value(self) -> Floats:
-        """The rendered array. The next rendering may reuse its memory."""
+        """The array as it is now. Copy it to keep it, since a fit may reuse its memory."""
         version = self.version
         if self._cache is None or self._cache[0] != version:
             self._cache = version, self._render()
@@ -61,16 +72,20 @@ class Term(ABC):
         """The gradient parts of the input at that position."""
 
     def __mul__(self, other: "Term") -> "Term":
-        return _Product(self, other)
+        return _Product(self, other) if isinstance(other, Term) else NotImplemented
 
     def take(self, indices: ArrayLike, axis: int = 0) -> "Term":
         """As `numpy.take`: this is how several components share a parameter."""
-        return _Take(self, np.array(indices, np.int64, order="C"), axis % len(self.shape))
+        places = np.arange(self.shape[axis]).take(np.asarray(indices, np.int64))
+        return _Take(self, np.array(places, np.int64, order="C"), axis % len(self.shape))
 
     def sum(self, axis: int) -> "Term":
+        """As `numpy.sum`. With a product, it makes a weighted sum of basis functions."""
         return _Sum(self, axis % len(self.shape))
 
     def reshape(self, *shape: int) -> "Term":
+        """The same values in another shape, of which one length may be −1."""
+        shape = np.broadcast_to(0, self.shape).reshape(shape).shape
         return _Reshape(self, shape)
 
 
@@ -82,7 +97,8 @@ class Parameter(Term):
         free: False holds it fixed.
         hold: The number of iterations at the start of a fit in which it is fixed all the same.
         rate: Below 1, each step goes only that fraction of the way, on a logarithmic scale.
-        penalty: A cost of its own, added to the divergence.
+        penalty: Private.
+        dtype: float32 or float64, the same for all of a model's parameters.
     """
 
     sharpening: engine.Sharpening | None = None
@@ -151,7 +167,9 @@ class _Product(Term):
 
     def __init__(self, left: Term, right: Term) -> None:
         if len(left.shape) != len(right.shape):
-            raise ValueError(f"terms of shapes {left.shape} and {right.shape} need the same axes")
+            raise InputError(f"Terms of shapes {left.shape} and {right.shape} need the same axes.")
+        if not set(left.parameters).isdisjoint(right.parameters):
+            raise InputError("A product must be linear, so no parameter may be on both its sides.")
         super().__init__(np.broadcast_shapes(left.shape, right.shape), left, right)
 
     def compile(self, *inputs: engine.Tree) -> engine.Tree:

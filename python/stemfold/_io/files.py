@@ -7,12 +7,12 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stemfold._errors import InputError, StemfoldError
 from stemfold._io.limits import Limit
+from stemfold._run.pool import threaded_map
 
 PathLike = str | os.PathLike[str]
 
@@ -87,9 +87,7 @@ def atomic_folder(
     with _staging(Path(path), overwrite, folder=True) as (target, draft):
         draft.mkdir()
         yield draft
-        # Waiting for several files at once takes little longer than waiting for one.
-        with ThreadPoolExecutor(8) as pool:
-            list(pool.map(_flush, filter(Path.is_file, draft.rglob("*"))))
+        list(threaded_map(_flush, filter(Path.is_file, draft.rglob("*"))))
         check_output(path, overwrite, folder=True)
         if target.exists():
             _carry_over(target, draft, stale)
@@ -100,7 +98,10 @@ def atomic_folder(
 
 
 def tidy_folder(path: Path) -> None:
-    """Clear away what a killed `atomic_folder` left. Its lock goes last, and so marks the rest."""
+    """Clear away what a killed `atomic_folder` left.
+
+    The lock file is removed last, so a leftover lock shows that the clean-up was cut short.
+    """
     if _hidden(Path(os.path.realpath(path)), "lock").exists():
         with _staging(path, overwrite=True, folder=True):
             pass
@@ -128,7 +129,7 @@ def _staging(path: Path, overwrite: bool, *, folder: bool) -> Iterator[tuple[Pat
         cause = "its folder is a file" if error.errno == errno.EEXIST else error.strerror
         raise InputError(f"Cannot write {path}: {cause}. Choose another place.") from error
     try:
-        _sweep(target, draft)
+        _remove_leftovers(target, draft)
         check_output(path, overwrite, folder=folder)
         yield target, draft
     except OSError as error:
@@ -137,7 +138,7 @@ def _staging(path: Path, overwrite: bool, *, folder: bool) -> Iterator[tuple[Pat
         raise
     finally:
         with suppress(OSError):
-            _sweep(target, draft)
+            _remove_leftovers(target, draft)
         _release(lock, descriptor)
 
 
@@ -146,7 +147,7 @@ def _hidden(target: Path, role: str) -> Path:
     return target.with_name(f".stemfold-{digest}.{role}")
 
 
-def _sweep(target: Path, draft: Path) -> None:
+def _remove_leftovers(target: Path, draft: Path) -> None:
     """Remove a draft, and put back a folder that was moved aside and never replaced."""
     old = _hidden(target, "old")
     if old.exists() and not target.exists():

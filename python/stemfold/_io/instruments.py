@@ -22,7 +22,15 @@ _TABLES = ("partials", "inharmonicity", "filter", "excitations", "weights")
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    """Tables that have a row for each note have one for every semitone from `lowest` up."""
+    """An instrument's timbre, as `train` returns it. Only these attributes are public.
+
+    Attributes:
+        name: The name of its stems.
+        lowest: Its lowest MIDI pitch.
+        highest: Its highest.
+        monophonic: Whether it plays one note at a time.
+        partials: Amplitudes (notes, partials), with a row for each semitone from `lowest` up.
+    """
 
     name: str
     lowest: int

@@ -8,24 +8,8 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, read_score
 from stemfold._io.files import PathLike
-from stemfold._jobs.notes import Transcription
+from stemfold._notes import AlignedScore
 from stemfold._progress import Progress, no_progress
-
-
-class AlignedScore(Transcription):
-    """A score's notes at the recording's times. Iterate over them, or `write` or `plot` them.
-
-    Attributes:
-        written_notes: How many notes the score has.
-        semitones: How far the notes were transposed from the score.
-        tuning_cents: How far the recording lies above them, at A = 440 Hz. None if followed online.
-        match: How well the two agree, from 0 for chance to 1. None if followed online.
-    """
-
-    written_notes: int
-    semitones: int
-    tuning_cents: float | None = None
-    match: float | None = None
 
 
 def align(
@@ -70,8 +54,6 @@ def align(
     """
     if follower and not online:
         raise InputError("--follower chooses how --online follows the score. Add --online.")
-    if isinstance(parts, str):
-        raise InputError(f"parts must be a list, not the text {parts!r}.")
     check_transposition(transpose)
     written = read_score(score, part_names=parts, movement=movement, split_voices=split_voices)
     sound = as_audio(audio, sample_rate)

@@ -1,14 +1,14 @@
 """From a recording's file to its folder of stems: what `separate` and `batch` both do."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cache, partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, check_output, find_parts, open_audio, split_names
-from stemfold._io.alignments import keep_alignment
+from stemfold._io import AudioFormat, check_output, find_parts, split_names
+from stemfold._io.alignments import keep_alignment, played_bars
 from stemfold._io.audio.reading import AudioFile
 from stemfold._io.files import check_input
 from stemfold._io.stem_folders import stem_folder
@@ -16,7 +16,7 @@ from stemfold._jobs.separate import Request, Separation
 from stemfold._jobs.stems import encode_stems
 from stemfold._options import Kind, Option, declared
 from stemfold._progress import Progress, no_progress
-from stemfold._run import meanwhile
+from stemfold._run.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Delivery:
         return AudioFormat(self.format or "wav", self.bits)
 
     def groups(self, parts: Sequence[str]) -> dict[str, list[int]]:
-        """The stems to write, each with the places of the parts that it sums."""
+        """The stems to write, each with the indices of the parts that it sums."""
         groups = {part: [place] for place, part in enumerate(parts)}
         if self.two_stems is not None:
             chosen = find_parts(self.two_stems, parts, "--two-stems")
@@ -97,34 +97,41 @@ def separate_file(
             f"{path} lies in the folder that its stems would go to. Choose another -o."
         )
 
-    @cache
-    def opened() -> AudioFile:
-        audio = open_audio(path)
-        format.check(audio.channels)
-        return audio
-
-    separation, audio = Separation(opened, request, progress), opened()
+    separation = Separation(path, request, progress)
+    audio, score = cast(AudioFile, separation.audio), separation.guide.score
+    format.check(audio.channels)
     method, seconds = separation.method.name, audio.length / audio.sample_rate
-    groups, score = delivery.groups(separation.parts), separation.guide.score
+    groups = delivery.groups(separation.parts)
     is_all = delivery.two_stems is None and not delivery.only
-    blocks = separation.blocks(None if is_all else list(groups.values()), audio.close)
-    with stem_folder(folder, overwrite=overwrite, origin=origin) as draft:
+    with (
+        stem_folder(folder, overwrite=overwrite, origin=origin) as draft,
+        closing(separation.blocks(None if is_all else list(groups.values()))) as blocks,
+        Pool.beside_caller(int(delivery.report)) as aside,
+    ):
+        if delivery.report:
+            from stemfold._report import engrave, write_report
+
+            engraving = aside.submit(engrave, score, played_bars(score, seconds))
         shape = audio.sample_rate, audio.channels
-        encode = partial(encode_stems, draft, list(groups), blocks, *shape, format, audio.tags)
-        drafts, gain_db = meanwhile(partial(keep_alignment, draft, score, seconds), encode)[1]
-        separation.separator.write_extras(draft)
-        remarks = {part: text for part, text in separation.remarks.items() if part in drafts}
+        drafts, gain_db = encode_stems(draft, list(groups), blocks, *shape, format, audio.tags)
+        keep_alignment(draft, score, seconds)
+        separation.splitter.write_extras(draft)
+        ratings = {part: text for part, text in separation.ratings.items() if part in drafts}
         report = None
         if delivery.report:
-            from stemfold._report import write_report
-
             page = write_report(
-                draft, drafts, title=path.name, method=method, score=score, remarks=remarks
+                draft,
+                drafts,
+                title=path.name,
+                method=method,
+                score=score,
+                remarks=ratings,
+                engraving=engraving,
             )
             report = folder / page.name
         names = {part: file.name for part, file in drafts.items()}
         if origin is not None:
             origin.update(method=method, stems=names, audio_seconds=seconds, gain_db=gain_db)
     stems = {part: folder / name for part, name in names.items()}
-    notice = separation.separator.notice
-    return Outcome(method, stems, seconds, gain_db, report, notice, separation.hints, remarks)
+    notice = separation.splitter.notice
+    return Outcome(method, stems, seconds, gain_db, report, notice, separation.hints, ratings)

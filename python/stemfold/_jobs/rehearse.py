@@ -1,7 +1,6 @@
 """From a recording and its score to practice tracks for every part, and the page."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +23,7 @@ from stemfold._practice.levels import KINDS, Meter, Track, even_gains
 from stemfold._practice.waiting import WaitingStems
 from stemfold._progress import Progress, no_progress
 from stemfold._report import engrave, write_report
+from stemfold._run.pool import Pool
 
 # Encoding is most of the work, and grows with the rate. This one keeps the sound up to 15 kHz.
 _HIGHEST_RATE = 32_000
@@ -31,17 +31,21 @@ _HIGHEST_RATE = 32_000
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """What `rehearse` wrote."""
+    """What `rehearse` wrote.
+
+    Attributes:
+        page: The practice page.
+        tracks: For each part, its files "alone", "loud" and "without".
+        hints: Sentences about options that the score or the recording seems to call for.
+        notice: What the method has to say of its result, or "".
+        ratings: How well each stem is likely to have come out, in a few words.
+    """
 
     page: Path
     tracks: dict[str, dict[str, Path]]
-    """For each part, its files "alone", "loud" and "without"."""
     hints: tuple[str, ...]
-    """Sentences about options that the score or the recording seems to call for."""
     notice: str
-    """What the method has to say of its result, or ""."""
     ratings: dict[str, str]
-    """How well each stem is likely to have come out, in a few words."""
 
 
 def rehearse(
@@ -62,10 +66,6 @@ def rehearse(
         overwrite: Replace an earlier result. Other files in the folder stay.
         progress: Called as progress(stage, fraction) as the work goes on.
         **options: Those of `separate`, such as `split_voices` or `movement`.
-
-    Returns:
-        An object with the `page`, the `tracks` of each part ("alone", "loud" and "without"), the
-        stems' `ratings`, `hints` about options that seem wanted, and the method's `notice`.
 
     Raises:
         InputError: If a file or an option cannot be used.
@@ -96,7 +96,7 @@ def rehearse(
     with (
         stem_folder(folder, overwrite=overwrite) as draft,
         closing(WaitingStems(draft, conversion)) as stems,
-        ThreadPoolExecutor(1) as aside,
+        Pool.beside_caller() as aside,
     ):
         engraving = aside.submit(engrave, aligned, played_bars(aligned, seconds))
         stems.take(separation.blocks(), len(separation.parts))
@@ -108,18 +108,19 @@ def rehearse(
             part: StemFile(alone[part].path.name, round(20 * float(np.log10(gain)), 4))
             for part, gain in gains.items()
         }
-        drawing = aside.submit(
+        draw = partial(
             write_report,
             draft,
             {part: file.path for part, file in alone.items()},
             title=title,
             method=separation.method.name,
             score=aligned,
-            remarks=separation.remarks,
+            remarks=separation.ratings,
             gains=gains,
             sounds={part: stems.sound(file.stem) for part, file in alone.items()},
             engraving=engraving,
         )
+        drawing = aside.submit(draw)
         _encode(files, stems, format, replace(recording.tags, title=title), progress)
         keep_alignment(draft, aligned, seconds, listed)
         progress("drawing", 0.0)
@@ -128,8 +129,8 @@ def rehearse(
     tracks: dict[str, dict[str, Path]] = {part: {} for part in alone}
     for file in files:
         tracks[file.part][file.kind] = folder / file.path.name
-    notice = separation.separator.notice
-    return Rehearsal(folder / page.name, tracks, separation.hints, notice, separation.remarks)
+    notice = separation.splitter.notice
+    return Rehearsal(folder / page.name, tracks, separation.hints, notice, separation.ratings)
 
 
 class _File(NamedTuple):

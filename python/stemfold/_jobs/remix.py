@@ -133,11 +133,17 @@ class StemFiles:
 
 
 class Remix(NamedTuple):
-    """What `remix` mixed."""
+    """What `remix` mixed.
+
+    Attributes:
+        parts: The names of the parts that it had.
+        span: The seconds of the recording from `start` to `stop`, which is None at its end.
+        hints: Sentences about options that the score or the recording seems to call for.
+        notice: What the method has to say of its result, or "".
+    """
 
     parts: Sequence[str]
     span: Span
-    """The seconds of the recording from `start` to `stop`, which is None at its end."""
     hints: tuple[str, ...]
     notice: str
 
@@ -177,10 +183,6 @@ def remix(
         progress: Called as progress(stage, fraction) as the work goes on.
         **options: Those of `separate`, for a recording. For a folder, `movement` says in which
             one `bars` lie.
-
-    Returns:
-        A named tuple: the `parts`, the recording's `span` in seconds, `hints` about options that
-        seem wanted, and the method's `notice` about its result.
 
     Raises:
         InputError: If a file or an option cannot be used.
@@ -252,7 +254,7 @@ def _separate(
     elif score:
         request = replace(request, score=score)
     done = Separation(audio, request, progress)
-    hints, notice = done.hints, done.separator.notice
+    hints, notice = done.hints, done.splitter.notice
     return _Source(done.parts, done.blocks(), [audio], audio.tags, done.guide.score, hints, notice)
 
 

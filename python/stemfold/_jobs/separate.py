@@ -1,33 +1,36 @@
 """The main job: read, align, choose a method, and separate."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
 from stemfold._align import align_score, check_match, check_transposition
-from stemfold._align.frames import Analysis, analyse_audio
+from stemfold._align.frames import analyse_audio
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
 from stemfold._io.scores.kinds import needs_converting
 from stemfold._jobs.stems import Stems
-from stemfold._methods import METHODS, choose_method
-from stemfold._methods.base import Groups, Guide, Method
+from stemfold._methods import METHODS, Method, choose_method
+from stemfold._methods.base import Groups, Guide
 from stemfold._methods.pieces import split_in_pieces
 from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
-from stemfold._run import Task, meanwhile
+from stemfold._run.pool import Pool
 from stemfold._score import Score
 from stemfold._settings import Changes, plain
+from stemfold.methods import Separator
 
-_METHOD_NAMES = ", ".join(method.name for method in METHODS)
+_METHOD_HELP = (
+    f"{', '.join(method.name for method in METHODS)}, or your own as package.module:Name. "
+    "By default, the best for what is given."
+)
 
 
 def separate(
@@ -43,7 +46,7 @@ def separate(
     sources: int | None = None,
     percussive: int | None = None,
     lowest_notes: Sequence[float | str] | None = None,
-    method: str | None = None,
+    method: str | type[Separator] | None = None,
     resynthesis: str | None = None,
     quality: str | None = None,
     other: bool = False,
@@ -66,7 +69,8 @@ def separate(
         sources: The number of pitched sources, where nothing else is known of them.
         percussive: The number of percussive sources beside them.
         lowest_notes: Each pitched source's lowest note, as a MIDI number or a name such as "G3".
-        method: By default, the best one for what is given.
+        method: A built-in method's name, or a `stemfold.methods.Separator` of your own as a class
+            or as "package.module:Name". By default, the best one for what is given.
         resynthesis: How a blind method turns its model into sound.
         quality: "best" takes longer and separates better.
         other: Add a stem "other" for all that the score does not hold.
@@ -138,8 +142,8 @@ class Request:
         Option(Kind.LIST, "Each pitched source's lowest note.", "55,50,.."),
     ] = None
     method: Annotated[
-        str | None,
-        Option(Kind.WORD, f"{_METHOD_NAMES}. By default, the best for what is given.", "NAME"),
+        str | type[Separator] | None,
+        Option(Kind.METHOD, _METHOD_HELP, "NAME"),
     ] = None
     resynthesis: Annotated[
         str | None, Option(Kind.WORD, "For blind methods: refilter, phase or additive.", "HOW")
@@ -214,52 +218,49 @@ def _lowest_note(note: float | str) -> float:
 
 
 class Separation:
-    """A recording that is aligned and has its method, so that its stems can be drawn once."""
+    """A recording that is aligned and has its method. Its stems can be computed once."""
 
     def __init__(
-        self, audio: Audio | Callable[[], Audio], request: Request, progress: Progress = no_progress
+        self, audio: Path | Audio, request: Request, progress: Progress = no_progress
     ) -> None:
-        """A function that opens the recording is called while the score is being read."""
         self._progress = progress
-        self._align(audio, request)
-        self.separator = self.method.prepare(self.audio, self.guide)
-        self.parts = self.separator.parts
-
-    def _align(self, audio: Audio | Callable[[], Audio], request: Request) -> None:
-        def listen() -> tuple[Audio, Analysis | None]:
-            sound = audio() if callable(audio) else audio
-            return sound, analyse_audio(sound, self._progress) if request.score else None
-
-        def plan() -> tuple[Guide, Method]:
-            guide = replace(request.guide(), progress=self._progress)
-            method = choose_method(request.method, guide)
-            method.load()
-            return guide, method
-
-        in_turn = any(map(needs_converting, request.score_files()))
-        both = (plan(), listen()) if in_turn else meanwhile(plan, listen)
-        (self.guide, self.method), (self.audio, analysis) = both
+        # The score is read in Python while the sound is decoded and analysed, which need no GIL.
+        has_converter = any(map(needs_converting, request.score_files()))
+        with Pool.beside_caller(0 if has_converter else 1) as pool:
+            chosen = pool.submit(_guide_and_method, request, progress)
+            self.audio = as_audio(audio)
+            analysis = analyse_audio(self.audio, progress) if request.score else None
+            self.guide, self.method = chosen.result()
         if score := self.guide.score:
-            align = partial(check_match if request.aligned else align_score, analysis=analysis)
-            found = align(self.audio, score, transpose=request.transpose, progress=self._progress)
+            align = check_match if request.aligned else align_score
+            found = align(
+                self.audio, score, transpose=request.transpose, progress=progress, analysis=analysis
+            )
             self.guide = replace(self.guide, score=found.score, tuning_cents=found.tuning_cents)
+        self.splitter = self.method.prepare(self.audio, self.guide)
+        self.parts = self.splitter.parts
 
-    def blocks(
-        self, groups: Groups | None = None, all_read: Task = lambda: None
-    ) -> Iterator[Floats]:
+    def blocks(self, groups: Groups | None = None) -> Generator[Floats, None, None]:
         """Consecutive blocks (parts, channels, n) of the stems, or of the sums of `groups`."""
-        return split_in_pieces(self.audio, self.separator, self._progress, groups, all_read)
+        return split_in_pieces(self.audio, self.splitter, self._progress, groups)
 
     @property
     def hints(self) -> tuple[str, ...]:
-        return (self.guide.score.hints if self.guide.score else ()) + self.separator.hints
+        return (self.guide.score.hints if self.guide.score else ()) + self.splitter.hints
 
     @property
-    def remarks(self) -> dict[str, str]:
-        """Once the stems are drawn: how well each is likely to have come out, in a few words."""
-        return {part: str(rating) for part, rating in self.separator.ratings().items()}
+    def ratings(self) -> dict[str, str]:
+        """After the last block: how well each is likely to have come out, in a few words."""
+        return {part: str(rating) for part, rating in self.splitter.ratings().items()}
 
     def stems(self) -> Stems:
-        samples = np.concatenate(list(self.blocks()), axis=-1)
+        samples = np.concatenate(list(self.blocks()), axis=-1).mT
         rate, score = self.audio.sample_rate, self.guide.score
         return Stems(self.parts, samples, rate, self.method.name, score=score)
+
+
+def _guide_and_method(request: Request, progress: Progress) -> tuple[Guide, Method]:
+    guide = replace(request.guide(), progress=progress)
+    method = choose_method(request.method, guide)
+    method.load()
+    return guide, method

@@ -4,8 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from stemfold._arrays import Floats
-from stemfold._io import AudioFormat, safe_names
+from stemfold._errors import InputError
+from stemfold._io import AudioFormat, limits, safe_names
 from stemfold._io.alignments import keep_alignment
 from stemfold._io.audio.output import write_files
 from stemfold._io.audio.tags import Tags
@@ -19,6 +23,10 @@ class Stems(Mapping[str, Floats]):
 
     Samples are shaped as soundfile reads them: (length,) in mono, else (length, channels).
 
+    Args:
+        parts: Their names.
+        samples: Of shape (parts, length) or (parts, length, channels).
+
     Attributes:
         sample_rate: That of the recording.
         method: The name of the method that made them.
@@ -27,15 +35,16 @@ class Stems(Mapping[str, Floats]):
     def __init__(
         self,
         parts: Sequence[str],
-        samples: Floats,
+        samples: ArrayLike,
         sample_rate: int,
         method: str,
         *,
         tags: Tags | None = None,
         score: Score | None = None,
     ) -> None:
-        self._parts = dict(zip(parts, samples, strict=True))
-        self._samples, self._tags, self._score = samples, tags or Tags(), score
+        self._samples = _by_channel(np.asarray(samples, np.float32), len(parts))
+        self._parts = dict(zip(parts, self._samples, strict=True))
+        self._tags, self._score = tags or Tags(), score
         self.sample_rate, self.method = sample_rate, method
 
     def __getitem__(self, part: str) -> Floats:
@@ -80,6 +89,22 @@ class Stems(Mapping[str, Floats]):
             )
             keep_alignment(draft, self._score, self._samples.shape[-1] / self.sample_rate)
         return {part: folder / path.name for part, path in paths.items()}
+
+
+def _by_channel(samples: Floats, parts: int) -> Floats:
+    """Checked samples as (parts, channels, length)."""
+    if samples.ndim not in (2, 3) or len(samples) != parts:
+        raise InputError(
+            f"The samples have shape {samples.shape}, but must be (parts, length) or (parts, "
+            f"length, channels), for {parts} parts."
+        )
+    if samples.ndim == 2:
+        return samples[:, None]
+    if samples.shape[2] <= limits.CHANNELS.most:
+        return samples.mT
+    # Programs for the first release pass the channels first. No sound has this many.
+    limits.CHANNELS.check(samples.shape[1], "The array")
+    return samples
 
 
 def encode_stems(

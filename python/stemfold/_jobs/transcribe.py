@@ -13,7 +13,6 @@ from stemfold._factor.checks import real_number
 from stemfold._io import as_audio
 from stemfold._io.files import PathLike
 from stemfold._io.kits import is_kit_file
-from stemfold._jobs.notes import Transcription
 from stemfold._methods.default.drums.evidence import HitSettings
 from stemfold._methods.default.drums.hits import transcribe_drums
 from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates, KeySettings
@@ -23,6 +22,7 @@ from stemfold._models.instruments.bank import find_instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
 from stemfold._models.keys import instrument_keys, piano_keys
+from stemfold._notes import Transcription
 from stemfold._options import flag
 from stemfold._pitch.named.notes import find_notes
 from stemfold._pitch.named.salience import NoteSettings

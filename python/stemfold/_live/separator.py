@@ -218,7 +218,7 @@ class LiveSeparator:
         return block.astype(np.float32, copy=False)
 
     def _stems(self, samples: Floats) -> Stems:
-        return Stems(self._parts, samples, self._grid.sample_rate, self._method)
+        return Stems(self._parts, samples.mT, self._grid.sample_rate, self._method)
 
     def _check_open(self) -> None:
         if self._is_flushed:

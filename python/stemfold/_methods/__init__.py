@@ -1,12 +1,46 @@
 """The separation methods, and which of them suits what is known."""
 
+import importlib
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from stemfold._errors import InputError
 from stemfold._io.kits import is_kit_file
-from stemfold._methods.base import SIDE_INFORMATION, Guide, Method
+from stemfold._methods.base import SIDE_INFORMATION, Guide, Splitter
+from stemfold._methods.custom import CustomSplitter, checked_separator, import_separator
 from stemfold._options import flag
-from stemfold._settings import Changes
+from stemfold._recording import Audio
+from stemfold._settings import Changes, Settings
+from stemfold.methods import Separator
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    entry: str | type[Separator]
+    """Its class, or module:name within this package, which is imported only if it is used."""
+    needs: tuple[str, ...] = ()
+    """The fields of the guide that must be given."""
+    takes: tuple[str, ...] = ()
+    """Further fields that it can use."""
+
+    @property
+    def defaults(self) -> Settings:
+        return self.load().defaults
+
+    def prepare(self, audio: Audio, guide: Guide) -> Splitter:
+        if issubclass(kind := self.load(), Separator):
+            return CustomSplitter(kind, audio, guide)
+        return kind.prepare(audio, guide)
+
+    def load(self) -> Any:
+        """Its class: a `Splitter` or a `Separator`."""
+        if not isinstance(self.entry, str):
+            return self.entry
+        module, name = self.entry.split(":")
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)
+
 
 _SCORE, _NAMES = ("score",), ("instruments",)
 _BLIND = ("resynthesis", "save_fit")
@@ -43,17 +77,27 @@ METHODS = (
 )
 
 
-def choose_method(name: str | None, guide: Guide) -> Method:
+def choose_method(name: str | type[Separator] | None, guide: Guide) -> Method:
     """The method of that name, or the best one, checked against what the guide holds."""
     method = _suited(name, guide)
     check_settings(guide.settings, [method])
     return method
 
 
-def find_method(name: str) -> Method:
+def find_method(name: str | type[Separator]) -> Method:
+    """A built-in method by its name, or a user's own by its class or as package.module:Name."""
+    if not isinstance(name, str) or ":" in name:
+        found = import_separator(name) if isinstance(name, str) else name
+        if isinstance(name, type):
+            name = f"{name.__module__}:{name.__qualname__}"
+        kind = checked_separator(found, name)
+        return Method(name, kind, tuple(kind.needs), tuple(kind.takes))
     by_name = {method.name: method for method in METHODS}
     if name not in by_name:
-        raise InputError(f"There is no method {name!r}. The methods are: {', '.join(by_name)}.")
+        raise InputError(
+            f"There is no method {name!r}. The methods are: {', '.join(by_name)}. "
+            "Name one of your own as package.module:Name."
+        )
     return by_name[name]
 
 
@@ -70,7 +114,7 @@ def check_settings(changes: Changes | None, methods: Sequence[Method]) -> None:
         raise refusals[0]
 
 
-def _suited(name: str | None, guide: Guide) -> Method:
+def _suited(name: str | type[Separator] | None, guide: Guide) -> Method:
     given = {each for each in SIDE_INFORMATION if getattr(guide, each) != getattr(Guide, each)}
     if name is None:
         for method in (_DRUMS, *METHODS) if _is_drums(guide) else METHODS:
@@ -79,9 +123,9 @@ def _suited(name: str | None, guide: Guide) -> Method:
         raise InputError(f"No method uses just {_flags(given)}. See stemfold separate --help.")
     method = find_method(name)
     if missing := set(method.needs) - given:
-        raise InputError(f"The method {name} needs {_flags(missing)}.")
+        raise InputError(f"The method {method.name} needs {_flags(missing)}.")
     if unused := given - {*method.needs, *method.takes}:
-        raise InputError(f"The method {name} has no use for {_flags(unused)}. Leave it out.")
+        raise InputError(f"The method {method.name} has no use for {_flags(unused)}. Leave it out.")
     return method
 
 

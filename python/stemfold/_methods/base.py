@@ -1,11 +1,10 @@
 """What every method is given, and what it gives back."""
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,10 +15,9 @@ from stemfold._score import Score
 from stemfold._settings import Changes, Settings
 
 Done = Callable[[float], object]
-"""Told which fraction of the work on a piece is done."""
-Split = Callable[[Recording, Done], Floats]
+"""Called with the fraction of the work on a piece that is done."""
 Groups = Sequence[Sequence[int]]
-"""Places among the parts, of which none is in two groups."""
+"""Lists of indices into the parts. No part is in two groups."""
 
 _GRADES = {"very good": 14, "good": 10, "fair": 6}
 
@@ -71,8 +69,11 @@ def summed(stems: Floats, groups: Groups) -> Floats:
     return sums
 
 
-class Separator(ABC):
-    """A method at work on one recording."""
+class Splitter(ABC):
+    """A built-in method at work on one recording.
+
+    This interface may change. `stemfold.methods.Separator` is the smaller one that may not.
+    """
 
     defaults: Settings = Settings()
     """It works with `defaults.changed(guide.settings)`."""
@@ -82,29 +83,26 @@ class Separator(ABC):
     hints: tuple[str, ...] = ()
     """Sentences about options that this recording seems to call for."""
     is_concurrent = False
-    """Whether what `queued` returns may work on several pieces at once, in threads."""
+    """Whether `split` may work on several pieces at once, in threads."""
+    working_copies = 12.0
+    """About how many times the memory of its stems a piece takes while it is in work."""
 
     @classmethod
-    def prepare(cls, audio: Audio, guide: Guide) -> "Separator":
+    def prepare(cls, audio: Audio, guide: Guide) -> "Splitter":
         """One of this class, unless the recording turns out to call for another."""
-        return cast(Callable[[Audio, Guide], Separator], cls)(audio, guide)
+        return cast(Callable[[Audio, Guide], Splitter], cls)(audio, guide)
 
     @abstractmethod
     def split(self, piece: Recording, done: Done) -> Floats:
         """Stems (parts, channels, length) that add up to the piece.
 
-        A long recording comes as overlapping pieces, in order. What one piece teaches serves the
-        next, and a part keeps its place throughout.
+        A long recording comes as overlapping pieces, and a part keeps its place throughout. Unless
+        `is_concurrent` they come in order, so what one piece teaches can serve the next.
         """
 
-    def queued(self) -> Split:
-        """What splits the next piece."""
-        return self.split
-
-    def queued_sums(self, groups: Groups) -> Split:
-        """As `queued`, for one stem of each group of parts. A method may do this in less time."""
-        split = self.queued()
-        return lambda piece, done: summed(split(piece, done), groups)
+    def split_groups(self, piece: Recording, done: Done, groups: Groups) -> Floats:
+        """As `split`, for one stem of each group of parts. A method may do this in less time."""
+        return summed(self.split(piece, done), groups)
 
     def ratings(self) -> dict[str, Rating]:
         """After the last piece, for the parts that the method can judge."""
@@ -112,26 +110,3 @@ class Separator(ABC):
 
     def write_extras(self, folder: Path) -> None:  # noqa: B027
         """After the last piece, write whatever else was asked for beside the stems."""
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    entry: str
-    """Its `Separator`, as module:name within this package."""
-    needs: tuple[str, ...] = ()
-    """The fields of the guide that must be given."""
-    takes: tuple[str, ...] = ()
-    """Further fields that it can use."""
-
-    @property
-    def defaults(self) -> Settings:
-        return self.load().defaults
-
-    def prepare(self, audio: Audio, guide: Guide) -> Separator:
-        return self.load().prepare(audio, guide)
-
-    def load(self) -> Any:
-        """The class of its `Separator`."""
-        module, name = self.entry.split(":")
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)

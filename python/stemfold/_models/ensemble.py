@@ -72,4 +72,4 @@ class Ensemble:
         fit_to(model, data, iterations=iterations - joint)
         if other:
             other.discount(sources[-1])
-        return Fitted(sources, model.reconstruct_sources(at_once=True))
+        return Fitted(sources, model.reconstruct_sources())

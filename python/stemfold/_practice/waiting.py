@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,9 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._io.audio.conversion import Conversion, Converter
 from stemfold._io.audio.spool import Spool, Spooled
-from stemfold._native import engine
 from stemfold._practice.levels import Meter, Track
 from stemfold._recording import Audio, Recording
-from stemfold._run import Lanes
+from stemfold._run.pool import Writers
 
 _BLOCK = 1 << 17
 
@@ -51,17 +49,16 @@ class WaitingStems:
     ) -> None:
         """Hand `use` each track's number and its mix, block by block and tracks side by side."""
 
-        def serve(number: int, stems: list[Floats], total: Floats) -> None:
+        def mix(stems: list[Floats], total: Floats, number: int) -> None:
             stem, (own, others) = tracks[number]
             use(number, np.float32(own - others) * stems[stem] + np.float32(others) * total)
 
-        with closing(Lanes(engine.thread_count())) as lanes:
+        with Writers.beside_caller(len(tracks)) as writers:
             for count, block in enumerate(self._blocks, 1):
                 stems = list(map(self._spool.get, block))
-                total = np.sum(stems, axis=0)
-                lanes.start([partial(serve, n, stems, total)] for n in range(len(tracks)))
+                writers.start(partial(mix, stems, np.sum(stems, axis=0)), range(len(tracks)))
                 done(count / len(self._blocks))
-            lanes.wait()
+            writers.wait()
 
     def sound(self, stem: int) -> Audio:
         blocks = [block[stem] for block in self._blocks]

@@ -7,7 +7,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -21,12 +21,12 @@ from stemfold._errors import warn
 from stemfold._io import atomic_file, open_audio
 from stemfold._io.alignments import played_bars
 from stemfold._io.names import printable
-from stemfold._native import engine
 from stemfold._practice import click
 from stemfold._practice.levels import others_gain
 from stemfold._recording import Audio
 from stemfold._report.engraving import Engravings, engrave
 from stemfold._report.pictures import HIGHEST_PITCH, LOWEST_PITCH, picture, pitch_power, total_power
+from stemfold._run.pool import threaded_map
 from stemfold._score import Part, Score
 
 _SCRIPTS = ("player.js", "metronome.js", "music.js", "spectrograms.js", "controls.js")
@@ -55,16 +55,14 @@ def write_report(
     `engraving` of the score may be under way already.
     """
     gains = dict.fromkeys(stems, 1.0) | dict(gains or {})
-    with ThreadPoolExecutor(1) as aside, ThreadPoolExecutor(engine.thread_count()) as pool:
-        measured = pool.map(_measure, (sounds or stems).values())
-        first = next(measured, None)
-        bars = played_bars(score, first[1] if first else 0.0)
-        engraving = engraving or aside.submit(engrave, score, bars)
-        powers, lengths = zip(first, *measured, strict=True) if first else ((), ())
-        # One scale for all, so that a faint stem looks faint.
-        loudest = max((float(power.max()) for power in powers), default=0.0)
-        pictures = list(pool.map(lambda power: picture(power, loudest), powers))
-        engravings = engraving.result()
+    sources: Mapping[str, Path | Audio] = sounds or stems
+    measured = list(threaded_map(_measure, sources.values()))
+    powers, seconds = [power for power, _ in measured], max((s for _, s in measured), default=0.0)
+    bars = played_bars(score, seconds)
+    # One scale for all, so that a faint stem looks faint.
+    loudest = max((float(power.max()) for power in powers), default=0.0)
+    pictures = list(threaded_map(lambda power: picture(power, loudest), powers))
+    engravings = engraving.result() if engraving else engrave(score, bars)
     if engravings.problem:
         warn(f"The page shows a ruler of bars in place of the music. {engravings.problem}")
 
@@ -84,7 +82,7 @@ def write_report(
     ]
     lanes += [{"name": printable(n), **_notes(part)} for n, part in parts.items() if n not in stems]
     content = {
-        "seconds": max(lengths, default=0.0),
+        "seconds": seconds,
         "pitches": [LOWEST_PITCH, HIGHEST_PITCH],
         "lanes": lanes,
         "engravings": engravings.views,

@@ -38,6 +38,12 @@ def combs(
     return (np.abs(grid.frequencies - numbers * fundamentals) <= reach) / numbers
 
 
+def note_combs(fundamentals: Floats, grid: Grid, cents: float = 50) -> Floats:
+    """Combs that each add up to one, with teeth at least as wide as the window's main lobe."""
+    teeth = combs(fundamentals, grid, hertz=2 * grid.bin_hertz, cents=cents)
+    return teeth / np.maximum(teeth.sum(axis=1, keepdims=True), 1)
+
+
 def band_centres(grid: Grid, lowest_hertz: float, highest_hertz: float, ratio: float) -> Floats:
     """Frequencies that rise by a ratio, but at least by a bin, until they pass the highest."""
     centres = [lowest_hertz]

@@ -7,7 +7,6 @@ import soxr
 
 from stemfold._arrays import Floats
 from stemfold._recording import Recording
-from stemfold._run import threaded_map
 from stemfold._signal.masks import wiener_masks
 
 _BLOCK_SAMPLES = 1 << 15
@@ -23,26 +22,22 @@ def low_band(piece: Recording, factor: int) -> Recording:
     if factor == 1:
         return piece
     padded = np.pad(piece.samples, [(0, 0), (0, -piece.length % factor)])
-    samples = np.array(list(threaded_map(lambda row: soxr.resample(row, factor, 1), padded)))
+    samples = np.array([soxr.resample(row, factor, 1) for row in padded])
     return replace(piece, samples=samples, sample_rate=round(piece.sample_rate / factor))
 
 
 def high_shares(models: Floats, exponent: float) -> Floats:
     """Each source's share (sources, channels or 1, frames) of the top third of the models' bins."""
-    tops = models[:, :, 2 * models.shape[2] // 3 :]
-    return wiener_masks(np.array(list(threaded_map(lambda top: top.sum(axis=1), tops))), exponent)
+    return wiener_masks(models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2), exponent)
 
 
 def silence_rests(stems: Floats, models: Floats, hop: int) -> None:
     """Take out what a long filter has smeared into the frames in which a source has no model."""
-    sounding = np.array(list(threaded_map(lambda own: own.max(axis=1).any(axis=0), models)))
+    sounding = models.max(axis=2).any(axis=1)
     sounding |= ~sounding.any(axis=0)
-
-    def silence(source: int) -> None:
+    for source in np.flatnonzero(~sounding.all(axis=1)):
         gains = _between_frames(sounding[source].astype(np.float32), hop)
         stems[source, :, : len(gains)] *= gains[: stems.shape[2]]
-
-    list(threaded_map(silence, np.flatnonzero(~sounding.all(axis=1)).tolist()))
 
 
 def with_high_band(
@@ -50,26 +45,20 @@ def with_high_band(
 ) -> Floats:
     """Stems (sources, channels, length) that add up to the piece, from those of its low band.
 
-    All that these lack is dealt out by `shares`, whose frames lie `hop` of their samples apart.
+    What they lack is divided by `shares`, whose frames lie `hop` of their samples apart.
     """
     whole = np.empty((*stems.shape[:2], piece.length), np.float32)
-
-    def interpolate(row: tuple[int, ...]) -> None:
+    for row in np.ndindex(stems.shape[:2]):
         whole[row] = (
             soxr.resample(stems[row], 1, factor)[: piece.length] if factor > 1 else stems[row]
         )
-
     hop *= factor
     step = max(1, _BLOCK_SAMPLES // hop)
-
-    def add_rest(frame: int) -> None:
+    for frame in range(0, -(-piece.length // hop), step):
         samples = slice(frame * hop, (frame + step) * hop)
         rest = piece.samples[:, samples] - whole[..., samples].sum(axis=0)
         for stem, share in zip(whole, shares[..., frame : frame + step + 1], strict=True):
             stem[:, samples] += _between_frames(share, hop)[:, : rest.shape[1]] * rest
-
-    list(threaded_map(interpolate, np.ndindex(stems.shape[:2])))
-    list(threaded_map(add_rest, range(0, -(-piece.length // hop), step)))
     return whole
 
 

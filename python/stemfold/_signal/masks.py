@@ -6,7 +6,7 @@ import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._recording import Recording
-from stemfold._signal.stft import Spectrogram, istft, overlap_add, stft, synthesise
+from stemfold._signal.stft import Spectrogram, istft, overlap_add, stft
 
 BINARY = math.inf
 """The exponent that gives each bin wholly to its strongest source."""
@@ -34,20 +34,20 @@ def soft_mask(
 ) -> Floats:
     """Stems (sources, channels, length) from magnitudes (sources, channels or 1, bins, frames).
 
-    `known` is as for `share_out`.
+    `known` is as for `apply_masks`.
     """
     grid = spectrogram.grid
 
-    def stretches(frames: slice) -> Floats:
+    def masked(frames: slice) -> Complexes:
         masks = wiener_masks(models[..., frames], exponent)
         given = None if known is None else known[..., frames]
-        return synthesise(share_out(spectrogram.values[..., frames], masks, given).mT, grid)
+        return apply_masks(spectrogram.values[..., frames], masks, given).mT
 
     blocks = grid.blocks(spectrogram.frames, len(models))
-    return overlap_add(stretches, blocks, grid, spectrogram.length)
+    return overlap_add(map(masked, blocks), grid, spectrogram.length)
 
 
-def share_out(values: Complexes, masks: Floats, known: Complexes | None = None) -> Complexes:
+def apply_masks(values: Complexes, masks: Floats, known: Complexes | None = None) -> Complexes:
     """Spectra (sources, channels, bins, ...) that add up to `values` (channels, bins, ...).
 
     `known` is what each source has been given already in the lowest bins. Only the rest is masked.
@@ -60,7 +60,7 @@ def share_out(values: Complexes, masks: Floats, known: Complexes | None = None) 
 
 
 def extended_masks(models: Floats, exponent: float, bins: int) -> Floats:
-    """Masks (sources, bins) from models of the lowest bins. The others go as their top third."""
+    """Masks (sources, bins) from models of the lowest bins. Higher bins copy their top third."""
     count = models.shape[1]
     top = models[:, 2 * count // 3 :].sum(axis=1, keepdims=True)
     masks = np.empty((len(models), bins), np.float32)

@@ -10,147 +10,97 @@ stems y that are given. With v the sources' variances, the new stems are
 so a stem keeps much of what lies in its own direction, and the stems still add up to x.
 """
 
-from concurrent.futures import Future
-from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._native import unmixing
 from stemfold._recording import Recording
-from stemfold._run import threaded_map
 from stemfold._signal.stft import Grid, istft, stft
 
 TRUST = 0.6
-# This much of every source is taken to be diffuse, which keeps the inverse tame.
+# This much of every source is taken to be diffuse, which keeps the inverse well conditioned.
 DIFFUSE = 0.001
-# Where others clutter a bin, a source's R goes this far towards its mean over all bins.
+# Where other sources leak into a bin, a source's R goes this far towards its mean over all bins.
 _SHRINKAGE = 0.1
 _VARIANCE_UPDATES = 2
-# What earlier pieces showed counts this much beside the next, since players move a little.
-_REMEMBERED = 0.7
-# Below this purity of their R, the players move, and further passes would only fit its errors.
+# If the sources' R are less directional than this, the players move, and further passes would only
+# fit the errors of R.
 _STILL = 0.74
-
-_Sums = tuple[Floats | float, Floats | float]
 
 
 def has_space(channels: int) -> bool:
     return 2 <= channels <= unmixing.MOST_CHANNELS
 
 
-class SpatialFilter:
-    """For one piece of a recording. `following` gives the next piece's, which learns from it.
+class Filtered(NamedTuple):
+    stems: Floats
+    is_still: bool = False
+    """Whether the sources kept their places."""
 
-    Each of the `passes` after the first measures R again, in the stems of the pass before. Pieces
-    may be filtered side by side: a pass waits only for the same pass's sums of the piece before,
-    or for that filter to be closed. A filter is used once.
+
+def spatial_filter(
+    stems: Floats, sample_rate: int, window_seconds: float, *, passes: int = 2
+) -> Filtered:
+    """Better stems (sources, channels, length), with the same sum.
+
+    Each of the `passes` after the first measures R again, in the stems of the pass before.
     """
+    sources, channels, length = stems.shape
+    if sources < 2 or not has_space(channels) or not passes:
+        return Filtered(stems)
+    if (peak := float(max(stems.max(), -stems.min()))) < 1e-30:
+        return Filtered(stems)
+    grid = Grid.from_seconds(sample_rate, window_seconds, overlap=3)
+    spectra = np.empty((sources, channels, grid.frames(length), grid.bins), np.complex64)
+    for stem, own in zip(stems, spectra, strict=True):
+        stft(Recording(stem / peak, sample_rate), grid, out=own)
 
-    def __init__(self, sample_rate: int, window_seconds: float, *, passes: int = 2) -> None:
-        self.grid = Grid.from_seconds(sample_rate, window_seconds, overlap=3)
-        self._earlier: list[Future[_Sums]] = []
-        self._measured: list[Future[_Sums]] = [Future() for _ in range(passes)]
-        self.is_still = False
-        """After filtering: whether the sources kept their places."""
-
-    def following(self) -> "SpatialFilter":
-        later = copy(self)
-        later._earlier, later._measured = self._measured, [Future() for _ in self._measured]
-        return later
-
-    def close(self) -> None:
-        """Let the next piece go on, even if this one was silent or has failed."""
-        for sums in self._measured:
-            if not sums.done():
-                sums.set_result((0.0, 0.0))
-        self._earlier, self._measured = [], []
-
-    def __call__(self, stems: Floats) -> Floats:
-        """Better stems (sources, channels, length), with the same sum."""
-        sources, channels, length = stems.shape
-        if sources < 2 or not has_space(channels) or not self._measured:
-            return stems
-        grid, peak = self.grid, float(max(threaded_map(_peak, stems)))
-        if peak < 1e-30:
-            return stems
-        images = np.empty((sources, channels, grid.frames(length), grid.bins), np.complex64)
-        variances, refiltered = np.empty(images[:, 0].shape, np.float32), np.empty_like(stems)
-
-        def transform(source: int) -> None:
-            stft(Recording(stems[source] / peak, grid.sample_rate), grid, out=images[source])
-            variances[source] = 0  # Or the kernel's first task would have to claim every page.
-
-        def invert(source: int) -> None:
-            np.multiply(peak, istft(filtered[source].mT, grid, length), out=refiltered[source])
-
-        list(threaded_map(transform, range(sources)))
-        filtered = self._filter(images, variances, peak)
-        list(threaded_map(invert, range(sources)))
-        return refiltered
-
-    def _filter(self, images: Complexes, variances: Floats, peak: float) -> Complexes:
-        """Better images, which the last pass writes over these. They are divided by `peak`."""
-        bins = images.shape[3] - images.shape[3] % unmixing.BIN_STEP
-        filtered = images
-        for n in range(len(self._measured)):
-            covariances = self._measure(n, filtered, bins, None if n else variances, peak)
-            is_last = not self.is_still or n + 1 == len(self._measured)
-            if is_last:
-                filtered = images
-            elif filtered is images:
-                filtered = np.empty_like(images)
-                list(
-                    threaded_map(lambda pair: np.copyto(*pair), zip(filtered, images, strict=True))
-                )
-            updates = _VARIANCE_UPDATES if n else 0
-            unmixing.filter(images, bins, covariances, variances, updates, TRUST, filtered)
-            if is_last:
-                break
-        self.close()
-        return filtered
-
-    def _measure(
-        self, n: int, images: Complexes, bins: int, amplitudes: Floats | None, peak: float
-    ) -> Floats:
-        """Each source's R for pass `n`. The first also tells whether they keep still."""
-        sources, channels, _, all_bins = images.shape
-        sums = np.zeros((sources, channels, channels, all_bins), np.float32)
-        clutter = np.zeros((sources, all_bins), np.float32)
-        unmixing.measure(images, bins, sums, clutter, amplitudes)
-        if n == 0:
-            pure, total = np.sum(list(threaded_map(_weighted_purity, sums[:, None])), axis=0)
-            self.is_still = bool(pure > _STILL * total)
-        earlier = self._earlier[n].result() if self._earlier else (0.0, 0.0)
-        sums += earlier[0] / peak
-        clutter += earlier[1] / peak
-        self._measured[n].set_result((_REMEMBERED * peak * sums, _REMEMBERED * peak * clutter))
-        each = zip(sums[:, None], clutter[:, None], strict=True)
-        return np.concatenate(list(threaded_map(lambda own: _covariances(*own), each)))
-
-
-def _peak(stem: Floats) -> float:
-    return max(stem.max(), -stem.min())
-
-
-def _weighted_purity(sums: Floats) -> tuple[float, float]:
-    """The sum of the bins' purities, each times its weight, and the sum of those weights."""
+    bins = grid.bins - grid.bins % unmixing.BIN_STEP
+    variances = np.zeros(spectra[:, 0].shape, np.float32)
+    sums, leakage = _measure(spectra, bins, variances)
     weights = _trace(sums) + 1e-30
-    purities = _purity(_unit_trace(sums + 1e-30))
-    return float((weights * purities).sum(dtype=float)), float(weights.sum(dtype=float))
+    is_still = bool(np.average(_directivity(_unit_trace(sums + 1e-30)), weights=weights) > _STILL)
+    passes = passes if is_still else 1
+    filtered = spectra.copy() if passes > 1 else spectra
+    for n in range(passes):
+        if n:
+            sums, leakage = _measure(filtered, bins)
+        covariances, updates = _covariances(sums, leakage), _VARIANCE_UPDATES if n else 0
+        unmixing.filter(spectra, bins, covariances, variances, updates, TRUST, filtered)
+
+    refiltered = np.empty_like(stems)
+    for stem, own in zip(refiltered, filtered, strict=True):
+        np.multiply(peak, istft(own.mT, grid, length), out=stem)
+    return Filtered(refiltered, is_still)
 
 
-def _covariances(sums: Floats, clutter: Floats) -> Floats:
+def _measure(
+    spectra: Complexes, bins: int, variances: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each source's unscaled R, and how much of other sources leaked into each of its bins.
+
+    It also fills in the `variances`, if they are given.
+    """
+    sources, channels, _, all_bins = spectra.shape
+    sums = np.zeros((sources, channels, channels, all_bins), np.float32)
+    leakage = np.zeros((sources, all_bins), np.float32)
+    unmixing.measure(spectra, bins, sums, leakage, variances)
+    return sums, leakage
+
+
+def _covariances(sums: Floats, leakage: Floats) -> Floats:
     """R (sources, channels, channels, bins) of trace one, packed as the kernels want it."""
     identity = np.eye(sums.shape[1], dtype=np.float32)[..., None]
     sums = sums + 1e-30 * identity
     mean = _unit_trace(sums.sum(axis=-1, keepdims=True))
-    # The mean says all of a source that is panned, and nothing of one that a room scatters.
-    pull = _SHRINKAGE / (1.02 - _purity(mean)) ** 2 * clutter[:, None, None] / _trace(sums)
+    # The mean over the bins describes a panned source fully, and one in a room hardly at all.
+    pull = _SHRINKAGE / (1.02 - _directivity(mean)) ** 2 * leakage[:, None, None] / _trace(sums)
     return _unit_trace(_unit_trace(sums) + pull * mean + DIFFUSE * identity)
 
 
-def _purity(covariances: Floats) -> Floats:
+def _directivity(covariances: Floats) -> Floats:
     """1 for sound from one direction, and 0 for sound from all."""
     channels = covariances.shape[1]
     twice_off_diagonal = 2 - np.eye(channels, dtype=np.float32)[..., None]

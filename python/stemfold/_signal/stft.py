@@ -1,7 +1,7 @@
 """The short-time Fourier transform and its least-squares inverse."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +10,10 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._errors import InputError
 from stemfold._recording import Recording
-from stemfold._run import threaded_map
 
 # Frames are transformed a block at a time, so that the temporaries stay in the cache.
 _BLOCK_SAMPLES = 1 << 18
-# numpy transforms so many frames at once, and any that are left over far more slowly.
+# numpy's FFT takes this many frames at once, and is far slower on any that are left over.
 _FFT_LANES = 4
 
 
@@ -36,7 +35,8 @@ class Grid:
     @classmethod
     def from_seconds(cls, sample_rate: int, window_seconds: float, *, overlap: int = 4) -> "Grid":
         """The grid of about that window with a fast FFT, and `overlap` hops to a window."""
-        hop = _fast_length(max(2, round(window_seconds * sample_rate / overlap)))
+        least = max(2, round(window_seconds * sample_rate / overlap))
+        hop = next(filter(is_fast_fft_length, itertools.count(least)))
         hop += hop * overlap % 2
         return cls(sample_rate, hop * overlap, hop)
 
@@ -66,8 +66,8 @@ class Grid:
         return (np.sin(np.pi * np.arange(self.window) / self.window) ** 2).astype(np.float32)
 
     @cached_property
-    def raised_taper(self) -> Floats:
-        """The same, times the window's length."""
+    def scaled_taper(self) -> Floats:
+        """The window times its length, which undoes the FFT's normalisation."""
         return self.taper * self.window
 
     def frames(self, length: int) -> int:
@@ -83,12 +83,21 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Spectrogram:
-    """Complex `values` of shape (channels, bins, frames); a frame's bins are adjacent in memory."""
+    """A short-time Fourier transform, as `stft` returns it. Only these attributes are public.
 
-    values: Complexes
+    Attributes:
+        values: Complex, of shape (channels, bins, frames).
+        magnitude: Their absolute values.
+        frequencies: The centre of each bin, in hertz.
+        times: The centre of each frame, in seconds from the start of the whole recording.
+    """
+
+    values: Complexes  # A frame's bins are adjacent in memory.
     grid: Grid
     length: int
     start_seconds: float = 0.0
+    is_flat: bool = False
+    """Whether a user gave the samples with no axis for the channels."""
 
     @property
     def channels(self) -> int:
@@ -99,8 +108,11 @@ class Spectrogram:
         return self.values.shape[-1]
 
     @property
+    def frequencies(self) -> Floats:
+        return self.grid.frequencies
+
+    @property
     def times(self) -> Floats:
-        """The centre of each frame, in seconds from the start of the whole recording."""
         return self.start_seconds + np.arange(self.frames) * self.grid.hop_seconds
 
     @cached_property
@@ -124,14 +136,14 @@ def hann_spectrum(offsets: Floats) -> Floats:
 
 
 def analyse(frames: Floats, grid: Grid, *, out: Complexes | None = None) -> Complexes:
-    """The spectra (..., bins) of stretches of sound (..., window)."""
+    """The spectra (..., bins) of frames of sound (..., window)."""
     # scipy.fft takes longer to import than a piece takes to transform. numpy stays in float32,
     # which is four times as fast, only when it normalises; the taper makes up for that.
-    return np.fft.rfft(frames * grid.raised_taper, norm="forward", out=out)  # type: ignore[arg-type]
+    return np.fft.rfft(frames * grid.scaled_taper, norm="forward", out=out)  # type: ignore[arg-type]
 
 
 def synthesise(spectra: Complexes, grid: Grid) -> Floats:
-    """Tapered stretches (..., window), to be added up and divided by the summed squared taper."""
+    """Windowed frames (..., window), to be added up and divided by the summed squared taper."""
     frames = np.fft.irfft(spectra, grid.window)
     frames *= grid.taper
     return frames
@@ -145,59 +157,48 @@ def stft(recording: Recording, grid: Grid, *, out: Complexes | None = None) -> S
     length, half = recording.length, grid.window // 2
     after = (grid.frames(length) - 1) * grid.hop + half - length
     padded = np.pad(recording.samples, [(0, 0), (half, after)])
-    stretches = np.lib.stride_tricks.sliding_window_view(padded, grid.window, 1)[:, :: grid.hop]
-    shape, dtype = (*stretches.shape[:2], grid.bins), np.result_type(stretches, np.complex64)
+    frames = np.lib.stride_tricks.sliding_window_view(padded, grid.window, 1)[:, :: grid.hop]
+    shape, dtype = (*frames.shape[:2], grid.bins), np.result_type(frames, np.complex64)
     values = np.empty(shape, dtype) if out is None else out
-
-    def transform(block: slice) -> None:
-        analyse(stretches[:, block], grid, out=values[:, block])
-
-    list(threaded_map(transform, grid.blocks(values.shape[1], recording.channels // 2)))
+    for block in grid.blocks(values.shape[1], recording.channels // 2):
+        analyse(frames[:, block], grid, out=values[:, block])
     return Spectrogram(values.swapaxes(1, 2), grid, length, recording.start_seconds)
 
 
 def istft(values: Complexes, grid: Grid, length: int) -> Floats:
     """The samples (..., length) whose transform is nearest to `values` (..., bins, frames)."""
     blocks = grid.blocks(values.shape[-1])
-    return overlap_add(lambda block: synthesise(values[..., block].mT, grid), blocks, grid, length)
+    return overlap_add((values[..., block].mT for block in blocks), grid, length)
 
 
-def overlap_add(
-    stretches: Callable[[slice], Floats], blocks: Iterable[slice], grid: Grid, length: int
-) -> Floats:
-    """Samples (..., length) from consecutive blocks of frames, which threads share.
+def overlap_add(spectra: Iterable[Complexes], grid: Grid, length: int) -> Floats:
+    """Samples (..., length) from consecutive blocks of spectra (..., frames, bins).
 
-    `stretches` gives a block's (..., frames, window) from `synthesise`.
+    The blocks may be made one at a time, so that the whole spectrogram never exists.
     """
-
-    def joined(block: slice) -> Floats:
-        return _add_up(stretches(block), grid.hop)
-
-    blocks, frames, half = list(blocks), grid.frames(length), grid.window // 2
-    sums = list(threaded_map(joined, blocks))
-    energy = _add_up(np.broadcast_to(grid.taper**2, (frames, grid.window)), grid.hop)
-    samples = np.zeros((*sums[0].shape[:-1], len(energy)), sums[0].dtype)
-
-    def gather(source: tuple[int, ...]) -> None:
-        for block, own in zip(blocks, sums, strict=True):
-            samples[source][..., block.start * grid.hop :][..., : own.shape[-1]] += own[source]
-        samples[source][..., half : half + length] /= energy[half : half + length]
-
-    list(threaded_map(gather, np.ndindex(samples.shape[:-2])))
-    return samples[..., half : half + length]
+    energy = _add_up(np.broadcast_to(grid.taper**2, (grid.frames(length), grid.window)), grid.hop)
+    start, kept = 0, slice(grid.window // 2, grid.window // 2 + length)
+    for block in spectra:
+        sums = _add_up(synthesise(block, grid), grid.hop)
+        if start == 0:
+            samples = np.zeros((*sums.shape[:-1], len(energy)), sums.dtype)
+        samples[..., start : start + sums.shape[-1]] += sums
+        start += block.shape[-2] * grid.hop
+    samples[..., kept] /= energy[kept]
+    return samples[..., kept]
 
 
-def _fast_length(least: int) -> int:
-    """The next number with no prime factor above 5."""
-    return next(n for n in itertools.count(least) if 30**32 % n == 0)
+def is_fast_fft_length(length: int) -> bool:
+    """Whether it has no prime factor above 5, and so divides a high power of 2 · 3 · 5."""
+    return (2 * 3 * 5) ** 32 % length == 0
 
 
-def _add_up(stretches: Floats, hop: int) -> Floats:
+def _add_up(windowed: Floats, hop: int) -> Floats:
     """(..., frames, window), each a hop after the last, as (..., samples)."""
-    *leading, frames, window = stretches.shape
+    *leading, frames, window = windowed.shape
     hops = -(-window // hop)
-    total = np.zeros((*leading, frames + hops - 1, hop), stretches.dtype)
+    total = np.zeros((*leading, frames + hops - 1, hop), windowed.dtype)
     for shift in range(hops):
-        piece = stretches[..., shift * hop : (shift + 1) * hop]
+        piece = windowed[..., shift * hop : (shift + 1) * hop]
         total[..., shift : shift + frames, : piece.shape[-1]] += piece
     return total.reshape(*leading, -1)

@@ -11,7 +11,7 @@ namespace {
 // The blocks of a run use a panel of the fast factor in turn, while it is in the cache. Each block
 // has its own sums, so the runs may follow the number of threads and the results do not.
 Index runs(Index blocks, Index spans) {
-    const Index tasks = 5 * std::max(planned_threads(), 2);
+    const Index tasks = 5 * std::max(thread_count(), 2);
     return std::min(blocks, std::max(divided_up(tasks, spans), blocks / 4));
 }
 

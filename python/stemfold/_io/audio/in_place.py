@@ -15,7 +15,6 @@ from stemfold._io.audio.decoded import BLOCK, check_finite, check_shape
 from stemfold._io.audio.decoding import cut_short
 from stemfold._io.audio.libsndfile import REFUSALS, UNKNOWN_LENGTH, Reader, read_at
 from stemfold._io.audio.spool import Spool, Spooled
-from stemfold._run import threaded_map
 
 _FLOATS = ("FLOAT", "DOUBLE")
 _SEEKS_EXACTLY = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "ULAW", "ALAW", *_FLOATS)
@@ -72,18 +71,13 @@ class InPlace:
     def read(self, start: int, count: int) -> Floats:
         """Samples (channels, count), which lie within the length."""
         samples = np.empty((self.shape.channels, count), np.float32)
-
-        def read_block(first: int) -> None:
+        for first in range(start - start % self._step, start + count, self._step):
             skipped = max(0, start - first)
             part = samples[:, first + skipped - start : first + self._step - start]
             if self._spool and (block := self._kept.get(first) or self._keep(first, self._spool)):
                 self._spool.read_into(part, block, skipped)
             else:
                 part[:] = self._decode(first + skipped, part.shape[1])
-
-        firsts = range(start - start % self._step, start + count, self._step)
-        is_work = any(first not in self._kept for first in firsts)
-        list((threaded_map if is_work else map)(read_block, firsts))
         return samples
 
     def _keep(self, first: int, spool: Spool) -> Spooled | None:

@@ -2,10 +2,8 @@
 
 import os
 import sys
-import threading
 from bisect import bisect_left
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -19,7 +17,8 @@ from stemfold._io.audio.containers.stream import Stream, StreamFile
 from stemfold._io.audio.decoded import BLOCK, Decoded, Shape, arrange, check_shape
 from stemfold._io.audio.spool import Spool
 from stemfold._io.audio.tags import CARRIED, Tags
-from stemfold._run import threaded_map
+from stemfold._run.interrupts import signals_held
+from stemfold._run.pool import threaded_map
 
 Result = TypeVar("Result")
 
@@ -75,15 +74,13 @@ class Reader(soundfile.SoundFile):  # type: ignore[misc]
     def _call(self, function: Callable[[], Result]) -> Result:
         """libsndfile calls back into Python to read a view, and takes any exception for its end.
 
-        Ctrl-C reaches only the main thread, so another one does the reading.
+        So Ctrl-C has to wait until the call is over.
         """
         if not self._view:
             return function()
         try:
-            if threading.current_thread() is not threading.main_thread():
+            with signals_held():
                 return function()
-            with ThreadPoolExecutor(1) as pool:
-                return pool.submit(function).result()
         finally:
             if self._view.error:
                 raise self._view.error

@@ -6,7 +6,7 @@ Threads encode one block while the caller makes the next. No older block is kept
 import tempfile
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,12 +21,12 @@ from stemfold._io.audio.spool import Spool, Spooled
 from stemfold._io.audio.tags import Tags
 from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file
-from stemfold._native import engine
-from stemfold._run import Lanes, Task
+from stemfold._run.pool import Writers, stop_if_cancelled
+from stemfold._run.resources import usable_cores
 
 _LOSSLESS_PEAK = 0.999
 _LOSSY_PEAK = 0.9  # A decoded MP3 or OGG overshoots what was encoded.
-_TASK_SAMPLES = 1 << 18
+_STEP_SAMPLES = 1 << 18
 
 
 def write_file(
@@ -66,26 +66,23 @@ def write_files(
     """
     first, tags = next(iter(files.items()))
     conversion = Conversion(format, sample_rate, channels, tags.speakers)
-    threads = engine.thread_count()
     with ExitStack() as stack:
         headroom = None
         if format.clips:
             spool = Spool(lambda: tempfile.TemporaryFile(dir=first.parent))  # noqa: SIM115
             stack.callback(spool.close)
-            # With a thread to spare, encode at once in the hope that nothing will clip.
-            headroom = _Headroom(spool, postpones=threads == 1)
+            # With a core to spare, encode at once in the hope that nothing will clip.
+            headroom = _Headroom(spool, postpones=usable_cores() == 1)
         outputs = [
-            stack.enter_context(_Output(path, tags, format, conversion, headroom))
+            stack.enter_context(_Output(path, tags, format, conversion, channels, headroom))
             for path, tags in files.items()
         ]
-        lanes = stack.enter_context(closing(Lanes(min(threads, len(files)))))
+        writers = stack.enter_context(Writers.beside_caller(len(files)))
         for block in blocks:
-            lanes.start(map(_Output.tasks, outputs, block))
+            writers.start(_Output.write, outputs, block)
             del block  # Its memory is free as soon as it is written.
-        lanes.start(
-            [partial(output.take, np.empty((channels, 0)), last=True)] for output in outputs
-        )
-        lanes.wait()
+        writers.start(_Output.flush, outputs)
+        writers.wait()
         gain = 1.0
         if headroom and headroom.postpones:
             if headroom.peak > 1:
@@ -94,9 +91,9 @@ def write_files(
                     f"Lowered {subject} by {-20 * np.log10(gain):.2f} dB, since {format} would "
                     "clip. 32-bit wav keeps the level."
                 )
-            lanes.start(output.tasks_anew(headroom.spool, gain) for output in outputs)
-        lanes.start([output.close] for output in outputs)
-        lanes.wait()
+            writers.start(partial(_Output.rewrite, spool=spool, gain=gain), outputs)
+        writers.start(_Output.close, outputs)
+        writers.wait()
     return 20 * float(np.log10(gain))
 
 
@@ -117,7 +114,7 @@ class _Headroom:
 
 
 class _Output:
-    """One file, and the tasks that fill it."""
+    """One file that is being written."""
 
     def __init__(
         self,
@@ -125,37 +122,39 @@ class _Output:
         tags: Tags,
         format: AudioFormat,
         conversion: Conversion,
+        channels: int,
         headroom: _Headroom | None,
     ) -> None:
         tags = replace(tags, speakers=conversion.speakers)
         shape = conversion.sample_rate, conversion.channels
         self._open = partial(AudioWriter, path, *shape, format, tags=tags)
         self._writer, self._convert = self._open(), Converter(conversion)
-        self._headroom = headroom
+        self._headroom, self._channels = headroom, channels
         self._spooled: list[Spooled] = []
 
-    def tasks(self, samples: Floats) -> list[Task]:
-        starts = range(0, samples.shape[1], _TASK_SAMPLES)
-        return [partial(self.take, samples[:, start : start + _TASK_SAMPLES]) for start in starts]
+    def write(self, samples: Floats) -> None:
+        for start in range(0, samples.shape[1], _STEP_SAMPLES):
+            stop_if_cancelled()
+            self._encode(samples[:, start : start + _STEP_SAMPLES])
 
-    def take(self, samples: Floats, *, last: bool = False) -> None:
+    def flush(self) -> None:
+        """Write what the resampler still holds."""
+        self._encode(np.empty((self._channels, 0)), last=True)
+
+    def _encode(self, samples: Floats, *, last: bool = False) -> None:
         samples = self._convert(samples, last=last)
         if self._headroom:
             self._spooled.append(self._headroom.keep(samples))
         if not (self._headroom and self._headroom.postpones):
             self._writer.write(samples)
 
-    def tasks_anew(self, spool: Spool, gain: float) -> list[Task]:
-        """Those that write the file again from its start."""
-
-        def reopen() -> None:
-            self._writer.close()
-            self._writer = self._open()
-
-        def replay(block: Spooled) -> None:
+    def rewrite(self, spool: Spool, gain: float) -> None:
+        """Write the file again from its start, at that gain."""
+        self._writer.close()
+        self._writer = self._open()
+        for block in self._spooled:
+            stop_if_cancelled()
             self._writer.write(spool.get(block) * gain)
-
-        return [reopen, *(partial(replay, block) for block in self._spooled)]
 
     def close(self) -> None:
         self._writer.close()

@@ -69,10 +69,6 @@ class AudioFile:
                     samples = self._salvaged().read(start, count)
         return Recording(samples, self.sample_rate, self.name, start / self.sample_rate)
 
-    def close(self) -> None:
-        """After the last excerpt: drop the temporary file now, which takes the system a while."""
-        self._spool.close()
-
     def _salvaged(self) -> Decoded:
         """The sound of a file that turned out to be damaged somewhere between its ends."""
         with self._lock:
@@ -120,7 +116,7 @@ def as_audio(source: PathLike | Audio | Floats, sample_rate: int | None = None) 
     elif not isinstance(source, np.ndarray) and hasattr(source, "excerpt"):
         audio = source
     else:
-        return _from_array(source, sample_rate)
+        return from_array(source, sample_rate)
     if sample_rate not in (None, audio.sample_rate):
         raise InputError(
             f"{audio.name} is sampled at {audio.sample_rate} Hz, not {sample_rate}. "
@@ -129,7 +125,8 @@ def as_audio(source: PathLike | Audio | Floats, sample_rate: int | None = None) 
     return audio
 
 
-def _from_array(source: object, sample_rate: int | None) -> Recording:
+def from_array(source: object, sample_rate: int | None) -> Recording:
+    """Check a user's samples, of shape (length,) or (length, channels)."""
     array = np.asarray(source)
     if array.dtype.kind not in "fi":
         raise InputError(

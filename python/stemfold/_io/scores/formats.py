@@ -57,6 +57,8 @@ def read_score(
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not files:
         raise InputError("No score was given. Name a MIDI file, a MusicXML file or a note table.")
+    if isinstance(part_names, str):
+        raise InputError(f"parts must be a list, not the text {part_names!r}.")
     if transpose is not None and not abs(transpose) <= _MOST_SEMITONES:
         raise InputError(f"--transpose {transpose}: give at most {_MOST_SEMITONES} semitones.")
     name, scores = " + ".join(path.name for path in files), list[Score]()

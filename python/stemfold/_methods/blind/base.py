@@ -17,7 +17,7 @@ from stemfold._factor.saving import save_fit
 from stemfold._factor.solver import minimise
 from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.blind.record import Record
 from stemfold._methods.blind.resynthesis import RESYNTHESES, refilter, synthesised
 from stemfold._recording import Audio, Recording
@@ -44,7 +44,7 @@ class BlindSettings(Settings):
     window_seconds: WindowSeconds = 0.0929
 
 
-class Blind(Separator):
+class Blind(Splitter):
     """A method gives `fit`; this turns its sources into stems."""
 
     method: str

@@ -7,7 +7,7 @@ import numpy as np
 from stemfold._arrays import Complexes, Floats
 from stemfold._factor.sources import Source
 from stemfold._signal.masks import soft_mask, with_mixture_phase
-from stemfold._signal.spatial import SpatialFilter
+from stemfold._signal.spatial import spatial_filter
 from stemfold._signal.stft import Spectrogram, istft
 
 RESYNTHESES = ("refilter", "phase", "additive")
@@ -20,11 +20,11 @@ _FAINTEST = 1e-3
 def refilter(spectrogram: Spectrogram, models: Floats, *, are_groups: bool = False) -> Floats:
     """Stems (sources, channels, length) that add up to the sound, from magnitudes of each.
 
-    Groups of players have no one place, so for them the spatial filter is only half believed.
+    Groups of players have no one place, so their filtered stems are averaged with the masked ones.
     """
     stems = soft_mask(spectrogram, models, exponent=MASK_EXPONENT)
     rate, passes = spectrogram.grid.sample_rate, 1 if are_groups else 2
-    placed = SpatialFilter(rate, SPATIAL_WINDOW_SECONDS, passes=passes)(stems)
+    placed = spatial_filter(stems, rate, SPATIAL_WINDOW_SECONDS, passes=passes).stems
     return (stems + placed) / 2 if are_groups else placed
 
 

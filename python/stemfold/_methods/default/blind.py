@@ -15,7 +15,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import Partials, falling
 from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.blind.base import (
     BlindSettings,
     drum_sources,
@@ -47,7 +47,7 @@ class Lines(Ensemble):
     defaults = BlindSettings(iterations=14, window_seconds=0.1857)
 
     @classmethod
-    def prepare(cls, audio: Audio, guide: Guide) -> Separator:
+    def prepare(cls, audio: Audio, guide: Guide) -> Splitter:
         lines = cls(audio, guide)
         if lines.drums or lines.resynthesis != "refilter" or guide.save_fit:
             return lines  # These are made from the sinusoids.

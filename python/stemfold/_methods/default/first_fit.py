@@ -11,7 +11,7 @@ from stemfold._models.other import OtherModel
 from stemfold._models.room import Room, Tail
 from stemfold._models.source import Scene
 from stemfold._recording import Audio, Recording
-from stemfold._run import threaded_map
+from stemfold._run.pool import threaded_map
 from stemfold._score import Part
 from stemfold._signal.low_band import decimation, low_band
 from stemfold._signal.pieces import excerpts

@@ -1,17 +1,16 @@
 """Notes that were found in a recording serve as its score."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._methods.base import Done, Guide, Separator, Split
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._recording import Audio, Recording
 
 
-class FoundNotes(Separator):
+class FoundNotes(Splitter):
     """A part of the guide's score that has no notes stays silent, unless all of them have none."""
 
     is_concurrent = True
@@ -23,16 +22,11 @@ class FoundNotes(Separator):
         score = replace(guide.score, parts=tuple(parts[n] for n in self._heard))
         self.informed = FinePitch(audio, replace(guide, score=score)) if self._heard[1:] else None
 
-    def queued(self) -> Split:
-        return partial(self._split, self.informed.queued() if self.informed else None)
-
     def split(self, piece: Recording, done: Done) -> Floats:
-        return self.queued()(piece, done)
-
-    def _split(self, informed: Split | None, piece: Recording, done: Done) -> Floats:
+        informed = self.informed
         if informed and len(self._heard) == len(self.parts):
-            return informed(piece, done)
+            return informed.split(piece, done)
         stems = np.zeros((len(self.parts), *piece.samples.shape), np.float32)
         takers = self._heard or list(range(len(self.parts)))
-        stems[takers] = informed(piece, done) if informed else piece.samples / len(takers)
+        stems[takers] = informed.split(piece, done) if informed else piece.samples / len(takers)
         return stems

@@ -6,7 +6,6 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._methods.base import Rating
-from stemfold._run import threaded_map
 from stemfold._score import Part
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
@@ -34,7 +33,7 @@ def fit_energies(spectrogram: Spectrogram, models: Floats) -> Floats:
         return np.array([np.einsum("sn,n->s", weights, x * x) for weights, x in weighed], float)
 
     blocks = spectrogram.grid.blocks(data.shape[1], len(models))
-    return peak**2 * np.sum(list(threaded_map(of_block, blocks)), axis=0)
+    return peak**2 * np.sum([*map(of_block, blocks)], axis=0)
 
 
 def rate(parts: Sequence[Part], energies: Floats) -> list[Rating | None]:

@@ -7,16 +7,15 @@ player stands. If the players keep still, those stems sharpen the masks for a se
 """
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import Annotated
 
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
 from stemfold._io.names import distinct
-from stemfold._methods.base import Done, Groups, Guide, Rating, Separator, Split, summed
+from stemfold._methods.base import Done, Groups, Guide, Rating, Splitter, summed
 from stemfold._methods.default.first_fit import first_fit
 from stemfold._methods.default.ratings import fit_energies, rate
 from stemfold._models.ensemble import Ensemble
@@ -36,18 +35,18 @@ from stemfold._signal.low_band import (
     with_high_band,
 )
 from stemfold._signal.masks import soft_mask
-from stemfold._signal.spatial import SpatialFilter, has_space
+from stemfold._signal.spatial import Filtered, has_space, spatial_filter
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
-# Each pair suits no room and a hall.
+# Each pair is the value for a dry recording and the value for a hall.
 WINDOW_SECONDS = (0.125, 0.2)
 SPATIAL_SECONDS = (0.6, 4.0)
 TAIL = (0.0, 1.5)
 # As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
 # Their errors differ, so the mean of their stems is better than any one of them.
 BEST_WINDOWS = (0.67, 1.5, 2.2)
-# With this share of the energy unexplained, a recording plainly holds more than its score.
-PLAINLY_MORE = 0.035
+# If more of its energy than this belongs to no written note, a recording holds more than its score.
+MOST_UNEXPLAINED = 0.035
 # Cymbals have most of their sound above the notes.
 DRUM_DETAIL = 4
 
@@ -77,7 +76,7 @@ class _Fit:
     known: Complexes | None
 
     def stems(self, exponent: float, earlier: Floats | None = None) -> Floats:
-        """`earlier` stems know the players' places, and have an equal say in the masks."""
+        """With spatially filtered `earlier` stems, the masks use their mean with the models."""
         models, grid = self.models, self.spectrogram.grid
         if earlier is not None:
             heard = (stft(Recording(stem, grid.sample_rate), grid).magnitude for stem in earlier)
@@ -87,7 +86,7 @@ class _Fit:
         return soft_mask(self.spectrogram, models, exponent=exponent, known=self.known)
 
 
-class FinePitch(Separator):
+class FinePitch(Splitter):
     defaults: FinePitchSettings = FinePitchSettings()
     is_concurrent = True
 
@@ -105,67 +104,32 @@ class FinePitch(Separator):
         self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
         detail = DRUM_DETAIL if any(part.is_drums for part in parts) else 1 + is_best
         self.factor = decimation(audio.sample_rate, detail * settings.detail_hertz)
-        rate, seconds = round(audio.sample_rate / self.factor), self.room.between(*SPATIAL_SECONDS)
-        self._filters = [
-            SpatialFilter(rate, seconds, passes=settings.spatial_passes) for _ in range(2)
-        ]
+        self.working_copies = 1.5 + (8 + 3 * len(self.windows)) / self.factor
         self._energies: dict[float, Floats] = {}
 
     def _choose_stems(self, wants_other: bool) -> None:
-        names, holds_more = self.score.part_names, self.unexplained > PLAINLY_MORE
+        names, holds_more = self.score.part_names, self.unexplained > MOST_UNEXPLAINED
         self.has_other = wants_other or (holds_more and len(names) == 1)
         self.parts = (*names, distinct([*names, OTHER])[-1]) if self.has_other else names
         if holds_more and not self.has_other:
             self.hints = (
-                "The recording holds sound that the score lacks, which was dealt out among the "
+                "The recording holds sound that the score lacks, which was divided among the "
                 "parts. --other gives it a stem of its own.",
             )
         elif self.has_other and not wants_other:
             self.notice = f"More than {names[0]} is heard. The rest is in '{self.parts[-1]}'."
 
-    def queued(self) -> Split:
-        return self._queued(None)
-
-    def queued_sums(self, groups: Groups) -> Split:
-        """They are summed in the low band, so that only the sums need the whole one."""
-        rest = [n for n in range(len(self.parts)) if not any(n in group for group in groups)]
-        split = self._queued([*groups, rest] if rest else groups)
-        return lambda piece, done: split(piece, done)[: len(groups)]
-
-    def _queued(self, groups: Groups | None) -> Split:
-        first, second = self._filters
-        self._filters = [first.following(), second.following()]
-        return partial(self._split, first, second, groups)
-
-    def split(self, piece: Recording, done: Done) -> Floats:
-        return self.queued()(piece, done)
-
-    def ratings(self) -> dict[str, Rating]:
-        if not self._energies:
-            return {}
-        energies = np.sum([each for _, each in sorted(self._energies.items())], axis=0)
-        ratings = zip(self.parts, rate(self.score.parts, energies), strict=True)
-        return {name: rating for name, rating in ratings if rating}
-
-    def _split(
-        self,
-        first: SpatialFilter,
-        second: SpatialFilter,
-        groups: Groups | None,
-        piece: Recording,
-        done: Done,
-    ) -> Floats:
-        with closing(first), closing(second):
-            if len(self.parts) == 1:
-                return summed(piece.samples[None], groups or [[0]])
-            low, other, fits = low_band(piece, self.factor), self._other(piece), []
-            for window in self.windows:
-                fits.append(self._fit(stft(low, Grid.from_seconds(low.sample_rate, window)), other))
-                done(0.6 * len(fits) / len(self.windows))
-            stems = first(self._masked(fits))
-            if first.is_still:
-                done(0.8)
-                stems = second(self._masked(fits, stems))
+    def split(self, piece: Recording, done: Done, groups: Groups | None = None) -> Floats:
+        if len(self.parts) == 1:
+            return summed(piece.samples[None], groups or [[0]])
+        low, other, fits = low_band(piece, self.factor), self._other(piece), []
+        for window in self.windows:
+            fits.append(self._fit(stft(low, Grid.from_seconds(low.sample_rate, window)), other))
+            done(0.6 * len(fits) / len(self.windows))
+        stems, is_still = self._mask_and_filter(fits)
+        if is_still:
+            done(0.8)
+            stems, _ = self._mask_and_filter(fits, stems)
         models, hop = fits[-1].models, fits[-1].spectrogram.grid.hop
         silence_rests(stems, models, hop)
         shares = high_shares(models, self.settings.mask_exponent)
@@ -174,9 +138,23 @@ class FinePitch(Separator):
             stems, shares = summed(stems, groups), summed(shares, groups)
         return with_high_band(piece, self.factor, stems, shares, hop)
 
-    def _masked(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Floats:
-        stems = (fit.stems(self.settings.mask_exponent, earlier) for fit in fits)
-        return reduce(np.add, stems) / len(fits)
+    def split_groups(self, piece: Recording, done: Done, groups: Groups) -> Floats:
+        """The stems are summed in the low band, so that only the sums need the whole band."""
+        rest = [n for n in range(len(self.parts)) if not any(n in group for group in groups)]
+        return self.split(piece, done, [*groups, rest] if rest else groups)[: len(groups)]
+
+    def ratings(self) -> dict[str, Rating]:
+        if not self._energies:
+            return {}
+        energies = np.sum([each for _, each in sorted(self._energies.items())], axis=0)
+        ratings = zip(self.parts, rate(self.score.parts, energies), strict=True)
+        return {name: rating for name, rating in ratings if rating}
+
+    def _mask_and_filter(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Filtered:
+        masked = reduce(np.add, (fit.stems(self.settings.mask_exponent, earlier) for fit in fits))
+        masked /= len(fits)
+        rate, seconds = fits[0].spectrogram.grid.sample_rate, self.room.between(*SPATIAL_SECONDS)
+        return spatial_filter(masked, rate, seconds, passes=self.settings.spatial_passes)
 
     def _other(self, piece: Recording) -> OtherModel | None:
         """A soloist may sit out whole pieces, so each is judged by itself."""

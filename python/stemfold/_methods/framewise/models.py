@@ -22,7 +22,7 @@ from stemfold._settings import (
     Setting,
 )
 from stemfold._signal.filterbank import Bands, hills
-from stemfold._signal.masks import extended_masks, share_out
+from stemfold._signal.masks import apply_masks, extended_masks
 from stemfold._signal.stft import Grid, joint_magnitude
 
 HIGHEST_HERTZ = 6000
@@ -92,7 +92,7 @@ class ChordModels(FrameSeparator):
         self.update()
         self._frames += 1
         fit = self.fit(self._chord_for(cues, tuning_cents), self.magnitude(spectrum), cues)
-        return share_out(spectrum, self.masks(fit)[:, None], self.known(spectrum, fit, cues))
+        return apply_masks(spectrum, self.masks(fit)[:, None], self.known(spectrum, fit, cues))
 
     def update(self) -> None:
         """Before each frame, a chance to learn from those before it."""

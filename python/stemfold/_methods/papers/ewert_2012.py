@@ -2,85 +2,58 @@
 
 Each pitch of each part has a template that is free around its partials and zero between them, and
 a flat one for its attack. The score's zeros in the activations do the rest.
+
+It uses public names only, as a user's own method would.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from stemfold._arrays import Floats
-from stemfold._factor.model import Group, Model, shared_gains
-from stemfold._factor.solver import fit
-from stemfold._factor.terms import Parameter
-from stemfold._methods.base import Done, Guide, Separator
-from stemfold._models.memory import Memory
-from stemfold._models.spans import Span
-from stemfold._recording import Audio, Recording
-from stemfold._score import Part, pitch_to_hertz
-from stemfold._settings import Beta, Iterations, MaskExponent, Settings, WindowSeconds
-from stemfold._signal.filterbank import combs
-from stemfold._signal.masks import soft_mask
-from stemfold._signal.stft import Grid, Spectrogram, stft
+from stemfold.methods import Separator, Setting, Settings
+from stemfold.model import Group, Model, Parameter, fit, harmonic_combs, note_activations
+from stemfold.score import Part
+from stemfold.signal import Spectrogram, soft_mask, stft
 
-TOOTH_CENTS = 50
-NOTE = Span(0.05, 0.1)
-ONSET = Span(0.05, 0.05, from_onset=True)
-STROKE = Span(0.05, 0.5, from_onset=True)
 ONSET_LEVEL = 0.1
+ONSET_SECONDS, STROKE_SECONDS = 0.05, 0.5
 
 
 @dataclass(frozen=True)
 class CombSettings(Settings):
     # Free teeth soon learn their neighbours' partials, so more iterations separate worse.
-    iterations: Iterations = 8
-    beta: Beta = 1.0
-    window_seconds: WindowSeconds = 0.0929
-    mask_exponent: MaskExponent = 1.5
+    iterations: Annotated[int, Setting("Multiplicative updates of the model.", 1, 10_000)] = 8
+    beta: Annotated[float, Setting("The divergence: 1 is Kullback-Leibler.", 0, 2)] = 1.0
+    window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.01, 1)] = 0.0929
+    mask_exponent: Annotated[float, Setting("The power of the models in the masks.", 0.1, 8)] = 1.5
 
 
 class Comb(Separator):
-    defaults: CombSettings = CombSettings()
+    needs, defaults = ("score",), CombSettings()
 
-    def __init__(self, audio: Audio, guide: Guide) -> None:
-        assert guide.score is not None
-        self.score, self.parts = guide.score, guide.score.part_names
-        self.tuning_cents, self.memory = guide.tuning_cents, Memory()
-        self.settings = self.defaults.changed(guide.settings)
-        self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
-
-    def split(self, piece: Recording, done: Done) -> Floats:
-        settings, spectrogram = self.settings, stft(piece, self.grid)
-        model = Model(g for part in self.score.parts for g in self._groups(part, spectrogram))
-        fit(
-            model,
-            spectrogram.magnitude,
-            iterations=settings.iterations,
-            beta=settings.beta,
-            done=done,
+    def split(self, samples: np.ndarray, start_seconds: float) -> np.ndarray:
+        assert self.score is not None
+        settings, window = self.settings, self.settings.window_seconds
+        spectrogram = stft(
+            samples, self.sample_rate, window_seconds=window, start_seconds=start_seconds
         )
+        model = Model(g for part in self.score.parts for g in self._groups(part, spectrogram))
+        fit(model, spectrogram.magnitude, iterations=settings.iterations, beta=settings.beta)
         return soft_mask(spectrogram, model.reconstruct_sources(), exponent=settings.mask_exponent)
 
-    def _groups(self, part: Part, spectrogram: Spectrogram) -> list[Group]:
-        gains = self.memory.parameter((part.name, "gains"), np.ones(spectrogram.channels))
-        every_pitch = np.unique(part.pitches)
-        flat = np.full((len(every_pitch), self.grid.bins), 1 / self.grid.bins)
-        if part.is_drums:
-            kinds = {STROKE: flat}
-        else:
-            hertz = pitch_to_hertz(every_pitch + self.tuning_cents / 100)
-            kinds = {NOTE: note_combs(hertz, self.grid), ONSET: ONSET_LEVEL * flat}
-        groups = []
-        for span, start in kinds.items():
-            pitches, activations = span.by_pitch(part, spectrogram.times)
-            templates = self.memory.parameter((part.name, span), start[:, None])
-            heard = templates.take(np.searchsorted(every_pitch, pitches))
-            groups.append(
-                Group(part.name, heard, Parameter(activations), shared_gains(gains, len(pitches)))
-            )
-        return groups
+    def _groups(self, part: Part, spectrogram: Spectrogram) -> Iterator[Group]:
+        (channels, bins, _), times = spectrogram.magnitude.shape, spectrogram.times
+        gains = Parameter(np.ones((channels, 1)))
 
+        def group(templates: np.ndarray, activations: np.ndarray) -> Group:
+            shared = gains.take([0] * len(templates), axis=1) if channels > 1 else None
+            return Group(part.name, Parameter(templates[:, None]), Parameter(activations), shared)
 
-def note_combs(fundamentals: Floats, grid: Grid) -> Floats:
-    """(notes, bins): 1/m in a band around partial m that is at least a main lobe wide."""
-    teeth = combs(fundamentals, grid, hertz=2 * grid.bin_hertz, cents=TOOTH_CENTS)
-    return teeth / np.maximum(teeth.sum(axis=1, keepdims=True), 1)
+        if not part.is_drums:
+            pitches, notes = note_activations(part, times)
+            yield group(harmonic_combs(pitches + self.tuning_cents / 100, spectrogram), notes)
+        seconds, level = (STROKE_SECONDS, 1) if part.is_drums else (ONSET_SECONDS, ONSET_LEVEL)
+        _, onsets = note_activations(part, times, after_seconds=seconds, from_onset=True)
+        yield group(np.full((len(onsets), bins), level / bins), onsets)

@@ -23,7 +23,7 @@ from stemfold._factor.terms import Parameter, constant
 from stemfold._io import resample
 from stemfold._io.instruments import PARTIALS
 from stemfold._io.names import distinct, printable
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._models.instruments.bank import NAMES
 from stemfold._models.instruments.isolated import label_notes, read_note
 from stemfold._models.instruments.players import LOWEST_PITCH, MOST_PLAYERS, line_up, split_item
@@ -67,7 +67,7 @@ class IsolatedNotes(NamedTuple):
     """(bands, pitches)"""
 
 
-class SourceTemplate(Separator):
+class SourceTemplate(Splitter):
     defaults: PengSettings = PengSettings()
 
     def __init__(self, audio: Audio, guide: Guide) -> None:

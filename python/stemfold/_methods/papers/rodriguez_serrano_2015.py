@@ -14,7 +14,7 @@ from stemfold._arrays import Complexes, Floats
 from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.terms import Parameter, constant
 from stemfold._io.instruments import PARTIALS, Instrument
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.framewise.models import (
     AdaptationSteps,
     Fit,
@@ -94,7 +94,7 @@ class AdaptiveSettings(FixedSettings):
     }
 
 
-class FixedModels(Separator):
+class FixedModels(Splitter):
     """Algorithm 2."""
 
     defaults: FixedSettings = FixedSettings()

@@ -14,8 +14,7 @@ from stemfold._arrays import Floats
 from stemfold._factor.autoencoders import NonNegative, cae
 from stemfold._factor.decompose import Factorisation, nmfd
 from stemfold._general_midi import usual_key
-from stemfold._methods.base import Done, Guide, Separator
-from stemfold._methods.papers.ewert_2012 import note_combs
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._models.drums.kit import chosen_kit, core_kit
 from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
 from stemfold._models.drums.strokes import LEAD_FRAMES, band_levels, band_weights, typical
@@ -31,6 +30,7 @@ from stemfold._settings import (
     Settings,
     WindowSeconds,
 )
+from stemfold._signal.filterbank import note_combs
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
@@ -89,7 +89,7 @@ class _Component(NamedTuple):
     span: Span
 
 
-class Suarez(Separator):
+class Suarez(Splitter):
     defaults: NmfdSettings | AutoencoderSettings
 
     def __init__(self, audio: Audio, guide: Guide) -> None:

@@ -1,8 +1,8 @@
 """Using that a drum repeats its waveform: exactly if it is a sample, and in its bass if it is real.
 
-No mask can part two sounds in the same bin. But a stroke's waveform can be foretold from the
+No mask can separate two sounds in the same bin. But a stroke's waveform can be predicted from the
 drum's other strokes, above all from those that sound alone. That much is given to its stem
-outright, and only the rest is masked, by how much of each stem was not foretold.
+outright, and only the rest is masked, by how much of each stem was not predicted.
 """
 
 from collections.abc import Sequence
@@ -10,19 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stemfold._arrays import Floats, Integers
+from stemfold._arrays import Complexes, Floats, Integers
 from stemfold._models.drums.strokes import band_weights
 from stemfold._recording import Recording
-from stemfold._run import threaded_map
 from stemfold._signal.masks import soft_mask, wiener_masks
-from stemfold._signal.stft import Grid, overlap_add, stft, synthesise
+from stemfold._signal.stft import Grid, overlap_add, stft
 
 LEAST_STROKES = 4
 ATTACK_SECONDS = 0.06
 SEARCH_SECONDS = 0.012
 LONGEST_SECONDS = 0.6
 LEAD_SECONDS = 0.006
-LEAST_LIKENESS = 0.65
+LEAST_CORRELATION = 0.65
 LEAST_DOUBT = 0.01
 SURENESS = 3
 
@@ -34,21 +33,17 @@ def refined(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid)
     """
     # A frame's bins are adjacent in memory, and the work goes a block of frames at a time.
     frames = models.swapaxes(2, 3)
-    blocks = list(grid.blocks(models.shape[3]))
     doubts = np.empty_like(frames[:, 0])
     errors, powers = np.empty((2, *doubts.shape[:2]))
-
-    def weigh(block: slice) -> None:
+    for block in grid.blocks(models.shape[3]):
         power = np.square(frames[:, :, block]).sum(axis=1)
         # The share of a bin that is the others' is also the mask's relative error there.
         doubt = doubts[:, block] = np.float32(1 + LEAST_DOUBT) - wiener_masks(power, 1)
         errors[:, block], powers[:, block] = np.vecdot(power, doubt), power.sum(axis=2)
-
-    def foretell(n: int) -> Floats | None:
-        return _foretold(stems[n], np.sort(onsets[n]), errors[n], powers[n], grid)
-
-    list(threaded_map(weigh, blocks))
-    known = list(threaded_map(foretell, range(len(stems))))
+    known = [
+        _predicted(stem, np.sort(times), error, power, grid)
+        for stem, times, error, power in zip(stems, onsets, errors, powers, strict=True)
+    ]
     if all(guess is None for guess in known):
         return stems
     rest = stems.sum(axis=0)
@@ -62,7 +57,7 @@ def refined(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid)
     return stems
 
 
-def _foretold(
+def _predicted(
     stem: Floats, onsets: Floats, errors: Floats, powers: Floats, grid: Grid
 ) -> Floats | None:
     """Each stroke as the weighted mean of the others, or None if they are not alike."""
@@ -79,24 +74,24 @@ def _foretold(
     doubts = (errors[frames].sum(axis=1) + 1e-20) / (powers[frames].sum(axis=1) + 1e-20)
 
     padded = np.pad(stem, ((0, 0), (margin, margin + longest)))
-    starts, amplitudes, likeness = _aligned(padded, starts + search, doubts, attack, search)
-    if np.median(likeness) < LEAST_LIKENESS:
+    starts, amplitudes, correlations = _aligned(padded, starts + search, doubts, attack, search)
+    if np.median(correlations) < LEAST_CORRELATION:
         return None
     # A stroke's share ends where the next begins; what rings on beyond that is left to the mask.
     lengths = np.diff(starts, append=padded.shape[1]).clip(0, longest)
-    weights = amplitudes / (doubts + 1 - likeness**2)
+    weights = amplitudes / (doubts + 1 - correlations**2)
     summed, counted = np.zeros((len(stem), longest)), np.zeros(longest)
     strokes = list(zip(starts, lengths, amplitudes, weights, strict=True))
     for start, size, amplitude, weight in strokes:
         summed[:, :size] += weight * padded[:, start : start + size]
         counted[:size] += weight * amplitude
-    foretold = np.zeros_like(padded)
+    predicted = np.zeros_like(padded)
     for start, size, amplitude, weight in strokes:
         others = summed[:, :size] - weight * padded[:, start : start + size]
         count = counted[:size] - weight * amplitude + 1e-3 * counted[0]
         fade = np.minimum(np.arange(size), np.arange(size, 0, -1)).clip(max=lead // 2 + 1)
-        foretold[:, start : start + size] = others * (amplitude * fade / (lead // 2 + 1) / count)
-    return foretold[:, margin : margin + length]
+        predicted[:, start : start + size] = others * (amplitude * fade / (lead // 2 + 1) / count)
+    return predicted[:, margin : margin + length]
 
 
 def _aligned(
@@ -113,16 +108,16 @@ def _aligned(
     starts = starts - search + products.argmax(axis=1)
     attacks = sliding_window_view(samples, attack, axis=1)[:, starts]
     norms = np.sqrt(np.square(attacks, dtype=np.float64).sum(axis=(0, 2))) + 1e-20
-    likeness = (products.max(axis=1) / (norms * norms[clear])).clip(1e-3, 1)
-    return starts, likeness * norms / norms[clear], likeness
+    correlations = (products.max(axis=1) / (norms * norms[clear])).clip(1e-3, 1)
+    return starts, correlations * norms / norms[clear], correlations
 
 
-def _trusted(foretold: Floats, stem: Floats, model: Floats, doubt: Floats, grid: Grid) -> Floats:
-    """As much of the foretold stem as holds true in each band. The model (channels, frames, bins)
+def _trusted(predicted: Floats, stem: Floats, model: Floats, doubt: Floats, grid: Grid) -> Floats:
+    """As much of the predicted stem as holds true in each band. The model (channels, frames, bins)
     becomes that of the rest."""
     guess, heard = (
         stft(Recording(each, grid.sample_rate), grid).values.swapaxes(1, 2)
-        for each in (foretold, stem)
+        for each in (predicted, stem)
     )
     bands, blocks = band_weights(grid), list(grid.blocks(len(doubt)))
 
@@ -132,18 +127,18 @@ def _trusted(foretold: Floats, stem: Floats, model: Floats, doubt: Floats, grid:
         trusted = [np.einsum("ctf,tf->f", product, trust) for product in products]
         return np.array([*trusted, products[2].sum(axis=(0, 1))], np.float64)
 
-    guessed, shared, energy, whole = np.sum(list(threaded_map(sums, blocks)), 0) @ bands.T + 1e-20
+    guessed, shared, energy, whole = np.sum([*map(sums, blocks)], axis=0) @ bands.T + 1e-20
     gains = (shared / guessed).clip(0, 1)
     missed = (1 - (2 * gains * shared - gains**2 * guessed) / energy).clip(0)
     # What every stroke has in common with another drum's may belong to either.
     usual = ((missed + whole / energy).clip(max=1) @ bands).astype(np.float32)
     gains = (gains @ bands).astype(np.float32)
 
-    def stretches(block: slice) -> Floats:
+    def kept_spectra(block: slice) -> Complexes:
         kept = guess[:, block] * gains
         # One stroke may differ from all the others, which shows wherever the stem is sure.
         seen = np.abs(heard[:, block] - kept) * (1 - doubt[block]).clip(0) ** SURENESS
         model[:, block] = np.sqrt(usual * model[:, block] ** 2 + seen**2)
-        return synthesise(kept, grid)
+        return kept
 
-    return overlap_add(stretches, blocks, grid, stem.shape[1])
+    return overlap_add(map(kept_spectra, blocks), grid, stem.shape[1])

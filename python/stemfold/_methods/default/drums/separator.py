@@ -11,7 +11,7 @@ from stemfold._factor.model import Model
 from stemfold._factor.solver import fit
 from stemfold._general_midi import CORE, piece_of
 from stemfold._io.names import distinct
-from stemfold._methods.base import Done, Guide, Separator
+from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.default.drums import detector
 from stemfold._methods.default.drums.accompaniment import accompaniment, is_accompanied
 from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
@@ -49,7 +49,7 @@ class DrumSettings(Settings):
     pieces: Pieces = "main"
 
 
-class Drums(Separator):
+class Drums(Splitter):
     defaults: DrumSettings = DrumSettings()
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
@@ -59,7 +59,7 @@ class Drums(Separator):
         )
         self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.written: list[Drum] = []
-        self.band: Separator | None = None
+        self.band: Splitter | None = None
         pitched: tuple[str, ...] = ()
         if guide.score:
             score = with_drums_marked(guide.score)

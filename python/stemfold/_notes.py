@@ -10,7 +10,15 @@ from stemfold._score import Score
 
 
 class Note(NamedTuple):
-    """Times are seconds. The pitch is a MIDI number, or for drums a General MIDI key."""
+    """One note of a `Transcription` or an `AlignedScore`.
+
+    Attributes:
+        part: The name of its part.
+        onset: When it begins, in seconds.
+        offset: When it ends.
+        pitch: A MIDI number, or for drums a General MIDI key.
+        velocity: From 1 to 127.
+    """
 
     part: str
     onset: float
@@ -24,6 +32,11 @@ class Transcription:
 
     def __init__(self, score: Score, seconds: float) -> None:
         self._score, self._seconds = score, seconds
+
+    @property
+    def score(self) -> Score:
+        """The same notes as a `stemfold.score.Score`, with arrays for each part."""
+        return self._score
 
     def __iter__(self) -> Iterator[Note]:
         notes = (
@@ -48,3 +61,19 @@ class Transcription:
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw a piano roll as .png, .svg or .pdf. It needs the `plot` extra."""
         write_piano_roll(path, self._score, seconds=self._seconds, overwrite=overwrite)
+
+
+class AlignedScore(Transcription):
+    """A score's notes at the recording's times. Iterate over them, or `write` or `plot` them.
+
+    Attributes:
+        written_notes: How many notes the score has.
+        semitones: How far the notes were transposed from the score.
+        tuning_cents: How far the recording lies above them, at A = 440 Hz. None if followed online.
+        match: How well the two agree, from 0 for chance to 1. None if followed online.
+    """
+
+    written_notes: int
+    semitones: int
+    tuning_cents: float | None = None
+    match: float | None = None
