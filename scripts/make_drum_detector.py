@@ -11,8 +11,8 @@ import torch
 from torch import nn
 
 from scripts.drum_samples import SAMPLE_RATE
-from scripts.random_drums import SOUNDS, Hit, performance
-from scripts.random_music import Random
+from scripts.made_up import Random
+from scripts.made_up.drums import SOUNDS, Hit, performance
 from stemfold._arrays import Floats
 from stemfold._methods.default.drums.detector import (
     BANDS,

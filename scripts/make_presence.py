@@ -11,8 +11,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from scripts.random_ensembles import perform, record
+from scripts.made_up.ensembles import Performance, perform, record
 from stemfold._arrays import Booleans, Floats
+from stemfold._models.keys import SAMPLE_RATE
 from stemfold._models.spans import Span
 from stemfold._pitch.presence.evidence import HOP_SECONDS, PITCHES, Evidence
 from stemfold._pitch.presence.odds import NETWORK_FILE
@@ -20,6 +21,7 @@ from stemfold._score import Part
 
 PERFORMANCES, TAKES, SECONDS = 600, 2, 8
 EXAMPLES_IN_TAKE = 1100
+SILENT_SHARE = 0.02
 HIDDEN_UNITS = (160, 64)
 LEARNING_RATES = (2e-3, 1.5e-3, 1e-3, 7e-4, 4e-4, 2e-4, 5e-5)
 _SOUNDING = Span(0.016, 0.03)
@@ -35,11 +37,13 @@ def roll(parts: Sequence[Part], frames: int) -> Booleans:
 def takes() -> Iterator[tuple[Floats, Booleans]]:
     """Some candidates of each recording, and whether they are played."""
     for random in map(np.random.default_rng, range(PERFORMANCES)):
-        stems, parts = perform(random, SECONDS)
+        performance = perform(random, SECONDS, SAMPLE_RATE)
+        if random.random() < SILENT_SHARE:
+            performance = Performance(performance.stems[:0], [])
         for _ in range(TAKES):
-            evidence = Evidence.of(record(random, stems), 0)
+            evidence = Evidence.of(record(random, performance, SAMPLE_RATE), 0)
             rows, frames = random.permutation(evidence.candidates(), axis=1)[:, :EXAMPLES_IN_TAKE]
-            played = roll(parts, evidence.levels.shape[1])[rows, frames]
+            played = roll(performance.parts, evidence.levels.shape[1])[rows, frames]
             yield evidence.features(rows, frames).astype(np.float16), played
 
 

@@ -15,9 +15,9 @@ import scipy.signal
 import torch
 from torch import nn
 
-from scripts.random_music import compose
-from scripts.random_pianos import isolated_notes, perform, synthetic_notes
-from scripts.soundfont import MUSESCORE, SOUND_FONT
+from scripts.made_up.keyboards import compose
+from scripts.made_up.pianos import play, record, synthetic_notes
+from scripts.soundfont import MUSESCORE, SOUND_FONT, isolated_notes
 from stemfold._arrays import Floats
 from stemfold._io import write_audio
 from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
@@ -69,8 +69,8 @@ def examples(seed: int, samples: Samples | None, keys: Keys) -> Examples:
     lowest, highest = keys.pitches[[0, -1]]
     part = compose(random, seconds=seconds, lowest=lowest, highest=highest, spread=spread)
     part = part.select(part.onsets < seconds * random.choice([1, 0.5, 0], p=[0.87, 0.1, 0.03]))
-    notes = synthetic_notes(random) if samples is None else isolated_notes(*samples)
-    sound = perform(random, part, notes, seconds=seconds)
+    notes = synthetic_notes(random, SAMPLE_RATE) if samples is None else isolated_notes(*samples)
+    sound = record(random, play(random, part, notes, SAMPLE_RATE, seconds=seconds), SAMPLE_RATE)
     if is_hard:
         thinning = scipy.signal.butter(2, random.uniform(30, 200), "highpass", fs=SAMPLE_RATE)
         sound = scipy.signal.lfilter(*thinning, sound).astype(np.float32)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 import scipy.signal
 import soxr
 
 from scripts.drum_samples import PITCHES, PROGRAMS, SAMPLE_RATE, Layers, drums, notes
-from scripts.random_music import Random
+from scripts.made_up import Random
+from scripts.made_up.rooms import Room, add, gain, noise, noise_band, unit
 from stemfold._arrays import Floats
 
 # For each kind of sound: its piece, and its usual level in decibels.
@@ -45,10 +45,10 @@ def performance(random: Random, seconds: float) -> tuple[Floats, list[Hit]]:
     grid[1::2] += (steps != 3) * (random.random() < 0.25) * random.uniform(0, 0.33) * beat / steps
     hits = _playable(random, list(_drumming(random, grid, steps)), seconds)
     length = round(seconds * SAMPLE_RATE)
-    sound = _unit(_kit_sound(random, hits, length))
+    sound = unit(_kit_sound(random, hits, length))
     if random.random() < 0.6 or not hits:
         band = _band(random, grid, steps, [h.seconds for h in hits if h.sound == "kick"], length)
-        sound += _unit(band) * _gain(random.uniform(-6, 11))
+        sound += unit(band) * gain(random.uniform(-6, 11))
     return _recorded(random, sound), hits
 
 
@@ -138,8 +138,8 @@ def _kit_sound(random: Random, hits: list[Hit], length: int) -> Floats:
     for n, hit in enumerate(hits):
         piece, decibels = SOUNDS[hit.sound]
         if (drum := (hit.sound, max(hit.drum, 0))) not in kit:
-            gain = _gain(decibels + levels[piece] + random.normal(0, 2))
-            kit[drum] = [gain * layer for layer in _drum(random, hit.sound, is_machine)]
+            level = gain(decibels + levels[piece] + random.normal(0, 2))
+            kit[drum] = [level * layer for layer in _drum(random, hit.sound, is_machine)]
         layers = kit[drum]
         stroke = layers[
             int(np.clip(hit.force * len(layers) + random.normal(-0.5, 0.5), 0, len(layers) - 1))
@@ -212,15 +212,15 @@ def _band(random: Random, grid: Floats, steps: int, kicks: list[float], length: 
             root = roots[np.searchsorted(grid, onset)]
             chord = [0, 7, 12, 16, 19][: random.integers(2, 6)] if role == "chords" else [0]
             root += 0 if role == "chords" else random.choice([0, 0, 3, 5, 7, 12])
-            start, gain = onset + random.normal(0, 0.008), _gain(random.normal(0, 2.5))
+            start, level = onset + random.normal(0, 0.008), gain(random.normal(0, 2.5))
             for n, interval in enumerate(chord):
                 note = samples[(root + interval) % len(PITCHES[role])]
-                _add(sound, start + n * strum, _damped(note, max(touch * gap, 0.06)), gain)
-        sound = _unit(sound)
+                _add(sound, start + n * strum, _damped(note, max(touch * gap, 0.06)), level)
+        sound = unit(sound)
         if role != "bass" and random.random() < 0.15:
             driven = np.tanh(random.uniform(1, 8) * sound)
-            sound = _unit(scipy.signal.sosfilt(_butter(80, 5000), driven))
-        band += sound * _gain(random.normal(0, 4))
+            sound = unit(scipy.signal.sosfilt(_butter(80, 5000), driven))
+        band += sound * gain(random.normal(0, 4))
     # A singer's consonants are as bright as a hi-hat, but they swell.
     for onset in random.uniform(0, length / SAMPLE_RATE, random.choice([0, 0, 10])):
         swell = np.hanning(random.integers(3000, 8000))
@@ -234,36 +234,27 @@ def _recorded(random: Random, sound: Floats) -> Floats:
     if random.random() < 0.3:
         drive = random.uniform(0.1, 0.5)
         sound = np.tanh(drive * sound) / drive
-    sound = _unit(scipy.signal.sosfilt([_peak_filter(random) for _ in range(3)], sound))
-    noise = scipy.signal.lfilter([1], [1, -random.uniform(0, 0.99)], random.normal(size=len(sound)))
-    level = random.uniform(-75, -28)
-    return sound + _unit(noise) * _gain(level)
+    sound = unit(scipy.signal.sosfilt([_peak_filter(random) for _ in range(3)], sound))
+    return sound + noise(random, len(sound)) * gain(random.uniform(-75, -28))
 
 
 def _in_room(random: Random, sound: Floats, seconds: float) -> Floats:
-    seconds *= np.exp(random.uniform(-0.3, 1.5))
-    times = _TIMES[: round(seconds * SAMPLE_RATE)]
-    bright = random.normal(size=len(times))
-    dark = scipy.signal.lfilter([0.3], [1, -0.7], bright)
-    response = (dark + (bright - dark) * 30 ** (-times / seconds)) * 1000 ** (-times / seconds)
-    response[: random.integers(50, 700)] = 0
-    response *= _gain(random.uniform(-20, 1)) / np.linalg.norm(response)
-    response[0] = 1
-    return scipy.signal.oaconvolve(sound, response.astype(np.float32))[: len(sound)]
+    room = Room(seconds * np.exp(random.uniform(-0.3, 1.5)), random.uniform(-20, 1))
+    return room.heard(random, sound, SAMPLE_RATE)[0]
 
 
 def _peak_filter(random: Random) -> Floats:
     """A second-order section that raises or lowers a random band."""
     angle = 2 * np.pi * 50 * 2 ** random.uniform(0, 8) / SAMPLE_RATE
-    width, gain = np.sin(angle) / random.uniform(0.8, 4), 10 ** (random.normal(0, 6) / 40)
+    width, peak = np.sin(angle) / random.uniform(0.8, 4), 10 ** (random.normal(0, 6) / 40)
     middle = -2 * np.cos(angle)
     section = [
-        1 + width * gain,
+        1 + width * peak,
         middle,
-        1 - width * gain,
-        1 + width / gain,
+        1 - width * peak,
+        1 + width / peak,
         middle,
-        1 - width / gain,
+        1 - width / peak,
     ]
     return np.array(section) / section[3]
 
@@ -275,10 +266,8 @@ def _butter(lowest: float, highest: float) -> Floats:
 def _noise(random: Random, lowest: float, highest: float, seconds: float) -> Floats:
     """Half a second of a band of noise that decays."""
     length = SAMPLE_RATE // 2
-    hertz = scipy.fft.rfftfreq(length, 1 / SAMPLE_RATE) + 1
-    band = 1 / (1 + ((lowest / hertz) ** 2 + (hertz / highest) ** 2) ** random.choice([1, 2, 12]))
-    noise = _unit(scipy.fft.irfft(scipy.fft.rfft(random.normal(size=length)) * band))
-    return _damped(noise * np.exp(-_TIMES[:length] / seconds / random.uniform(0.6, 1.8)), 0.5)
+    band = noise_band(random, length, SAMPLE_RATE, lowest, highest)
+    return _damped(band * np.exp(-_TIMES[:length] / seconds / random.uniform(0.6, 1.8)), 0.5)
 
 
 def _damped(sound: Floats, seconds: float) -> Floats:
@@ -287,15 +276,6 @@ def _damped(sound: Floats, seconds: float) -> Floats:
     return sound
 
 
-def _add(sound: Floats, seconds: float, addition: Floats, gain: float) -> None:
+def _add(sound: Floats, seconds: float, addition: Floats, level: float) -> None:
     if seconds >= 0:
-        target = sound[round(seconds * SAMPLE_RATE) :][: len(addition)]
-        target += np.float32(gain) * addition[: len(target)]
-
-
-def _unit(sound: Floats) -> Floats:
-    return (sound / (sound.std() or 1)).astype(np.float32)
-
-
-def _gain(decibels: float) -> float:
-    return float(10 ** (decibels / 20))
+        add(sound, round(seconds * SAMPLE_RATE), np.float32(level) * addition)

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from scripts.made_up import Random
+from scripts.made_up.harmony import random_chord, random_scale
 from stemfold._arrays import Integers
 from stemfold._score import Part
 
-Random = np.random.Generator
 Figure = Callable[[Random, Integers, Integers, int], Iterator[list[int]]]
 """From the notes of a chord and of a scale under one hand, the keys for each of some steps."""
-
-_SCALES = ([0, 2, 4, 5, 7, 9, 11], [0, 2, 3, 5, 7, 8, 11], list(range(12)))
 
 
 def compose(
@@ -25,7 +24,7 @@ def compose(
     now, loudness = random.uniform(0, 0.4), random.uniform(50, 85)
     keys = np.arange(lowest, highest + 1)
     while now < seconds:
-        scale = (np.array(_SCALES[random.choice(3, p=[0.5, 0.4, 0.1])]) + random.integers(12)) % 12
+        scale = random_scale(random, chromatic=0.1)
         bar, pedal = random.uniform(0.7, 2.0), random.random() < 0.5
         middle = np.clip(random.normal(0.47, 0.09), 0.25, 0.75)
         hands = [
@@ -41,8 +40,7 @@ def compose(
             for place, accent in [(-0.14, -6), (0.14, 6), (0, -8)][: random.choice([1, 2, 2, 2, 3])]
         ]
         for _ in range(random.integers(2, 5)):
-            degrees = random.integers(len(scale)) + 2 * np.arange(random.integers(3, 5))
-            chord = scale[degrees % len(scale)]
+            chord = random_chord(random, scale)
             for centre, figure, steps, touch, velocity in hands:
                 reach = keys[np.abs(keys - centre - random.normal(0, 2)) <= 9]
                 in_chord, in_scale = (reach[np.isin(reach % 12, each)] for each in (chord, scale))
