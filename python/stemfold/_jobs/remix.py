@@ -1,6 +1,6 @@
 """Mixing parts together again, each with its own gain and place."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from stemfold._io.files import PathLike
 from stemfold._io.names import distinct, spelling_key
 from stemfold._io.stem_folders import has_tag
 from stemfold._jobs.separate import Request, Separation
+from stemfold._methods.base import Groups, summed
 from stemfold._models.other import OTHER
 from stemfold._options import flag
 from stemfold._practice.exercise import Exercise, Span
@@ -213,7 +214,13 @@ def remix(
     if not weights.any() and len(stems.parts) == 1 and not source.is_dir():
         hint = f"Only {stems.parts[0]} was heard. If others play too, --other keeps them."
         stems = stems._replace(hints=(*stems.hints, hint))
-    mixed = map(partial(np.tensordot, weights, axes=2), stems.blocks)
+    # Parts that are treated alike need not be told apart.
+    alike: dict[bytes, list[int]] = {}
+    for place in range(len(stems.parts)):
+        alike.setdefault(weights[:, place].tobytes(), []).append(place)
+    groups = list(alike.values())
+    weights = weights[:, [group[0] for group in groups]]
+    mixed = map(partial(np.tensordot, weights, axes=2), stems.blocks(groups))
     write_file(
         output,
         exercise.blocks(mixed, played, sample_rate, len(weights)),
@@ -228,7 +235,8 @@ def remix(
 
 class _Source(NamedTuple):
     parts: Sequence[str]
-    blocks: Iterator[Floats]
+    blocks: Callable[[Groups], Iterator[Floats]]
+    """The sums of some groups of parts."""
     files: Sequence[AudioFile]
     tags: Tags
     score: Score | None
@@ -255,7 +263,7 @@ def _separate(
         request = replace(request, score=score)
     done = Separation(audio, request, progress)
     hints, notice = done.hints, done.splitter.notice
-    return _Source(done.parts, done.blocks(), [audio], audio.tags, done.guide.score, hints, notice)
+    return _Source(done.parts, done.blocks, [audio], audio.tags, done.guide.score, hints, notice)
 
 
 def _for_own_part(request: Request, score: Score, mix: Mix, exercise: Exercise) -> Request:
@@ -302,4 +310,8 @@ def _open_folder(
             held = ", ".join(dict.fromkeys(str(bar.movement) for bar in score.bars))
             raise InputError(f"--movement {movement}: the movements in {folder} are: {held}.")
         score = replace(score, bars=within)
-    return _Source(stems.parts, stems.blocks(progress), stems.files, stems.tags, score)
+
+    def blocks(groups: Groups) -> Iterator[Floats]:
+        return (summed(block, groups) for block in stems.blocks(progress))
+
+    return _Source(stems.parts, blocks, stems.files, stems.tags, score)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._methods.base import Done, Guide, Splitter
+from stemfold._methods.base import Done, Groups, Guide, Splitter
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._recording import Audio, Recording
 
@@ -30,3 +30,8 @@ class FoundNotes(Splitter):
         takers = self._heard or list(range(len(self.parts)))
         stems[takers] = informed.split(piece, done) if informed else piece.samples / len(takers)
         return stems
+
+    def split_groups(self, piece: Recording, done: Done, groups: Groups) -> Floats:
+        if self.informed and len(self._heard) == len(self.parts):
+            return self.informed.split_groups(piece, done, groups)
+        return super().split_groups(piece, done, groups)
