@@ -157,6 +157,21 @@ class Parameter(Term):
         raise IndexError("a parameter has no inputs")
 
 
+class ShrunkParameter(Parameter):
+    """A parameter with a log-normal prior around its start, so that a long fit cannot drift far.
+
+    After each step it goes back by the share `shrinkage` of the way, on a logarithmic scale.
+    """
+
+    def __init__(self, start: ArrayLike, shrinkage: float, *, hold: int = 0, rate: float) -> None:
+        super().__init__(start, hold=hold, rate=rate)
+        self._kept, self._prior = 1 - shrinkage, self.value**shrinkage
+
+    def step(self, parts: Floats, exponent: float) -> None:
+        super().step(parts, exponent)
+        self.assign(self.value**self._kept * self._prior)
+
+
 def constant(values: ArrayLike, dtype: DTypeLike = np.float32) -> Parameter:
     """A term that no fit changes."""
     return Parameter(values, free=False, dtype=dtype)

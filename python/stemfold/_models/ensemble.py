@@ -44,11 +44,11 @@ class Ensemble:
     """The players of a score's parts."""
 
     def __init__(self, parts: Sequence[Part], instruments: Sequence[Instrument | None]) -> None:
-        self._models = [PartModel(*each) for each in zip(parts, instruments, strict=True)]
+        self.players = [PartModel(*each) for each in zip(parts, instruments, strict=True)]
 
     def sources(self, parts: Sequence[Part], scene: Scene) -> list[Source]:
         """For its parts, or for corrected copies of them."""
-        return [own.source(part, scene) for own, part in zip(self._models, parts, strict=True)]
+        return [own.source(part, scene) for own, part in zip(self.players, parts, strict=True)]
 
     def fit(
         self,
@@ -72,4 +72,7 @@ class Ensemble:
         fit_to(model, data, iterations=iterations - joint)
         if other:
             other.discount(sources[-1])
-        return Fitted(sources, model.reconstruct_sources())
+        magnitudes = model.reconstruct_sources()
+        for player, own in zip(self.players, magnitudes, strict=False):
+            player.cut_off_bass(own, scene.spectrogram.frequencies)
+        return Fitted(sources, magnitudes)

@@ -49,7 +49,9 @@ class OtherModel:
             written = _WRITTEN.heard(part.select(np.isin(part.pitches, PITCHES)), times)
             spans[_WRITTEN.of_pitches(written, PITCHES, times) > 0] = UNISON * self.start
         even = np.full(len(CENTS), 1 / len(CENTS))
-        direct = NoteActivations(spans * scene.levels, even, sparsity=SPARSITY)
+        direct = NoteActivations(
+            spans * scene.levels, even, sparsity=SPARSITY, sharpening=scene.sharpening
+        )
         partials = Partials.of(PITCHES, PARTIALS, CENTS + scene.tuning_cents)
         amplitudes = partial_amplitudes(np.tile(falling(PARTIALS), (len(PITCHES), 1)))
         pitched = PitchedComponents(

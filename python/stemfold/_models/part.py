@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from stemfold._arrays import Booleans, Floats
-from stemfold._factor.sinusoids import Partials, falling
-from stemfold._factor.terms import Parameter, Term
+from stemfold._factor.sinusoids import Partials, falling, partial_frequencies
+from stemfold._factor.terms import Parameter, ShrunkParameter, Term
 from stemfold._general_midi import register_hertz
 from stemfold._io.instruments import Instrument
 from stemfold._models.activations import NoteActivations
@@ -15,8 +15,8 @@ from stemfold._models.partials import PARTIALS, PitchedComponents
 from stemfold._models.source import AMPLITUDE_RATE, Pair, Scene, Source, partial_amplitudes
 from stemfold._models.spans import Span
 from stemfold._models.variants import EITHER, FREE_PITCH, STIFF_STRINGS
-from stemfold._score import Part
-from stemfold._signal.filterbank import hills
+from stemfold._score import Part, pitch_to_hertz
+from stemfold._signal.filterbank import hills, low_pass
 
 # How far the start amplitudes go from 1/m towards the bank's, whose instrument may be wrong.
 BANK_TRUST = 0.4
@@ -25,12 +25,24 @@ MONOPHONY = 0.12
 ORNAMENT_START = 0.5
 # A body and a room colour the partials frequency by frequency, whatever the note. This is learned
 # in bands so narrow that it must wait for the rest.
-RESONANCE_HERTZ, RESONANCE_HOLD = 4.0, 5
+RESONANCE_HERTZ, RESONANCE_HOLD, RESONANCE_SHRINKAGE = 4.0, 5, 0.1
+# The partials of singers are so alike that a pitch's own amplitudes would soon learn a neighbour's.
+SHRINKAGE, VOICE_SHRINKAGE = 0.05, 0.15
+# A piano has no hiss, and little treble. Its noise, its hammers and its partials fade above these.
+PIANO_NOISE_HERTZ, HAMMER_HERTZ, PIANO_PARTIALS_HERTZ = 1500, 3000, 2000
+# Above the band that is fitted it has only this much of the share that it has just below.
+PIANO_TREBLE = 0.3
+# A voice has two kinds of consonants, such as "sh" and "s", which begin at these frequencies.
+CONSONANT_HERTZ, CONSONANT_LEVEL = (2000, 4500), 1e-5
+# A part's model is cut off below this share of its lowest note's frequency.
+LOWEST_SHARE = 0.6
+VOICES = ("voice", "soprano", "alto", "tenor", "bass-voice")
 
 HELD = Span(0.1, 0.1, edge=3)
 RINGING = Span(0.1, 0.3, edge=3, decay_per_second=1)
 ATTACK = Span(0.08, 0.12, from_onset=True, edge=2)
 EDGE = Span(0.06, 0.06, from_onset=True)
+SPOKEN = Span(0.25, 0.2, edge=2)
 STROKE = Span(0.04, 0.04, from_onset=True, edge=1)
 STROKE_FRAMES = 8
 
@@ -48,6 +60,19 @@ class PartModel:
             may_be_struck = self.has_chords and (not named or named.name == "guitar")
             self.variants = EITHER if may_be_struck else FREE_PITCH
         self.span = HELD if self.variants is FREE_PITCH else RINGING
+        self.is_voice = self.instrument is not None and self.instrument.name in VOICES
+        self.is_piano = self.variants is STIFF_STRINGS
+        self.treble = PIANO_TREBLE if self.is_piano else 1.0
+        self._lowest = None if part.is_drums or not len(part) else part.pitches.min()
+
+    def cut_off_bass(self, model: Floats, hertz: Floats) -> None:
+        """Lower a fitted model (channels, bins, frames) below the part's lowest note.
+
+        In the fit itself, rumble that no source could explain would distort the notes.
+        """
+        if self._lowest is not None:
+            corner = LOWEST_SHARE * float(pitch_to_hertz(self._lowest))
+            model *= (1e-3 + low_pass(hertz, corner, -6)).astype(np.float32)[:, None]
 
     def source(self, part: Part, scene: Scene) -> Source:
         """The model of its part, or of a corrected copy of that."""
@@ -56,8 +81,12 @@ class PartModel:
         partials, times = self._pitched(part, scene), scene.spectrogram.times
         pairs = [
             (partials.templates(scene.spectrogram.grid, smear_cents=6), partials.activations),
-            scene.noise(self.span.of_any_note(part, times)),
+            scene.noise(
+                self.span.of_any_note(part, times), PIANO_NOISE_HERTZ if self.is_piano else np.inf
+            ),
         ]
+        if self.is_voice:
+            pairs.append(_consonants(part, scene))
         if self.variants is not FREE_PITCH:
             pairs.append(_attacks(part, scene))
         return scene.source(part.name, pairs, partials)
@@ -75,9 +104,12 @@ class PartModel:
             self.variants.likelihoods,
             sparsity=0 if self.has_chords else MONOPHONY,
             steady=self.variants is not FREE_PITCH,
+            sharpening=scene.sharpening,
         )
         partials = self.variants.partials(pitches, PARTIALS, scene.tuning_cents)
-        amplitudes = partial_amplitudes(self._start(pitches))
+        amplitudes = partial_amplitudes(
+            self._start(pitches), VOICE_SHRINKAGE if self.is_voice else SHRINKAGE
+        )
         return PitchedComponents(
             partials,
             amplitudes.take(partials.repeat(np.arange(len(pitches))))
@@ -92,12 +124,15 @@ class PartModel:
         if self.instrument:
             known = self.instrument.partials_at(pitches)[:, :PARTIALS] + 0.01 * start
             start = start ** (1 - BANK_TRUST) * known**BANK_TRUST
+        if self.is_piano:
+            hertz = partial_frequencies(pitch_to_hertz(pitches), PARTIALS)
+            start *= np.sqrt(low_pass(hertz, PIANO_PARTIALS_HERTZ, 2))
         return start
 
 
 def _resonances(partials: Partials, scene: Scene) -> Term:
     flat = np.ones(int(scene.spectrogram.grid.frequencies[-1] / RESONANCE_HERTZ) + 1)
-    gains = Parameter(flat, hold=RESONANCE_HOLD, rate=AMPLITUDE_RATE)
+    gains = ShrunkParameter(flat, RESONANCE_SHRINKAGE, hold=RESONANCE_HOLD, rate=AMPLITUDE_RATE)
     bands = (partials.hertz / RESONANCE_HERTZ).clip(max=len(flat) - 1)
     return gains.take(bands.reshape(-1, 1, PARTIALS).astype(int))
 
@@ -105,9 +140,18 @@ def _resonances(partials: Partials, scene: Scene) -> Term:
 def _attacks(part: Part, scene: Scene) -> Pair:
     """The thump of hammers."""
     grid = scene.spectrogram.grid
-    start = 0.2 * grid.bin_hertz / 500 / (1 + (grid.frequencies / 500) ** 2)
+    start = 0.2 * grid.bin_hertz / 500 * low_pass(grid.frequencies, 500, 2)
+    start *= low_pass(grid.frequencies, HAMMER_HERTZ, 4)
     spans = ATTACK.of_any_note(part, scene.spectrogram.times)
     return Parameter(start[None, None]), scene.unpitched(spans)
+
+
+def _consonants(part: Part, scene: Scene) -> Pair:
+    """Consonants and breath, which also come just before and after the notes."""
+    hertz, level = scene.spectrogram.frequencies, CONSONANT_LEVEL * scene.spectrogram.grid.bin_hertz
+    start = np.array([low_pass(hertz, c, -6) * low_pass(hertz, 2 * c, 2) for c in CONSONANT_HERTZ])
+    spans = SPOKEN.of_any_note(part, scene.spectrogram.times).repeat(len(start), axis=0)
+    return ShrunkParameter(level * start[:, None], 0.1, rate=0.3), scene.unpitched(spans)
 
 
 def _strokes(part: Part, scene: Scene) -> Pair:

@@ -28,6 +28,14 @@ def hills(hertz: Floats, centres: ArrayLike, octaves: float = 1.0) -> Floats:
     return heights / heights.sum(axis=1, keepdims=True)
 
 
+def low_pass(hertz: Floats, corner_hertz: float, order: float) -> Floats:
+    """1 below the corner, 1/2 at it, and falling with that power of the frequency above it.
+
+    A negative order makes it a high pass.
+    """
+    return 1 / (1 + (np.maximum(hertz, 1) / corner_hertz) ** order)
+
+
 def combs(
     fundamentals: Floats, grid: Grid, *, hertz: float, cents: float = 0, teeth: float = np.inf
 ) -> Floats:

@@ -1,5 +1,6 @@
 """Working on the low band alone, where nearly all the energy and all the overlaps are."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,9 +27,13 @@ def low_band(piece: Recording, factor: int) -> Recording:
     return replace(piece, samples=samples, sample_rate=round(piece.sample_rate / factor))
 
 
-def high_shares(models: Floats, exponent: float) -> Floats:
-    """Each source's share (sources, channels or 1, frames) of the top third of the models' bins."""
-    return wiener_masks(models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2), exponent)
+def high_shares(models: Floats, trebles: Sequence[float], exponent: float) -> Floats:
+    """Each source's share (sources, channels or 1, frames) of all that lies above the models' bins.
+
+    It follows the top third of those, times how much of its level each source keeps in the treble.
+    """
+    tops = models[:, :, 2 * models.shape[2] // 3 :].sum(axis=2)
+    return wiener_masks(tops * np.array(trebles, np.float32)[:, None, None], exponent)
 
 
 def silence_rests(stems: Floats, models: Floats, hop: int) -> None:

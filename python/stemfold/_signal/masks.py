@@ -22,9 +22,14 @@ def wiener_masks(models: Floats, exponent: float) -> Floats:
     masks /= masks.max(axis=0)
     if exponent == BINARY:
         np.floor(masks, out=masks)
+    elif exponent == 2:
+        np.square(masks.clip(1e-15), out=masks)
     elif exponent != 1:
         np.maximum(masks, 1e-30 ** (1 / max(exponent, 1)), out=masks)
-        masks **= exponent
+        # Without AVX-512, numpy's power is several times slower than these.
+        np.log(masks, out=masks)
+        masks *= exponent
+        np.exp(masks, out=masks)
     masks /= masks.sum(axis=0)
     return masks
 

@@ -8,6 +8,10 @@ stems y that are given. With v the sources' variances, the new stems are
     s = m + v·R·(Σ v·R)⁻¹·(x − Σ m),    m = TRUST·R·y,
 
 so a stem keeps much of what lies in its own direction, and the stems still add up to x.
+
+A player who sways by a few centimetres changes the room's response at short wavelengths within a
+second. Only the direct sound and the first reflections keep their R there. So if the players move,
+the treble is filtered in a window that is short enough to hold little else.
 """
 
 from typing import NamedTuple
@@ -25,9 +29,10 @@ DIFFUSE = 0.001
 # Where other sources leak into a bin, a source's R goes this far towards its mean over all bins.
 _SHRINKAGE = 0.1
 _VARIANCE_UPDATES = 2
-# If the sources' R are less directional than this, the players move, and further passes would only
-# fit the errors of R.
+# If the sources' R are less directional than this, the players move.
 _STILL = 0.74
+# Swaying shows first above this frequency, where the window is then this many times shorter.
+_SWAY_HERTZ, _SHORTER = 1000, 4
 
 
 def has_space(channels: int) -> bool:
@@ -37,7 +42,7 @@ def has_space(channels: int) -> bool:
 class Filtered(NamedTuple):
     stems: Floats
     is_still: bool = False
-    """Whether the sources kept their places."""
+    """Whether the sources kept their places, as far as most of their energy shows."""
 
 
 def spatial_filter(
@@ -45,48 +50,66 @@ def spatial_filter(
 ) -> Filtered:
     """Better stems (sources, channels, length), with the same sum.
 
-    Each of the `passes` after the first measures R again, in the stems of the pass before.
+    Each of the `passes` after the first measures R again, in the stems of the pass before. If the
+    players move there is only one, since more would only fit the errors of R.
     """
-    sources, channels, length = stems.shape
+    sources, channels, _ = stems.shape
     if sources < 2 or not has_space(channels) or not passes:
         return Filtered(stems)
     if (peak := float(max(stems.max(), -stems.min()))) < 1e-30:
         return Filtered(stems)
-    grid = Grid.from_seconds(sample_rate, window_seconds, overlap=3)
-    spectra = np.empty((sources, channels, grid.frames(length), grid.bins), np.complex64)
-    for stem, own in zip(stems, spectra, strict=True):
-        stft(Recording(stem / peak, sample_rate), grid, out=own)
-
-    bins = grid.bins - grid.bins % unmixing.BIN_STEP
-    variances = np.zeros(spectra[:, 0].shape, np.float32)
-    sums, leakage = _measure(spectra, bins, variances)
-    weights = _trace(sums) + 1e-30
-    is_still = bool(np.average(_directivity(_unit_trace(sums + 1e-30)), weights=weights) > _STILL)
-    passes = passes if is_still else 1
-    filtered = spectra.copy() if passes > 1 else spectra
-    for n in range(passes):
-        if n:
-            sums, leakage = _measure(filtered, bins)
-        covariances, updates = _covariances(sums, leakage), _VARIANCE_UPDATES if n else 0
-        unmixing.filter(spectra, bins, covariances, variances, updates, TRUST, filtered)
-
-    refiltered = np.empty_like(stems)
-    for stem, own in zip(refiltered, filtered, strict=True):
-        np.multiply(peak, istft(own.mT, grid, length), out=stem)
-    return Filtered(refiltered, is_still)
+    images = _Images(stems, peak, Grid.from_seconds(sample_rate, window_seconds, overlap=3))
+    is_still, treble = images.are_still(), np.s_[images.sway_bin :]
+    if images.are_still(treble):
+        return Filtered(images.filtered(passes if is_still else 1), is_still)
+    stems = images.filtered(passes if is_still else 1, np.s_[: images.sway_bin])
+    del images
+    grid = Grid.from_seconds(sample_rate, window_seconds / _SHORTER, overlap=3)
+    short = _Images(stems, peak, grid)
+    return Filtered(short.filtered(1, np.s_[short.sway_bin :]), is_still)
 
 
-def _measure(
-    spectra: Complexes, bins: int, variances: Floats | None = None
-) -> tuple[Floats, Floats]:
+class _Images:
+    """The stems' spectra (sources, channels, frames, bins) over `peak`, and their first R."""
+
+    def __init__(self, stems: Floats, peak: float, grid: Grid) -> None:
+        self._grid, self._peak, self._shape = grid, peak, stems.shape
+        self._spectra = np.empty((*stems.shape[:2], grid.frames(stems.shape[2]), grid.bins), "c8")
+        for stem, own in zip(stems, self._spectra, strict=True):
+            stft(Recording(stem / peak, grid.sample_rate), grid, out=own)
+        self.sway_bin = min(round(_SWAY_HERTZ / grid.bin_hertz), grid.bins // 2)
+        self._variances = np.zeros(self._spectra[:, 0].shape, np.float32)
+        self._sums, self._leakage = _measure(self._spectra, self._variances)
+
+    def are_still(self, band: slice = np.s_[:]) -> bool:
+        sums = self._sums[..., band] + 1e-30
+        return bool(np.average(_directivity(_unit_trace(sums)), weights=_trace(sums)) > _STILL)
+
+    def filtered(self, passes: int, band: slice = np.s_[:]) -> Floats:
+        """The stems, with that band of bins filtered. The spectra are used up."""
+        spectra, (start, stop, _) = self._spectra, band.indices(self._grid.bins)
+        out, below = spectra.copy() if passes > 1 else spectra, spectra[..., :start].copy()
+        for n in range(passes):
+            covariances = _covariances(*(_measure(out) if n else (self._sums, self._leakage)))
+            updates = _VARIANCE_UPDATES if n else 0
+            bins = stop - stop % unmixing.BIN_STEP
+            unmixing.filter(spectra, bins, covariances, self._variances, updates, TRUST, out)
+        out[..., :start] = below
+        stems = np.empty(self._shape, np.float32)
+        for stem, own in zip(stems, out, strict=True):
+            np.multiply(self._peak, istft(own.mT, self._grid, stem.shape[1]), out=stem)
+        return stems
+
+
+def _measure(spectra: Complexes, variances: Floats | None = None) -> tuple[Floats, Floats]:
     """Each source's unscaled R, and how much of other sources leaked into each of its bins.
 
     It also fills in the `variances`, if they are given.
     """
-    sources, channels, _, all_bins = spectra.shape
-    sums = np.zeros((sources, channels, channels, all_bins), np.float32)
-    leakage = np.zeros((sources, all_bins), np.float32)
-    unmixing.measure(spectra, bins, sums, leakage, variances)
+    sources, channels, _, bins = spectra.shape
+    sums = np.zeros((sources, channels, channels, bins), np.float32)
+    leakage = np.zeros((sources, bins), np.float32)
+    unmixing.measure(spectra, bins - bins % unmixing.BIN_STEP, sums, leakage, variances)
     return sums, leakage
 
 

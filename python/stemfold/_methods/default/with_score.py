@@ -40,6 +40,7 @@ from stemfold._signal.stft import Grid, Spectrogram, stft
 
 # Each pair is the value for a dry recording and the value for a hall.
 WINDOW_SECONDS = (0.125, 0.2)
+VOICE_WINDOW_SECONDS = (0.09, 0.2)  # A singer's pitch and vowels change faster.
 SPATIAL_SECONDS = (0.6, 4.0)
 TAIL = (0.0, 1.5)
 # As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
@@ -56,7 +57,7 @@ class FinePitchSettings(Settings):
     iterations: Iterations = 10
     beta: Beta = 0.5
     window_seconds: Annotated[
-        float, Setting("The length of the STFT's window. 0 chooses one to suit the room.", 0, 1)
+        float, Setting("The length of the STFT's window. 0 chooses one to suit the music.", 0, 1)
     ] = 0.0
     mask_exponent: MaskExponent = 1.65
     detail_hertz: Annotated[
@@ -100,7 +101,9 @@ class FinePitch(Splitter):
         self._choose_stems(guide.other)
 
         is_best = guide.quality == "best"
-        window = settings.window_seconds or self.room.between(*WINDOW_SECONDS)
+        has_voice = any(player.is_voice for player in self.ensemble.players)
+        usual = self.room.between(*VOICE_WINDOW_SECONDS if has_voice else WINDOW_SECONDS)
+        window = settings.window_seconds or usual
         self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
         detail = DRUM_DETAIL if any(part.is_drums for part in parts) else 1 + is_best
         self.factor = decimation(audio.sample_rate, detail * settings.detail_hertz)
@@ -132,7 +135,8 @@ class FinePitch(Splitter):
             stems, _ = self._mask_and_filter(fits, stems)
         models, hop = fits[-1].models, fits[-1].spectrogram.grid.hop
         silence_rests(stems, models, hop)
-        shares = high_shares(models, self.settings.mask_exponent)
+        trebles = [player.treble for player in self.ensemble.players] + [1.0] * self.has_other
+        shares = high_shares(models, trebles, self.settings.mask_exponent)
         del fits, models
         if groups:
             stems, shares = summed(stems, groups), summed(shares, groups)
@@ -170,7 +174,9 @@ class FinePitch(Splitter):
         parts = correct_pitches(self.score.parts, low, self.tuning_cents)
         gain = room.between(*TAIL)
         tail = Tail(Room(gain * room.early, gain * room.late), low.grid.hop_seconds)
-        scene = Scene(low, tail, self.tuning_cents)
+        scene = Scene(
+            low, tail, self.tuning_cents, min(1, self.defaults.iterations / settings.iterations)
+        )
         fitted = self.ensemble.fit(
             parts, scene, other, iterations=settings.iterations, beta=settings.beta
         )
