@@ -1,7 +1,6 @@
 #include "bindings/partials.hpp"
 #include "bindings/spectral.hpp"
 #include "bindings/terms.hpp"
-#include "kernels/nmf/summary.hpp"
 #include "kernels/nmf/tiles/sweep.hpp"
 #include "kernels/nmf/update.hpp"
 #include "kernels/simd/threads.hpp"
@@ -146,21 +145,6 @@ void bind_update(py::module_& module) {
                "weight"_a, "velocities"_a.noconvert(), "saved"_a.noconvert(), "keeps_totals"_a);
 }
 
-template <class T>
-void bind_summary(py::module_& module) {
-    const auto summarise = [](const Strided<T>& values, double scale) {
-        const Index size = sizeof(T);
-        require(values.ndim() == 3 && (values.shape(2) < 2 || values.strides(2) == size),
-                "wrong layout of data");
-        const Index shape[] = {values.shape(0), values.shape(1), values.shape(2)};
-        const Index strides[] = {values.strides(0) / size, values.strides(1) / size};
-        const T* const data = values.data();
-        const Summary s = without_gil([&] { return summarise_all(data, shape, strides, scale); });
-        return py::make_tuple(s.least, s.peak, s.total, s.squares);
-    };
-    module.def("summarise", summarise, "values"_a.noconvert(), "scale"_a);
-}
-
 void bind_runtime(py::module_& module) {
     std::vector<std::string> names{"baseline", "avx2", "avx512"};
     names.resize(1 + int(best_level()));
@@ -201,8 +185,6 @@ PYBIND11_MODULE(engine, module) {
     bind_partials(module);
     bind_update<float>(module);
     bind_update<double>(module);
-    bind_summary<float>(module);
-    bind_summary<double>(module);
     bind_stamps<float>(module);
     bind_stamps<double>(module);
     bind_runtime(module);

@@ -8,10 +8,10 @@ from scipy.optimize import nnls
 
 import stemfold
 from stemfold._factor import hals
+from stemfold._factor.checks import is_in_range
 from stemfold._factor.matrix import Matrix
 from stemfold._factor.nndsvd import leading_singular_vectors
 from stemfold._factor.penalties import ElasticNet
-from stemfold._factor.summary import summarise
 
 FORMS = {
     "rows adjacent": np.ascontiguousarray,
@@ -36,23 +36,22 @@ def tolerance(dtype):
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4", "f8", ">f4", "i8"])
-@pytest.mark.parametrize(
-    "view", [np.s_[:], np.s_[::-1, 1:, 2:], np.s_[:1, :, None, :-1], np.s_[..., ::2], np.s_[0, 0]]
-)
-def test_a_summary_matches_numpy_in_any_layout(level, dtype, view):
-    values = np.random.default_rng(0).uniform(-9, 99, (3, 101, 333)).astype(dtype)[view]
-    wide = values.astype(float)
-    expected = wide.min(), wide.max(), np.sum(wide / 2), np.sum(wide**2 / 4)
-    assert_allclose([summarise(values, 0.5), summarise(values.T, 0.5)], [expected] * 2, 1e-12)
+@pytest.mark.parametrize("view", [np.s_[:], np.s_[::-1, 2:], np.s_[:, ::2]])
+def test_the_sums_of_a_matrix_match_numpy_in_any_layout(dtype, view):
+    values = np.random.default_rng(0).uniform(0, 99, (101, 333)).astype(dtype)[view]
+    scaled = values.astype(float) / float(values.max())
+    for matrix in Matrix(values), Matrix(values.T):
+        expected = scaled.mean(), np.sum(scaled**2) / 2
+        assert_allclose((matrix.mean, matrix.half_square), expected, 1e-12)
 
 
 @pytest.mark.parametrize("wrong", [np.nan, np.inf, -np.inf, -1e-30])
 @pytest.mark.parametrize("place", [0, 40_000, -1])
-def test_one_wrong_value_among_huge_ones_is_noticed(level, wrong, place):
+def test_one_wrong_value_among_huge_ones_is_noticed(wrong, place):
     values = np.full(70_001, 3e38, np.float32)
-    assert summarise(values).is_in_range
+    assert is_in_range(values)
     values[place] = wrong
-    assert not summarise(values).is_in_range
+    assert not is_in_range(values)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -7,7 +7,6 @@ import numpy as np
 
 from stemfold._errors import InputError
 from stemfold._factor import checks
-from stemfold._factor.summary import summarise
 
 _AXES = ("samples", "features")
 
@@ -66,7 +65,7 @@ else:
             def _checked(self, X, *, reset):
                 kinds = {"dtype": [np.float64, np.float32], "accept_sparse": ("csr", "csc")}
                 data = validate_data(self, X, reset=reset, ensure_all_finite=False, **kinds)
-                if not summarise(data.data if checks.is_sparse(data) else data).is_in_range:
+                if not checks.is_in_range(data.data if checks.is_sparse(data) else data):
                     assert_all_finite(data, input_name="X")
                     check_non_negative(data, "NMF (input X)")
                 return data

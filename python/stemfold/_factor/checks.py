@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
-from stemfold._factor.summary import summarise
 
 MOST_DENSE_VALUES = 2**27
 """A sparse matrix that no kernel serves is made dense up to this size: 1 GB in float64."""
@@ -40,6 +39,11 @@ def observed(
     return _in_range(array, name, " Mask a missing value, or give it weight 0."), weights
 
 
+def is_in_range(values: Floats) -> bool:
+    """Whether all the values are finite and non-negative. A NaN fails both comparisons."""
+    return bool(values.min(initial=0) >= 0 and float(values.max(initial=0)) < math.inf)
+
+
 def is_sparse(values: object) -> bool:
     return hasattr(values, "tocsr")
 
@@ -50,7 +54,7 @@ def sparse(values: Any, name: str, axes: Sequence[str]) -> Any:
     if max(values.shape) >= 2**31:
         raise InputError(f"{name} is too long: its shape is {values.shape}.")
     matrix = values if values.format in ("csr", "csc") else values.tocsr()
-    if matrix.nnz and not summarise(matrix.data).is_in_range:
+    if not is_in_range(matrix.data):
         stored = matrix.tocoo()
         n = _first_out_of_range(stored.data)
         raise _range_error(name, (stored.row[n], stored.col[n]), stored.data[n])
@@ -121,7 +125,7 @@ def _check_form(array: Floats, name: str, axes: Sequence[str] | None) -> None:
 
 
 def _in_range(array: Floats, name: str, advice_on_nan: str = "") -> Floats:
-    if not summarise(array).is_in_range:
+    if not is_in_range(array):
         place = np.unravel_index(_first_out_of_range(array), array.shape)
         raise _range_error(name, place, array[place], advice_on_nan)
     return array

@@ -12,7 +12,6 @@ from stemfold._factor import checks
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective, readable, unit_scale
 from stemfold._factor.runtime import apply_environment
-from stemfold._factor.summary import Summary, summarise
 from stemfold._factor.terms import Parameter
 from stemfold._native.matrix import Regression32, Regression64
 
@@ -49,15 +48,20 @@ class Matrix:
         """A copy of a factor, as the kernels take it."""
         return np.multiply(factor, self.factor_scale, dtype=self.dtype, order="C")
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """Of the scaled data."""
-        return self._summary.total / math.prod(self.shape)
+        return self._scaled_sum(1) / math.prod(self.shape)
 
-    @property
+    @cached_property
     def half_square(self) -> float:
         """½ |V|² of the scaled data: the Euclidean cost of a model of zeros."""
-        return self._summary.squares / 2
+        return self._scaled_sum(2) / 2
+
+    def _scaled_sum(self, power: int) -> float:
+        """Σ (scale · V)^power in float64, a piece at a time so that V is not copied."""
+        pieces = np.nditer(self._values, ["external_loop", "buffered", "zerosize_ok"], None, float)
+        return sum(float(np.sum(np.multiply(piece, self.scale) ** power)) for piece in pieces)
 
     def euclidean_cost(self, share: float, factors: Iterable[Floats]) -> float:
         """½ |V − V̂|², scaled, given the `share` ½ |V̂|² − V · V̂ from Gram matrices.
@@ -91,10 +95,6 @@ class Matrix:
     @cached_property
     def _in_float64(self) -> "Matrix":
         return Matrix(self._by_bins.astype(np.float64))
-
-    @cached_property
-    def _summary(self) -> Summary:
-        return summarise(self._values, self.scale)
 
 
 def regression(data: Any, rank: int, scale: float = 1.0) -> Regression32:

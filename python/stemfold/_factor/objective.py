@@ -8,7 +8,6 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Model, PackedModel, bins_adjacent
 from stemfold._factor.spectral import SpectralModel, faster_convolution
-from stemfold._factor.summary import summarise
 from stemfold._factor.terms import Parameter
 from stemfold._native.engine import Factor
 
@@ -23,8 +22,8 @@ def relative_floor(beta: float) -> float:
 
 
 def unit_scale(values: Floats) -> float:
-    """What brings the peak to 1."""
-    peak = summarise(values).peak
+    """The factor that brings the largest value to 1."""
+    peak = float(values.max(initial=0))
     return 1 / peak if peak > np.finfo(values.dtype).tiny else 1.0
 
 

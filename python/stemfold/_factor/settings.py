@@ -17,7 +17,6 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.solver import Callback, Solver, minimise
 from stemfold._factor.sparse import SparseObjective
-from stemfold._factor.summary import summarise
 from stemfold._factor.terms import Parameter
 
 _DATA_AXES = ("channels", "bins", "frames of V")
@@ -162,11 +161,10 @@ class Settings:
 
     def _mean(self, data: Floats) -> float:
         """The mean of the values that are not missing."""
-        if checks.is_sparse(data):
-            return summarise(np.asarray(data.data)).total / math.prod(data.shape)
         weights = checks.broadcast_weights(self.weights, data.shape)
         if weights is None:
-            return summarise(data).total / data.size
+            stored = np.asarray(data.data) if checks.is_sparse(data) else data
+            return float(stored.sum(dtype=np.float64)) / math.prod(data.shape)
         return float(data.mean(dtype=np.float64, where=weights > 0)) if weights.any() else 0.0
 
 

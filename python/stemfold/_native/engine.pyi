@@ -127,7 +127,6 @@ def push(
     saved: Floats,
     keeps_totals: bool,
 ) -> None: ...
-def summarise(values: Floats, scale: float) -> tuple[float, float, float, float]: ...
 def stamp(
     shapes: Floats,
     kinds: Integers,

@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "kernels/nmf/matrix/descent.hpp"
-#include "kernels/nmf/summary.hpp"
 #include "kernels/simd/threads.hpp"
 
 namespace stemfold {
@@ -193,8 +192,10 @@ template <class T>
 std::vector<double> Regression<T>::row_totals(const T* factor, Index length) const {
     std::vector<double> totals(rank);
     parallel_for(rank, rank * length, [&](Index r) {
-        const Summary row = STEMFOLD_DISPATCH(summarise(factor + r * length, length, 1));
-        totals[r] = row.total;
+        double total = 0;
+#pragma omp simd reduction(+ : total) simdlen(8)
+        for (Index n = 0; n < length; ++n) total += factor[r * length + n];
+        totals[r] = total;
     });
     return totals;
 }
