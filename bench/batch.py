@@ -29,9 +29,10 @@ from bench import datasets
 from bench.report import print_table
 from bench.scenes import in_room
 from stemfold._evaluate import sdr
-from stemfold._io import AudioFormat, AudioWriter, open_audio, write_audio, write_score
+from stemfold._io import AudioFormat, AudioWriter, open_audio, write_score
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
+from stemfold.signal import write_audio
 
 PANS = np.pi / 2 * np.array([0.2, 0.4, 0.6, 0.8])
 SMALL_DISK_BYTES = 256e6
@@ -65,7 +66,9 @@ def throughput(scratch: Path, tracks: int, workers: list[int]) -> None:
     pieces = [(p, in_room(list(p.stems.values()), "hall").sum(axis=0)) for p in datasets.bach10()]
     for number, (piece, sound) in zip(range(tracks), cycle(pieces)):
         stereo = Recording(0.9 * sound / np.abs(sound).max(), piece.mixture.sample_rate)
-        write_audio(source / f"{number}.wav", stereo, AudioFormat("wav", 16))
+        path, format = source / f"{number}.wav", AudioFormat("wav", 16)
+        with AudioWriter(path, stereo.sample_rate, 2, format) as writer:
+            writer.write(stereo.samples)
         shutil.copy(piece.score_path, source / f"{number}.mid")
         seconds += piece.mixture.seconds
     rows: list[tuple[float, ...]] = []
@@ -161,7 +164,7 @@ def crashes(scratch: Path, kills: int, small_disk: Path | None) -> None:
     source, piece = scratch / "tiny", datasets.bach10()[0]
     for number in range(6):
         first = 2 * 44100 * number
-        write_audio(source / f"{number}.wav", piece.mixture.excerpt(first, first + 66150))
+        write_audio(source / f"{number}.wav", piece.mixture.samples.T[first : first + 66150], 44100)
         notes = piece.true_score.warped(lambda times, number=number: times - 2 * number)  # type: ignore[misc]
         heard = [part.select((part.offsets > 0) & (part.onsets < 1.5)) for part in notes.parts]
         clipped = Score(tuple(heard)).warped(lambda times: np.maximum(times, 0))

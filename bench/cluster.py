@@ -23,7 +23,7 @@ from bench.report import print_table
 from stemfold import batch
 from stemfold._batch.cluster import _run_in_slot
 from stemfold._batch.tracks import Track
-from stemfold._io import write_audio
+from stemfold.signal import write_audio
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 Process = subprocess.Popen[bytes]
@@ -93,7 +93,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
         scratch = Path(folder).resolve()
         source = scratch / "in"
-        write_audio(source / "a.wav", datasets.bach10()[0].mixture.excerpt(0, 20 * 44100))
+        write_audio(source / "a.wav", datasets.bach10()[0].mixture.samples.T[: 20 * 44100], 44100)
         batch(source, scratch / "undisturbed")
         reference, landed, unharmed = contents(scratch / "undisturbed"), 0, 0
         with cluster_of_one(scratch) as cluster:

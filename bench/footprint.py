@@ -18,8 +18,8 @@ import numpy as np
 import stemfold
 from bench import datasets, drum_data
 from bench.report import print_table
-from stemfold._io import open_audio, write_audio
-from stemfold._recording import Recording
+from stemfold._io import open_audio
+from stemfold.signal import write_audio
 
 
 def peak_bytes() -> int:
@@ -56,13 +56,14 @@ def commands(scratch: Path) -> list[tuple[str, float]]:
     rate, parts = piece.mixture.sample_rate, ",".join(piece.parts)
     quartet, trio = scratch / "quartet.flac", scratch / "trio.wav"
     duet = scratch / "duet.flac"
-    write_audio(quartet, piece.mixture)
-    write_audio(duet, piece.with_parts(["clarinet", "bassoon"]).mixture)
+    write_audio(quartet, piece.mixture.samples.T, rate)
+    write_audio(duet, piece.with_parts(["clarinet", "bassoon"]).mixture.samples.T, rate)
     pans = np.float32([[0.75, 0.5, 0.25], [0.25, 0.5, 0.75]])
-    write_audio(trio, Recording(pans @ piece.references[[0, 1, 3], 0], rate))
+    write_audio(trio, (pans @ piece.references[[0, 1, 3], 0]).T, rate)
     piano = sorted(datasets.data_folder("mozart-k265").glob("short_slow*.mp3"))[0]
     drums = scratch / "drums.wav"
-    write_audio(drums, drum_data.with_stems()[-1].mixture)
+    song = drum_data.with_stems()[-1].mixture
+    write_audio(drums, song.samples.T, song.sample_rate)
 
     score, notes = ("--score", piece.score_path), ("--lowest-notes", "55,50,34")
     separate = partial(real_time_multiple, "separate")

@@ -17,10 +17,11 @@ from bench.report import print_table
 from bench.separation import separated
 from stemfold._arrays import Floats
 from stemfold._evaluate import sdr
-from stemfold._io import read_audio, write_audio
+from stemfold._io import read_audio
 from stemfold._jobs.separate import Request
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
+from stemfold.signal import write_audio
 
 REVERBERATION_SECONDS = 1.2
 NOISE_DECIBELS = 16
@@ -58,7 +59,7 @@ def mp3(piece: datasets.Chorale) -> Case:
     peak = np.abs(piece.mixture.samples).max()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mixture.mp3")
-        write_audio(path, replace(piece.mixture, samples=piece.mixture.samples * 0.9 / peak))
+        write_audio(path, piece.mixture.samples.T * 0.9 / peak, piece.mixture.sample_rate)
         return Case(read_audio(path), piece.score, piece.references)
 
 

@@ -16,9 +16,9 @@ from scipy.signal import fftconvolve
 
 from scripts.soundfont import render
 from stemfold._arrays import Floats
-from stemfold._io import parse_pitch, read_score, write_audio, write_score
-from stemfold._recording import Recording
+from stemfold._io import parse_pitch, read_score, write_score
 from stemfold._score import Part
+from stemfold.signal import write_audio
 
 FOLDER = Path(__file__).parents[1] / "python/stemfold/_data/demo"
 SAMPLE_RATE = 44100
@@ -154,7 +154,7 @@ def stems(players: tuple[Player, ...] = PLAYERS) -> Floats:
 def main() -> None:
     mixture = stems().sum(axis=0)
     mixture *= 0.7 / np.abs(mixture).max()
-    write_audio(FOLDER / "canon.ogg", Recording(mixture, SAMPLE_RATE), overwrite=True)
+    write_audio(FOLDER / "canon.ogg", mixture.T, SAMPLE_RATE, overwrite=True)
     (FOLDER / "canon.musicxml").write_text(notation(), "utf-8")
     write_score(FOLDER / "canon.mid", read_score(FOLDER / "canon.musicxml"), overwrite=True)
 

@@ -19,7 +19,6 @@ from scripts.random_music import compose
 from scripts.random_pianos import isolated_notes, perform, synthetic_notes
 from scripts.soundfont import MUSESCORE, SOUND_FONT
 from stemfold._arrays import Floats
-from stemfold._io import write_audio
 from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.default.transcribe.bands import GRID
 from stemfold._methods.default.transcribe.candidates import find_candidates
@@ -34,6 +33,7 @@ from stemfold._models.keys import (
     piano_keys,
 )
 from stemfold._recording import Recording
+from stemfold.signal import write_audio
 
 PERFORMANCES = 720
 HIDDEN_UNITS = (192, 96, 48)
@@ -55,7 +55,7 @@ def write_piano() -> None:
     notes = isolated_notes(PIANO)[:, : round(KEY_SECONDS * SAMPLE_RATE)].copy()
     notes[:, -160:] *= np.linspace(1, 0, 160)  # The codec would smear a click into the next note.
     samples = 0.9 * notes.reshape(1, -1) / np.abs(notes).max()
-    write_audio(DATA / "piano.ogg", Recording(samples, SAMPLE_RATE), overwrite=True)
+    write_audio(DATA / "piano.ogg", samples.T, SAMPLE_RATE, overwrite=True)
 
 
 def examples(seed: int, samples: Samples | None, keys: Keys) -> Examples:

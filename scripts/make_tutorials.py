@@ -23,9 +23,9 @@ from bench.browser import Browser, find_chromium
 from scripts import make_demo
 from scripts.make_demo import SAMPLE_RATE, WRITTEN_BEAT_SECONDS, Player, written
 from stemfold._arrays import Floats
-from stemfold._io import read_audio, read_score, write_audio, write_score
-from stemfold._recording import Recording
+from stemfold._io import read_audio, read_score, write_score
 from stemfold._score import Score
+from stemfold.signal import write_audio
 
 PAGES = Path(__file__).parents[1] / "docs" / "tutorials"
 COLOURS = ("#1f5fa8", "#c8551b", "#2a7f3f", "#7a3e9d")
@@ -44,9 +44,9 @@ QUARTET = (
 def write_quartet(folder: Path) -> None:
     stems = make_demo.stems(QUARTET)
     stems *= 0.7 / np.abs(stems.sum(axis=0)).max()
-    write_audio(folder / "quartet.flac", Recording(stems.sum(axis=0), SAMPLE_RATE))
+    write_audio(folder / "quartet.flac", stems.sum(axis=0).T, SAMPLE_RATE)
     for player, stem in zip(QUARTET, stems, strict=True):
-        write_audio(folder / "true" / f"{player.name}.flac", Recording(stem, SAMPLE_RATE))
+        write_audio(folder / "true" / f"{player.name}.flac", stem.T, SAMPLE_RATE)
     score = Score(tuple(map(written, QUARTET))).warped(lambda beats: beats * WRITTEN_BEAT_SECONDS)
     write_score(folder / "quartet.mid", score)
 

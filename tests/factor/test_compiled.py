@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from stemfold import StemfoldWarning
+from stemfold._factor.log_frequency import shift_stamps
 from stemfold._factor.model import FACTORS, Group, Model, shared_gains
 from stemfold._factor.objective import Objective
-from stemfold._factor.penalties import Sparsity
-from stemfold._factor.rendered import Rendered
+from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.solver import minimise
 from stemfold._factor.terms import Parameter, Stamped, Stamps
 from stemfold._models.activations import NoteActivations
@@ -36,7 +37,7 @@ def ensemble():
         colours = parameter(5, rate=0.5).take(generator.integers(0, 5, (count, 1, 4)))
         places = generator.integers(0, 3, (count, 4)), generator.integers(-9, BINS, (count, 4))
         pitched = Stamped(amplitudes * colours, Stamps(generator.random((3, 20)), *places, BINS))
-        noise = parameter(1, 2, BINS), parameter(1, FRAMES, penalty=Sparsity(0.4))
+        noise = parameter(1, 2, BINS), parameter(1, FRAMES, penalty=ElasticNet(0.4))
         groups.append(Group(name, pitched, notes.heard(tail.envelope), shared_gains(gains, count)))
         groups.append(Group(name, *noise, shared_gains(gains, 1)))
     return Model(groups)
@@ -89,9 +90,10 @@ def test_a_value_that_is_assigned_meanwhile_counts(both):
 
 
 def test_a_term_that_the_kernels_lack_leaves_the_model_to_numpy(V):
-    fixed = Rendered(np.ones((1, 1, BINS), np.float32))
-    model = Model([*ensemble().groups, Group("", fixed, Parameter(np.ones((1, FRAMES))))])
-    objective = Objective(model, V, compiled=True)
+    whole = Stamped(Parameter(np.ones((1, 1, BINS))), shift_stamps(BINS))
+    model = Model([*ensemble().groups, Group("", whole, Parameter(np.ones((1, FRAMES))))])
+    with pytest.warns(StemfoldWarning, match="the kernels lack the term Stamped"):
+        objective = Objective(model, V, compiled=True)
     costs = minimise(objective, iterations=2)
     assert costs[-1] < costs[0] and not objective._packed.compiled
 

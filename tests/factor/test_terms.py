@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stemfold._factor.model import Group, Model, shared_gains
 from stemfold._factor.objective import Objective
-from stemfold._factor.penalties import Prior, Sparsity
+from stemfold._factor.penalties import ElasticNet, Prior
 from stemfold._factor.solver import minimise
 from stemfold._factor.terms import Parameter, Stamped, Stamps
 from tests.factor.gradients import assert_gradients_match
@@ -33,7 +33,7 @@ def model():
     colour = parameter(1, 1, BINS, penalty=Prior(np.full((1, 1, BINS), 0.8), 2.0))
     pitched = Stamped(excitations.take([0, 1, 1, 0]), stamps()) * colour
     gains = parameter(2)
-    free = parameter(3, FRAMES, penalty=Sparsity(0.4))
+    free = parameter(3, FRAMES, penalty=ElasticNet(0.4))
     return Model(
         [
             Group("pitched", pitched, parameter(4, FRAMES), shared_gains(gains, 4)),

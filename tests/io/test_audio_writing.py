@@ -4,9 +4,9 @@ import soundfile
 from scipy.io import wavfile
 
 from stemfold._errors import InputError, StemfoldError
-from stemfold._io import AudioFormat, AudioWriter, write_audio
+from stemfold._io import AudioFormat, AudioWriter
 from stemfold._io.audio import writing
-from stemfold._recording import Recording
+from stemfold.signal import write_audio
 
 TONES = (0.5 * np.sin(np.arange(70_001) * np.array([[0.03], [0.05]]))).astype(np.float32)
 
@@ -36,13 +36,14 @@ def test_blocks_are_read_back(tmp_path, format, error):
 @pytest.mark.parametrize("format", [AudioFormat(), AudioFormat("wav", 24), AudioFormat("flac")])
 def test_loud_samples_are_kept_or_clipped_but_never_wrap(tmp_path, format):
     path = tmp_path / f"a{format.suffix}"
-    write_audio(path, Recording(np.array([[3, -3, 1]], np.float32), 8000), format)
+    with AudioWriter(path, 8000, 1, format) as writer:
+        writer.write(np.array([[3, -3, 1]], np.float32))
     expected = [1, -1, 1] if format.clips else [3, -3, 1]
     np.testing.assert_allclose(soundfile.read(path)[0], expected, atol=1e-6)
 
 
 def test_wav_has_no_time_stamp(tmp_path):
-    write_audio(tmp_path / "a.wav", Recording(np.array([[1]], np.float32), 8000))
+    write_audio(tmp_path / "a.wav", np.ones(1), 8000)
     assert (tmp_path / "a.wav").read_bytes() == (
         b"RIFF\x5a\0\0\0WAVEJUNK\x1c\0\0\0" + bytes(28) + b"fmt \x12\0\0\0\3\0\1\0\x40\x1f\0\0"
         b"\0\x7d\0\0\4\0\x20\0\0\0fact\4\0\0\0\1\0\0\0data\4\0\0\0\0\0\x80\x3f"
@@ -51,7 +52,7 @@ def test_wav_has_no_time_stamp(tmp_path):
 
 def test_a_large_wav_becomes_rf64(tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "_RIFF_BYTES", 1000)
-    write_audio(tmp_path / "a.wav", Recording(TONES, 8000))
+    write_audio(tmp_path / "a.wav", TONES.T, 8000)
     assert soundfile.info(tmp_path / "a.wav").format == "RF64"
     np.testing.assert_array_equal(wavfile.read(tmp_path / "a.wav")[1].T, TONES)
 
@@ -79,7 +80,7 @@ def test_running_out_of_room_leaves_nothing(tmp_path, suffix):
     try:
         with pytest.raises(StemfoldError, match=f"stem.{suffix}: File too large"):
             resource.setrlimit(resource.RLIMIT_FSIZE, (5000, before[1]))
-            write_audio(tmp_path / f"stem.{suffix}", Recording(TONES, 44_100))
+            write_audio(tmp_path / f"stem.{suffix}", TONES.T, 44_100)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert not any(tmp_path.iterdir())

@@ -12,7 +12,7 @@ from stemfold._factor import checks
 from stemfold._factor.decompose import Factorisation
 from stemfold._factor.layers import CodeRules, Network
 from stemfold._factor.settings import Settings
-from stemfold._factor.solver import Callback
+from stemfold._factor.solver import Callback, is_cancelled
 
 NonNegative = Literal["both", "decoder", "encoder", "neither"]
 
@@ -200,9 +200,7 @@ def _train(network: Network, training: _Training) -> list[float]:
             costs.append(cost)
             if not np.isfinite(cost) or not all(np.isfinite(w).all() for w in weights.values()):
                 raise _diverged(training, f"its cost overflowed in iteration {iteration}")
-            answer = training.progress(iteration, cost) if training.progress and iteration else None
-            cancelled = isinstance(answer, bool | np.bool_) and not answer
-            if cancelled or iteration == training.iterations:
+            if is_cancelled(training.progress, iteration, cost) or iteration == training.iterations:
                 break
             rate = training.learning_rate * min(1, 2 * (1 - iteration / training.iterations))
             for name, gradient in gradients.items():

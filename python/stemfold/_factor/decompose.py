@@ -110,7 +110,7 @@ def nmf(
         progress,
         cost_every,
     )
-    data, settings = settings.observe_matrix(V, "V", ("bins", "frames"))
+    data, settings = settings.observe_matrix(V, ("bins", "frames"))
     return _factorise(data, {"rank": rank}, None, settings)
 
 

@@ -15,19 +15,6 @@ class Penalty(Protocol):
         """The negative and the positive part of the cost's gradient."""
 
 
-@dataclass(frozen=True, eq=False)
-class Sparsity:
-    """The L1 penalty Σ weight·θ."""
-
-    weight: Floats | float
-
-    def cost(self, values: Floats) -> float:
-        return float((self.weight * values).sum(dtype=np.float64))
-
-    def parts(self, values: Floats) -> tuple[Floats | float, Floats | float]:
-        return 0.0, self.weight
-
-
 @dataclass(frozen=True)
 class ElasticNet:
     """l1 · Σ θ + ½ · l2 · Σ θ². It is false where both are zero."""

@@ -76,15 +76,14 @@ class Settings:
         data, weights = checks.observed(V, "V", axes, self.weights)
         return data, replace(self, weights=weights)
 
-    def observe_matrix(self, V: Any, name: str, axes: Sequence[str]) -> tuple[Any, "Settings"]:
+    def observe_matrix(self, V: Any, axes: Sequence[str]) -> tuple[Any, "Settings"]:
         """The same for a matrix that may be sparse. It stays so where kernels serve it."""
         if checks.is_sparse(V):
-            V = checks.sparse(V, name, axes)
+            V = checks.sparse(V, "V", axes)
             if self.beta in (1, 2) and self.weights is None:
                 return V, self
-            V = checks.made_dense(V, name)
-        data, weights = checks.observed(V, name, axes, self.weights)
-        return data, replace(self, weights=weights)
+            V = checks.made_dense(V, "V")
+        return self.observe(V, axes)
 
     def penalty(self, name: str) -> ElasticNet:
         of_templates, of_activations = self.penalties

@@ -114,8 +114,7 @@ class _PartialObjective(Objective):
             return 0.0
         wanted = {Factor.activations: SourceFactor.activations, Factor.gains: SourceFactor.gains}
         cost = self._run(wanted.get(factor, SourceFactor.weights), wants_cost=True)
-        penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
-        return max(cost, 0.0) / self.unit + sum(penalties)
+        return self._with_penalties(cost)
 
     def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
         found: dict[Term, Floats] = {}

@@ -8,6 +8,7 @@ array of shape (2, *term.shape): the numerator of the multiplicative rule, then 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -34,9 +35,11 @@ class Term(ABC):
     def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
         self.shape = shape
         self.inputs = inputs
-        found = (parameter for term in inputs for parameter in term.parameters)
-        self.parameters: tuple[Parameter, ...] = tuple(dict.fromkeys(found))
         self._cache: tuple[int, Floats] | None = None
+
+    @cached_property
+    def parameters(self) -> tuple["Parameter", ...]:
+        return tuple(dict.fromkeys(own for term in self.inputs for own in term.parameters))
 
     @property
     def version(self) -> int:
@@ -116,9 +119,13 @@ class Parameter(Term):
     ) -> None:
         self._values: Floats = np.array(start, dtype, order="C")
         super().__init__(self._values.shape)
-        self.parameters = (self,)
         self.free, self.hold, self.rate, self.penalty = free, hold, rate, penalty
         self._version = 0
+
+    @property
+    def parameters(self) -> tuple["Parameter", ...]:
+        # Storing this would make a reference cycle, and keep the values until the next collection.
+        return (self,)
 
     @property
     def version(self) -> int:

@@ -1,7 +1,7 @@
 """Files in and out: audio, scores and tables."""
 
 from stemfold._io.audio.reading import AudioFile, as_audio, open_audio, read_audio, resample
-from stemfold._io.audio.writing import AudioFormat, AudioWriter, write_audio
+from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file, atomic_folder, check_output
 from stemfold._io.names import safe_names
 from stemfold._io.part_names import find_parts, split_names
@@ -36,6 +36,5 @@ __all__ = [
     "resample",
     "safe_names",
     "split_names",
-    "write_audio",
     "write_score",
 ]

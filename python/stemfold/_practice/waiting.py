@@ -79,10 +79,5 @@ class _Stem:
     name: str = "a stem"
 
     def excerpt(self, start: int, stop: int) -> Recording:
-        samples = np.empty((self.channels, max(0, min(stop, self.length) - start)), np.float32)
-        first = -start
-        for block in self.blocks:
-            if (part := samples[:, max(0, first) : max(0, first + block.length)]).size:
-                self.spool.read_into(part, block, max(0, -first))
-            first += block.length
+        samples = self.spool.excerpt(self.blocks, start, max(0, min(stop, self.length) - start))
         return Recording(samples, self.sample_rate, self.name, start / self.sample_rate)

@@ -1,8 +1,7 @@
 """Sound that has been decoded, with what was wrong on the way."""
 
-from bisect import bisect_right
 from collections import Counter
-from itertools import accumulate, groupby
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -69,7 +68,6 @@ class Decoded:
         self.notes: list[str] = []
         self.is_cut_short, self.failure = False, ""
         self._blocks: list[tuple[Shape, Spooled]] = []
-        self._starts: list[int] = []
 
     def append(self, samples: Floats, shape: Shape) -> None:
         check_finite(samples, self.path, self.seconds, shape.sample_rate)
@@ -123,7 +121,6 @@ class Decoded:
             blocks, self._blocks, self.seconds = self._blocks, [], 0.0
             for shape, run in groupby(blocks, key=lambda entry: entry[0]):
                 self._convert([block for _, block in run], shape, target)
-        self._starts = list(accumulate((block.length for _, block in self._blocks), initial=0))
 
     def _convert(self, blocks: list[Spooled], shape: Shape, target: Shape) -> None:
         matrix = mixing(shape.speakers, shape.channels, target.speakers, target.channels)
@@ -145,11 +142,4 @@ class Decoded:
 
     def read(self, start: int, count: int) -> Floats:
         """Samples (channels, count) of the unified sound. Silence follows its end."""
-        samples = np.zeros((self.shape.channels, count), np.float32)
-        for index in range(bisect_right(self._starts, start) - 1, len(self._blocks)):
-            first, stop = max(start, self._starts[index]), self._starts[index + 1]
-            if first >= start + count:
-                break
-            part = samples[:, first - start : stop - start]
-            self.spool.read_into(part, self._blocks[index][1], first - self._starts[index])
-        return samples
+        return self.spool.excerpt([block for _, block in self._blocks], start, count)

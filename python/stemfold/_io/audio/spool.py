@@ -1,7 +1,7 @@
 """Blocks of samples that wait on disk."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, NamedTuple
 
@@ -51,6 +51,17 @@ class Spool:
     def get(self, block: Spooled) -> Floats:
         samples = np.empty((block.channels, block.length), np.float32)
         self.read_into(samples, block, 0)
+        return samples
+
+    def excerpt(self, blocks: Sequence[Spooled], start: int, count: int) -> Floats:
+        """Samples (channels, count) of the blocks laid end to end. Silence follows the last."""
+        samples, first = np.zeros((blocks[0].channels, count), np.float32), -start
+        for block in blocks:
+            if first < count and first + block.length > 0:
+                self.read_into(
+                    samples[:, max(0, first) : first + block.length], block, max(0, -first)
+                )
+            first += block.length
         return samples
 
     def read_into(self, samples: Floats, block: Spooled, start: int) -> None:

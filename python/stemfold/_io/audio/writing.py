@@ -16,8 +16,7 @@ from stemfold._arrays import Floats, Integers
 from stemfold._errors import InputError, StemfoldError
 from stemfold._io.audio import speakers
 from stemfold._io.audio.tags import Tags, id3_tag, riff_info
-from stemfold._io.files import PathLike, atomic_file
-from stemfold._recording import Audio
+from stemfold._io.files import PathLike
 
 _BLOCK = 1 << 16
 _RIFF_BYTES = 0xFFFFFFFF
@@ -27,6 +26,8 @@ _USUAL_RATES = (*_MP3_RATES, 88_200, 96_000, 176_400, 192_000, 352_800, 384_000)
 _EXTENSIBLE = 0xFFFE
 _SUBFORMAT_END = bytes.fromhex("000000001000800000aa00389b71")
 _WRITEBACK_BYTES = 1 << 22
+# LAME's -q runs from 0, the slowest, to 9. Joint stereo would analyse four channels for two.
+_QUICK_LAME = {"compression_level": "7", "joint_stereo": "0"}
 
 
 @dataclass(frozen=True)
@@ -153,19 +154,6 @@ class AudioWriter:
             raise OSError(error.errno, error.strerror, str(self.path)) from error
         except soundfile.LibsndfileError as error:
             raise StemfoldError(f"Cannot write {self.path}: {error.error_string}") from error
-
-
-def write_audio(
-    path: PathLike, recording: Audio, format: AudioFormat | None = None, overwrite: bool = False
-) -> None:
-    """Write a whole file or none. With no `format`, the suffix chooses it."""
-    format = format or AudioFormat.of(path)
-    with (
-        atomic_file(path, overwrite) as draft,
-        AudioWriter(draft, recording.sample_rate, recording.channels, format) as writer,
-    ):
-        for start in range(0, recording.length, 16 * _BLOCK):
-            writer.write(recording.excerpt(start, start + 16 * _BLOCK).samples)
 
 
 def _interleave(channels: Iterable[Floats]) -> Floats:
@@ -332,17 +320,27 @@ class _ConstantMp3:
     def __init__(
         self, path: Path, sample_rate: int, channels: int, format: AudioFormat, tags: Tags
     ) -> None:
-        from stemfold._io.audio.constant_mp3 import Encoder
+        import av
 
-        self._sink = _Sink(path, id3_tag(tags))
-        self._encoder = Encoder(self._sink, sample_rate, channels)
+        self._sink, self._sample_rate = _Sink(path, id3_tag(tags)), sample_rate
+        self._container = av.open(self._sink, "w", format="mp3", options={"id3v2_version": "0"})
+        self._stream: Any = self._container.add_stream("libmp3lame", sample_rate, _QUICK_LAME)
+        self._layout = self._stream.layout = "mono" if channels == 1 else "stereo"
+        self._stream.format = "fltp"
+        kilobits = 96 if sample_rate >= 32_000 else 56 if sample_rate >= 16_000 else 32
+        self._stream.bit_rate = 1000 * kilobits * channels
+        self._container.start_encoding()
 
     def write(self, samples: Floats) -> None:
-        self._encoder.write(samples)
+        from av import AudioFrame
+
+        frame = AudioFrame.from_ndarray(np.require(samples, np.float32, "C"), "fltp", self._layout)
+        frame.sample_rate = self._sample_rate
+        self._container.mux(self._stream.encode(frame))
         self._sink.check()
 
     def close(self) -> None:
         if not self._sink.closed:
-            with self._sink:
-                self._encoder.close()
+            with self._sink, self._container:
+                self._container.mux(self._stream.encode(None))
             self._sink.check()

@@ -7,9 +7,8 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective
-from stemfold._factor.rendered import Rendered
 from stemfold._factor.solver import minimise
-from stemfold._factor.terms import Parameter
+from stemfold._factor.terms import Parameter, constant
 from stemfold._io.instruments import PARTIALS
 from stemfold._methods.framewise.cues import PartPitch
 from stemfold._models.timbre import Timbre, note_templates
@@ -67,7 +66,7 @@ class Chord:
         if colours is not None:
             self._templates *= colours[owners]
         self._owned = np.equal.outer(np.arange(len(timbres)), owners).astype(np.float32)
-        templates = Rendered(np.concatenate([self._templates, noise])[:, None])
+        templates = constant(np.concatenate([self._templates, noise])[:, None])
         self._activations = Parameter(np.ones((templates.shape[0], 1)), rate=RATE)
         frame = np.ones((1, 1, bins), np.float32).swapaxes(1, 2)
         model = Model([Group("all", templates, self._activations), *beside])
