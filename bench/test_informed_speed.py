@@ -69,7 +69,7 @@ class DenseObjective(BaseObjective):
             self.found = W @ both.mT if factor == Factor.activations else (H @ both)[:, :, None]
         return 0.0
 
-    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+    def gradient_halves(self, parameters: Sequence[Parameter]) -> list[Floats]:
         owners = {
             p: (n, term) for n, term in self.model.terms(self.factor) for p in term.parameters
         }

@@ -27,7 +27,7 @@ def test_triggered_envelopes_are_a_convolution_with_the_right_gradient():
 
 def test_evenness_has_the_gradient_of_its_cost():
     penalty, values = Evenness(0.3), np.array([[[1.0, 1.0], [3.0, 1.0], [2.0, 7.0]]])
-    negative, positive = penalty.parts(values)
+    negative, positive = penalty.gradient_halves(values)
     for stroke in (0, 2):
         step = np.zeros_like(values)
         step[0, stroke, 0] = 1e-6

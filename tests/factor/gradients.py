@@ -13,7 +13,7 @@ def assert_gradients_match(objective, *, signed=False):
         terms = objective.model.terms(factor)
         for parameter in dict.fromkeys(p for _, term in terms for p in term.parameters if p.free):
             objective.sweep(factor)
-            ((numerator, denominator),) = objective.parts([parameter])
+            ((numerator, denominator),) = objective.gradient_halves([parameter])
             gradient = (denominator - numerator) / objective.unit
             start = parameter.value.copy()
             for _ in range(3):

@@ -68,7 +68,9 @@ def test_the_gradients_are_numpys(both, beta, level):
             terms = objective.model.terms(factor)
             objective.sweep(factor)
             found.append(
-                objective.parts([*dict.fromkeys(p for _, t in terms for p in t.parameters)])
+                objective.gradient_halves(
+                    [*dict.fromkeys(p for _, t in terms for p in t.parameters)]
+                )
             )
         for own, expected in zip(*found, strict=True):
             assert_allclose(own, expected, rtol=1e-4)

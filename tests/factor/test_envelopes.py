@@ -36,11 +36,11 @@ def test_it_is_a_convolution(convolved):
 def test_its_pull_back_is_the_transpose(convolved, position):
     term, plain = convolved
     generator = np.random.default_rng(1)
-    parts, values = generator.random((2, *term.shape), np.float32), [p.value for p in term.inputs]
+    halves, values = generator.random((2, *term.shape), np.float32), [p.value for p in term.inputs]
     values[position] = direction = generator.random(values[position].shape)
-    pulled = term.pull(parts, term.inputs[position])
-    for part, own in zip(parts, pulled, strict=True):
-        assert np.vdot(own, direction) == pytest.approx(np.vdot(part, plain(*values)), rel=1e-5)
+    pulled = term.pull(halves, term.inputs[position])
+    for half, own in zip(halves, pulled, strict=True):
+        assert np.vdot(own, direction) == pytest.approx(np.vdot(half, plain(*values)), rel=1e-5)
 
 
 @pytest.mark.parametrize("from_onset", [False, True])

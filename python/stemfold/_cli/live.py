@@ -31,7 +31,7 @@ from stemfold._live.pcm import NAMES, Pcm
 from stemfold._live.separator import METHODS
 from stemfold._live.session import run
 from stemfold._live.sinks import GrowingStems, pipe_sink, remix, silence_pipe
-from stemfold._live.sources import Stream, file_source, pipe_source
+from stemfold._live.sources import LiveInput, file_source, pipe_source
 from stemfold._settings import parse_changes
 
 _PIPE = "-"
@@ -144,7 +144,7 @@ def command(
 
 def _source(
     audio: str | None, device: str | None, pcm: Pcm, rate: int | None, channels: int | None
-) -> Stream:
+) -> LiveInput:
     if audio is not None and device is not None:
         raise InputError(f"Listen to either {audio} or --device {device}, not both.")
     count = 1 if channels is None else channels
@@ -163,7 +163,7 @@ def _source(
 
 
 def _sink(
-    target: str | None, pcm: Pcm, source: Stream
+    target: str | None, pcm: Pcm, source: LiveInput
 ) -> AbstractContextManager[Callable[[Floats], None] | None]:
     if target is None:
         return nullcontext()

@@ -16,7 +16,7 @@ from stemfold._factor.decompose import Factorisation, fit_from
 from stemfold._factor.matrix import Matrix
 from stemfold._factor.nndsvd import Variant, nndsvd, warm_start
 from stemfold._factor.penalties import ElasticNet
-from stemfold._factor.settings import Settings
+from stemfold._factor.settings import FitSettings
 
 Solver = Literal["auto", "cd", "accelerated", "mu"]
 Init = Literal["random", "nndsvd", "nndsvda", "nndsvdar", "custom"]
@@ -163,12 +163,12 @@ class NMF(Base):
             )
         return weights @ self.components_
 
-    def _problem(self, X: Any, *, reset: bool) -> tuple[Any, Settings]:
+    def _problem(self, X: Any, *, reset: bool) -> tuple[Any, FitSettings]:
         """The checked data as a V (features, samples), and the settings of a fit to it."""
         weights = ~X.mask.T if np.ma.is_masked(X) else None
         data = self._checked(X if weights is None else X.filled(0), reset=reset).T
         _check_choice(self.solver, "solver", get_args(Solver))
-        settings = Settings(
+        settings = FitSettings(
             beta=self._beta(),
             weights=weights,
             sparsity=self.sparsity,
@@ -205,8 +205,8 @@ class NMF(Base):
         )
 
     def _with_starts(
-        self, settings: Settings, W: ArrayLike | None, H: ArrayLike | None
-    ) -> Settings:
+        self, settings: FitSettings, W: ArrayLike | None, H: ArrayLike | None
+    ) -> FitSettings:
         _check_choice(self.init, "init", (None, *get_args(Init)))
         if W is None and H is None:
             if self.init == "custom":
@@ -221,13 +221,13 @@ class NMF(Base):
             activations=None if W is None else checks.non_negative(W, "W").T,
         )
 
-    def _rank(self, data: Any, settings: Settings) -> int | None:
+    def _rank(self, data: Any, settings: FitSettings) -> int | None:
         """None leaves it to the start values."""
         if self.n_components not in (None, "auto"):
             return checks.whole_number(self.n_components, "n_components", least=1)
         return None if _given(settings) else data.shape[0]
 
-    def _descends(self, settings: Settings) -> bool:
+    def _descends(self, settings: FitSettings) -> bool:
         """Whether coordinate descent is the solver."""
         is_possible = settings.beta == 2 and settings.weights is None
         if self.solver == "cd" and not is_possible:
@@ -239,7 +239,7 @@ class NMF(Base):
         keeps_zeros = self.init is None and not all(map(np.all, _given(settings)))
         return self.solver == "cd" or (self.solver == "auto" and is_possible and not keeps_zeros)
 
-    def _nndsvd_variant(self, data: Any, rank: int | None, settings: Settings) -> Variant | None:
+    def _nndsvd_variant(self, data: Any, rank: int | None, settings: FitSettings) -> Variant | None:
         if rank is None or _given(settings) or self.init == "random":
             return None
         is_possible = rank <= min(data.shape)
@@ -269,7 +269,7 @@ class NMF(Base):
 def _descend(
     starts: dict[str, Floats],
     matrix: Matrix,
-    settings: Settings,
+    settings: FitSettings,
     shuffle: np.random.RandomState | None,
 ) -> Factorisation:
     templates, activations, costs = hals.fit(
@@ -290,16 +290,16 @@ def _descend(
     return Factorisation(templates.T, activations, None, np.array(costs))
 
 
-def _divergence(fitted: Factorisation, data: Any, settings: Settings) -> float:
+def _divergence(fitted: Factorisation, data: Any, settings: FitSettings) -> float:
     """The cost of a fit without its penalties."""
     if not (settings.penalty("templates") or settings.penalty("activations")):
         return float(fitted.costs[-1])
     factors = {"templates": fitted.templates, "activations": fitted.activations}
-    plain = Settings(beta=settings.beta, weights=settings.weights, iterations=0)
+    plain = FitSettings(beta=settings.beta, weights=settings.weights, iterations=0)
     return float(fit_from(factors, data, plain).costs[0])
 
 
-def _filled(data: Any, settings: Settings) -> Any:
+def _filled(data: Any, settings: FitSettings) -> Any:
     """The data, with each feature's mean in place of its missing values."""
     if settings.weights is None:
         return data
@@ -308,7 +308,7 @@ def _filled(data: Any, settings: Settings) -> Any:
     return np.where(present, data, means.astype(data.dtype))
 
 
-def _given(settings: Settings) -> list[ArrayLike]:
+def _given(settings: FitSettings) -> list[ArrayLike]:
     return [start for start in (settings.templates, settings.activations) if start is not None]
 
 

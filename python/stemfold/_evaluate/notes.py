@@ -60,11 +60,11 @@ def compare_notes(true: Score, found: Score) -> NoteReport:
     drums = any(side.parts and all(p.is_drums for p in side.parts) for side in (true, found))
     drums &= not any(len({p.is_drums for p in side.parts}) > 1 for side in (true, found))
     wanted, given = _rows(true.parts, drums), _rows(found.parts, drums)
-    namesakes = {spelling_key(part.name): part for part in found.parts if not part.is_drums}
+    found_by_name = {spelling_key(part.name): part for part in found.parts if not part.is_drums}
     parts = {
-        part.name: _quality(_rows([part], drums), _rows([twin], drums))
+        part.name: _quality(_rows([part], drums), _rows([other], drums))
         for part in true.parts
-        if not (drums or part.is_drums) and (twin := namesakes.get(spelling_key(part.name)))
+        if not (drums or part.is_drums) and (other := found_by_name.get(spelling_key(part.name)))
     }
     for code in np.unique(np.r_[wanted[:, 2], given[:, 2]])[::-1]:
         if code < 0:

@@ -1,1 +1,1 @@
-"""The engine: arrays in, arrays out."""
+"""The factorisation engine. It works on arrays, and knows nothing of sound or scores."""

@@ -11,7 +11,7 @@ from stemfold._errors import InputError, StemfoldError
 from stemfold._factor import checks
 from stemfold._factor.decompose import Factorisation
 from stemfold._factor.layers import CodeRules, Network
-from stemfold._factor.settings import Settings
+from stemfold._factor.settings import FitSettings
 from stemfold._factor.solver import Callback, is_cancelled
 
 NonNegative = Literal["both", "decoder", "encoder", "neither"]
@@ -166,7 +166,7 @@ def _start(
         if shape != wanted:
             raise InputError(f"allowed must have the shape (rank, frames), {wanted}, not {shape}.")
     shared = {name: getattr(training, name) for name in ("beta", "sparsity", "iterations", "seed")}
-    settings = Settings(training.templates, training.allowed, **shared)
+    settings = FitSettings(training.templates, training.allowed, **shared)
     starts = settings.starts(data, axes, sizes)
     decoder = np.atleast_3d(starts["templates"]).transpose(1, 2, 0)
     encoder = np.random.default_rng(training.seed).spawn(1)[0].uniform(0, 2, decoder.shape)

@@ -31,7 +31,7 @@ def observed(
     if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         present: Any = ~values.mask
         weights = present if weights is None else weights * present
-    # A hidden peak would do harm too, since it would set the level of the whole fit.
+    # Clear the missing values if one is invalid, or is the peak that would set the fit's scale.
     if weights is not None and not weights.all():
         is_hidden = np.broadcast_to(weights == 0, array.shape)
         if not array.min() >= 0 or array.max() > array.max(where=~is_hidden, initial=0):

@@ -1,7 +1,7 @@
-"""A model's terms in the kernels, where threads share its groups and need no GIL.
+"""A model's terms, evaluated by the C++ kernels instead of numpy.
 
-A score gives a model dozens of small groups. In numpy, rendering them and pulling their gradients
-back would take as long as the sweeps, on one thread.
+A score gives a model dozens of small groups. In numpy, computing their values and gradients takes
+longer and holds the GIL, which the threads of the other pieces then wait for.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ class CompiledTerms:
 
     def __init__(self, sweep: engine.Sweep32, terms: Mapping[tuple[Factor, int], Term]) -> None:
         self._parameters: dict[Parameter, engine.Parameter] = {}
-        self._parts: dict[Parameter, Floats] = {}
+        self._halves: dict[Parameter, Floats] = {}
         trees: dict[Factor, list[tuple[int, engine.Tree]]] = {}
         self._members: dict[Factor, set[Parameter]] = {}
         for (factor, group), term in terms.items():
@@ -40,8 +40,8 @@ class CompiledTerms:
         if term.value.dtype != np.float32:
             raise NotCompilable(f"terms in {term.value.dtype}")
         if term not in self._parameters:
-            self._parts[term] = np.empty((2, *term.shape), np.float32)
-            self._parameters[term] = engine.Parameter(term.value, self._parts[term])
+            self._halves[term] = np.empty((2, *term.shape), np.float32)
+            self._parameters[term] = engine.Parameter(term.value, self._halves[term])
         return self._parameters[term].leaf()
 
     def refresh(self) -> None:
@@ -52,13 +52,13 @@ class CompiledTerms:
                 forest.set()
                 self._versions[factor] = version
 
-    def parts(self, factor: Factor, parameters: Sequence[Parameter]) -> list[Floats]:
-        """After a sweep for their factor."""
+    def gradient_halves(self, factor: Factor, parameters: Sequence[Parameter]) -> list[Floats]:
+        """Of these parameters. Call it after a sweep for their factor."""
         self._forests[factor].pull([self._parameters[parameter] for parameter in parameters])
-        return [self._parts[parameter] for parameter in parameters]
+        return [self._halves[parameter] for parameter in parameters]
 
     def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
-        """After `parts`, as `Parameter.step` for each."""
+        """Apply `Parameter.step` to each. Call it after `gradient_halves`."""
         plain = []
         for parameter in parameters:
             if type(parameter).step is Parameter.step:
@@ -66,5 +66,5 @@ class CompiledTerms:
                 plain.append((own, exponent * parameter.rate, parameter.sharpening))
                 parameter.touch()
             else:
-                parameter.step(self._parts[parameter], exponent)
+                parameter.step(self._halves[parameter], exponent)
         engine.take_steps(plain)

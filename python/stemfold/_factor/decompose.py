@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._factor.model import Group, Model
-from stemfold._factor.settings import Options, Settings
+from stemfold._factor.settings import FitSettings, Options
 from stemfold._factor.solver import Callback, Solver
 from stemfold._factor.terms import Term, constant
 
@@ -54,16 +54,16 @@ def nmf(
     *,
     templates: ArrayLike | None = None,
     activations: ArrayLike | None = None,
-    fixed: str | Collection[str] = Settings.fixed,
-    beta: float = Settings.beta,
+    fixed: str | Collection[str] = FitSettings.fixed,
+    beta: float = FitSettings.beta,
     weights: ArrayLike | None = None,
-    sparsity: float = Settings.sparsity,
-    iterations: int = Settings.iterations,
-    tol: float = Settings.tol,
-    solver: Solver = Settings.solver,
-    seed: int | None = Settings.seed,
+    sparsity: float = FitSettings.sparsity,
+    iterations: int = FitSettings.iterations,
+    tol: float = FitSettings.tol,
+    solver: Solver = FitSettings.solver,
+    seed: int | None = FitSettings.seed,
     progress: Callback | None = None,
-    cost_every: int = Settings.cost_every,
+    cost_every: int = FitSettings.cost_every,
 ) -> Factorisation:
     """Factorise V (bins, frames) ≈ templates (bins, rank) @ activations (rank, frames).
 
@@ -96,7 +96,7 @@ def nmf(
     >>> np.allclose(nmf(V, rank=1).reconstruct(), V)
     True
     """
-    settings = Settings(
+    settings = FitSettings(
         templates,
         activations,
         fixed,
@@ -125,7 +125,7 @@ def nmfd(
     >>> nmfd(np.ones((20, 50)), rank=3, frames=5).templates.shape
     (20, 3, 5)
     """
-    data, settings = Settings(**options).observe(V, ("bins", "frames"))
+    data, settings = FitSettings(**options).observe(V, ("bins", "frames"))
     return _factorise(data, {"rank": rank, "frames": frames}, None, settings)
 
 
@@ -146,13 +146,13 @@ def ntf(
     >>> ntf(np.ones((2, 20, 50)), rank=3).gains.shape
     (2, 3)
     """
-    data, settings = Settings(**options).observe(V, ("channels", "bins", "frames"))
+    data, settings = FitSettings(**options).observe(V, ("channels", "bins", "frames"))
     sizes = {"rank": rank} if frames is None else {"rank": rank, "frames": frames}
     return _factorise(data, sizes, gains, settings)
 
 
 def _factorise(
-    data: Floats, sizes: dict[str, int | None], gains: ArrayLike | None, settings: Settings
+    data: Floats, sizes: dict[str, int | None], gains: ArrayLike | None, settings: FitSettings
 ) -> Factorisation:
     axes = {
         "gains": ("channels", "rank"),
@@ -164,7 +164,7 @@ def _factorise(
     return fit_from(settings.starts(data, axes, sizes, gains=gains), data, settings)
 
 
-def fit_from(starts: Mapping[str, Floats], data: Floats, settings: Settings) -> Factorisation:
+def fit_from(starts: Mapping[str, Floats], data: Floats, settings: FitSettings) -> Factorisation:
     """Fit factors that are shaped as those of a `Factorisation`."""
     group = _group(starts, settings.parameter)
     costs = settings.solve(Model([group]), data)

@@ -35,9 +35,9 @@ class Triggered(Term):
             activations[k] = np.bincount(places.ravel(), values, frames + 1)[:frames]
         return activations
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        padded = np.concatenate([parts, np.zeros_like(parts[..., :1])], axis=-1)
-        pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        padded = np.concatenate([halves, np.zeros_like(halves[..., :1])], axis=-1)
+        pulled = np.empty((2, *self.inputs[0].shape), halves.dtype)
         for k, (shapes, places) in enumerate(zip(self._envelopes, self._places, strict=True)):
             pulled[:, k] = padded[:, k].take(places, axis=1) @ shapes.T
         return pulled
@@ -75,7 +75,7 @@ class Convolved(Term):
         envelopes.spread(*self._arguments(), self._activations)
         return self._activations.reshape(self.shape)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        parts = parts.reshape(2, *self._activations.shape)
-        pulled = envelopes.pull(*self._arguments(), parts, to_envelope=position == 1)
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        halves = halves.reshape(2, *self._activations.shape)
+        pulled = envelopes.pull(*self._arguments(), halves, to_envelope=position == 1)
         return pulled.reshape(2, *self.inputs[position].shape)

@@ -15,7 +15,7 @@ from stemfold._factor.solver import Callback, is_cancelled
 
 DENSE_PASSES = 4
 SPARSE_PASSES = 2
-"""Beside a sparse product, a pass costs more."""
+"""Fewer, since a sparse product is cheap, and so the passes take most of the time."""
 PLAIN_ITERATIONS = 3
 """The first ones have one pass and no momentum, as bolder steps end in worse minima more often."""
 PATIENCE = 10
@@ -47,7 +47,7 @@ def fit(
     step = _Iteration(matrix, len(templates), penalties)
     best = left.solved, right.solved
     costs = [cost := step.cost(*best)]
-    momentum, is_stalled = _Momentum(), False
+    momentum, is_stalled = _Extrapolation(), False
     for iteration in range(1, iterations + 1):
         is_plain = iteration <= PLAIN_ITERATIONS or is_stalled
         passes = 1 if is_plain else SPARSE_PASSES if matrix.is_sparse else DENSE_PASSES
@@ -55,7 +55,7 @@ def fit(
         before = cost
         left, right, cost = step(left, right, passes, 0 if is_plain else momentum.weight, order)
         if cost < costs[-1]:
-            best = left.solved, right.pushed
+            best = left.solved, right.extrapolated
         costs.append(float(np.minimum(cost, costs[-1])))
         if cost <= before:
             momentum.grow()
@@ -69,7 +69,7 @@ def fit(
         if is_cancelled(progress, iteration, step.unscaled(costs[-1])) or is_done:
             break
         if is_stalled:
-            # Momentum may be circling above the best point. A plain step from there tells.
+            # Momentum may be circling above the best point. A plain step from there shows if so.
             left, right, cost = _Factor.at(best[0]), _Factor.at(best[1]), costs[-1]
     templates, activations = (factor / matrix.factor_scale for factor in best)
     return templates, activations, [step.unscaled(cost) for cost in costs]
@@ -90,15 +90,15 @@ def best_activations(
 @dataclass(frozen=True)
 class _Factor:
     solved: Floats
-    pushed: Floats
-    """Extrapolated. The next step starts here, and the other factor's step sees this."""
+    extrapolated: Floats
+    """The next step starts here, and the other factor's step uses these values."""
 
     @classmethod
     def at(cls, values: Floats) -> "_Factor":
         return cls(values, values)
 
     def reordered(self, order: Integers) -> "_Factor":
-        return _Factor(self.solved[order], self.pushed[order])
+        return _Factor(self.solved[order], self.extrapolated[order])
 
 
 class _Iteration:
@@ -112,18 +112,18 @@ class _Iteration:
     def __call__(
         self, left: _Factor, right: _Factor, passes: int, momentum: float, order: Integers | None
     ) -> tuple[_Factor, _Factor, float]:
-        """The cost is that of the solved templates with the pushed activations."""
+        """The cost is that of the solved templates with the extrapolated activations."""
         if order is not None:
             left, right = left.reordered(order), right.reordered(order)
             left, right, cost = self(left, right, passes, momentum, None)
             return left.reordered(np.argsort(order)), right.reordered(np.argsort(order)), cost
-        right, _ = self._descend(1, right, left.pushed, passes, momentum)
-        left, share = self._descend(0, left, right.pushed, passes, momentum)
-        return left, right, self._total(share, left.solved, right.pushed)
+        right, _ = self._descend(1, right, left.extrapolated, passes, momentum)
+        left, gram_cost = self._descend(0, left, right.extrapolated, passes, momentum)
+        return left, right, self._total(gram_cost, left.solved, right.extrapolated)
 
     def cost(self, templates: Floats, activations: Floats) -> float:
-        _, share = self._descend(0, _Factor.at(templates), activations, 0, 0)
-        return self._total(share, templates, activations)
+        _, gram_cost = self._descend(0, _Factor.at(templates), activations, 0, 0)
+        return self._total(gram_cost, templates, activations)
 
     def unscaled(self, cost: float) -> float:
         return cost / self._matrix.scale / self._matrix.scale
@@ -132,19 +132,19 @@ class _Iteration:
         self, side: int, own: _Factor, other: Floats, passes: int, momentum: float
     ) -> tuple[_Factor, float]:
         penalty = self._penalties[side]
-        solved, pushed, share = self._kernels[side].descend(
-            other, own.pushed, own.solved, momentum, penalty.l1, penalty.l2, passes, side == 0
+        solved, extrapolated, gram_cost = self._kernels[side].descend(
+            other, own.extrapolated, own.solved, momentum, penalty.l1, penalty.l2, passes, side == 0
         )
-        return _Factor(solved, pushed), share
+        return _Factor(solved, extrapolated), gram_cost
 
-    def _total(self, share: float, templates: Floats, activations: Floats) -> float:
-        """The kernels' share has the templates' penalty in it."""
+    def _total(self, gram_cost: float, templates: Floats, activations: Floats) -> float:
+        """The cost with both penalties. The kernels' `gram_cost` includes the templates'."""
         own, other = self._penalties[0].cost(templates), self._penalties[1].cost(activations)
-        return self._matrix.euclidean_cost(share - own, (templates, activations)) + own + other
+        return self._matrix.euclidean_cost(gram_cost - own, (templates, activations)) + own + other
 
 
-class _Momentum:
-    """Grows while the cost falls, up to a ceiling that remembers where it last rose."""
+class _Extrapolation:
+    """A weight that grows while the cost falls, but not past the one at which it last rose."""
 
     def __init__(self) -> None:
         self.weight, self._ceiling = 0.5, 1.0

@@ -96,7 +96,8 @@ class Network:
         return cost, {name: gradients[name] for name in self.weights}
 
     def _gradients(self, *parameters: Parameter) -> list[Floats]:
-        return [(q - p) / self._objective.unit for p, q in self._objective.parts(parameters)]
+        halves = self._objective.gradient_halves(parameters)
+        return [(positive - negative) / self._objective.unit for negative, positive in halves]
 
     def _encoder_gradient(self, drive: Floats) -> Floats:
         rank, lags, bins = self.weights["encoder"].shape

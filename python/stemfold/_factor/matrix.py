@@ -17,8 +17,8 @@ from stemfold._native.matrix import Regression32, Regression64
 
 
 class Matrix:
-    """Checked data, which the kernels see at a peak of 1. So are the factors that they take:
-    templates (rank, bins) and activations (rank, frames), each times `factor_scale`.
+    """Checked data, which the kernels scale to a peak of 1. To match, they take templates
+    (rank, bins) and activations (rank, frames) that are multiplied by `factor_scale`.
 
     Dense data is not copied if it has a working type and adjacent rows or columns. Sparse data is
     kept both by rows and by columns, so that no two threads write to one place.
@@ -63,13 +63,13 @@ class Matrix:
         pieces = np.nditer(self._values, ["external_loop", "buffered", "zerosize_ok"], None, float)
         return sum(float(np.sum(np.multiply(piece, self.scale) ** power)) for piece in pieces)
 
-    def euclidean_cost(self, share: float, factors: Iterable[Floats]) -> float:
-        """½ |V − V̂|², scaled, given the `share` ½ |V̂|² − V · V̂ from Gram matrices.
+    def euclidean_cost(self, gram_cost: float, factors: Iterable[Floats]) -> float:
+        """½ |V − V̂|², scaled, from `gram_cost`, which is ½ |V̂|² − V · V̂.
 
-        Near a perfect fit, that share cancels ½ |V|², and the cost is found in a slower way.
+        Near a perfect fit, that cancels ½ |V|² down to rounding, so the cost is found directly.
         Only then are the scaled templates and activations taken from `factors`.
         """
-        cost = self.half_square + share
+        cost = self.half_square + gram_cost
         if not cost < (1e-3 if self.dtype == np.float32 else 1e-10) * self.half_square:
             return cost
         templates, activations = factors

@@ -170,7 +170,7 @@ class PackedModel:
         }
 
     def step(self, parameter: Parameter, exponent: float) -> None:
-        """After a sweep, apply the multiplicative rule without ever gathering the parts."""
+        """After a sweep, apply the multiplicative rule without ever gathering the halves."""
         key = self.whole_factors[parameter]
         self._sweep.step(key[1], parameter.value, exponent * parameter.rate)
         parameter.touch()
@@ -187,13 +187,13 @@ class PackedModel:
                 self._versions[key] = version
         return self._sweep
 
-    def parts(self, factor: Factor, group: int) -> tuple[Term, Floats]:
-        """After a sweep, a group's gradient parts and the term that they belong to.
+    def gradient_halves(self, factor: Factor, group: int) -> tuple[Term, Floats]:
+        """After a sweep, a group's gradient halves and the term that they belong to.
 
         Where the kernels place stamps themselves, it is the term of their amplitudes.
         """
         term = self._terms[factor, group]
         if (factor, group) not in self._buffers:
             self._buffers[factor, group] = np.zeros((2, *term.shape), self._dtype)
-        self._sweep.parts(group, parts := self._buffers[factor, group])
-        return term, parts
+        self._sweep.parts(group, halves := self._buffers[factor, group])
+        return term, halves

@@ -8,7 +8,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor import checks
 from stemfold._factor.decompose import Factorisation, fit_from
-from stemfold._factor.settings import Options, Settings
+from stemfold._factor.settings import FitSettings, Options
 
 
 def nmf2d(
@@ -32,7 +32,7 @@ def nmf2d(
     >>> nmf2d(np.ones((40, 50)), rank=2, frames=3, shifts=12).activations.shape
     (2, 12, 50)
     """
-    data, settings = Settings(**options).observe(V)
+    data, settings = FitSettings(**options).observe(V)
     axes = {
         "gains": ("channels", "rank"),
         "templates": ("bins", "rank", "frames"),

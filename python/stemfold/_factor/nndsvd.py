@@ -15,7 +15,7 @@ Variant = Literal["nndsvd", "nndsvda", "nndsvdar"]
 OVERSAMPLING = 10
 DENSE_POWER_ITERATIONS = 1
 SPARSE_POWER_ITERATIONS = 7
-"""The singular values of a sparse matrix fall slowly, so its vectors take longer to part."""
+"""The singular values of a sparse matrix fall slowly, so its vectors take longer to converge."""
 WARM_ITERATIONS = 10
 WARM_FILL = 0.3
 

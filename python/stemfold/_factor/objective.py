@@ -1,4 +1,7 @@
-"""The cost of a model on some data, and the two parts of its gradient."""
+"""The cost of a model on some data, and the two halves of its gradient (see `terms`).
+
+A "sweep" is one pass of a C++ kernel over the data.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -33,7 +36,7 @@ class BaseObjective(ABC):
     def __init__(self, model: Model, beta: float, scale: float) -> None:
         self.model, self.beta = model, beta
         self.unit = scale**beta
-        """The kernels work at a peak of 1, which multiplies the gradient's parts by this."""
+        """The kernels work at a peak of 1, which multiplies the gradient's halves by this."""
         self._penalised = [parameter for parameter in model.parameters if parameter.penalty]
 
     def cost(self) -> float:
@@ -44,32 +47,32 @@ class BaseObjective(ABC):
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
     ) -> float:
         """Go over the data once, for the gradient of one factor, or only of some of its parameters.
-        `parts` then gives it.
+        `gradient_halves` then gives it.
         """
 
     @abstractmethod
-    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+    def gradient_halves(self, parameters: Sequence[Parameter]) -> list[Floats]:
         """For each parameter of the factor last swept, an array (2, *shape), valid until the next
-        call. The cost's gradient is (parts[1] − parts[0]) / unit, wherever the factor is not zero.
+        call. The cost's gradient is (halves[1] − halves[0]) / unit where the factor is not zero.
         """
 
     def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
         """Apply the multiplicative rule to parameters of the factor last swept."""
-        for parameter, parts in zip(parameters, self.parts(parameters), strict=True):
-            parameter.step(parts, exponent)
+        for parameter, halves in zip(parameters, self.gradient_halves(parameters), strict=True):
+            parameter.step(halves, exponent)
 
     def _with_penalties(self, divergence: float) -> float:
         """The whole cost, from the divergence that the kernels found."""
         penalties = (p.penalty.cost(p.value) for p in self._penalised if p.penalty)
         return max(divergence, 0.0) / self.unit + sum(penalties)
 
-    def _with_penalty(self, parameter: Parameter, parts: Floats) -> Floats:
+    def _with_penalty(self, parameter: Parameter, halves: Floats) -> Floats:
         if parameter.penalty is None:
-            return parts
-        parts = np.require(parts, requirements="W")
-        for n, extra in enumerate(parameter.penalty.parts(parameter.value)):
-            parts[n] += self.unit * extra
-        return parts
+            return halves
+        halves = np.require(halves, requirements="W")
+        for n, extra in enumerate(parameter.penalty.gradient_halves(parameter.value)):
+            halves[n] += self.unit * extra
+        return halves
 
 
 class Objective(BaseObjective):
@@ -81,7 +84,7 @@ class Objective(BaseObjective):
             not change between sweeps that find the cost.
         weights: Of a shape that broadcasts to the data's.
         signed: Factors may be negative, the model is rectified, and zeros get a gradient too.
-        compiled: Each group's terms are a task for the kernels. That suits many small groups.
+        compiled: Evaluate the terms in C++, which is faster for many small groups.
     """
 
     def __init__(
@@ -121,16 +124,16 @@ class Objective(BaseObjective):
             cost = self._packed.current().run(*target, factor, groups, wants_cost)
         return self._with_penalties(cost) if wants_cost else 0.0
 
-    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+    def gradient_halves(self, parameters: Sequence[Parameter]) -> list[Floats]:
         if compiled := self._packed.compiled:
-            found = compiled.parts(self._factor, parameters)
+            found = compiled.gradient_halves(self._factor, parameters)
             return [self._with_penalty(*each) for each in zip(parameters, found, strict=True)]
         totals: dict[Parameter, Floats] = {}
         for group, term in self.model.terms(self._factor):
             if wanted := [parameter for parameter in parameters if parameter in term.parameters]:
-                owner, parts = (self._swept or self._packed).parts(self._factor, group)
+                owner, halves = (self._swept or self._packed).gradient_halves(self._factor, group)
                 for parameter in wanted:
-                    pulled = owner.pull(parts, parameter)
+                    pulled = owner.pull(halves, parameter)
                     totals[parameter] = (
                         totals[parameter] + pulled if parameter in totals else pulled
                     )
@@ -138,7 +141,7 @@ class Objective(BaseObjective):
 
     def step(self, parameters: Sequence[Parameter], exponent: float) -> None:
         if compiled := self._packed.compiled:
-            self.parts(parameters)
+            self.gradient_halves(parameters)
             return compiled.step(parameters, exponent)
         whole = self._packed.whole_factors if self._swept is self._packed else {}
         if others := [parameter for parameter in parameters if parameter not in whole]:

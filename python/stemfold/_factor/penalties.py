@@ -11,7 +11,7 @@ from stemfold._arrays import Floats
 class Penalty(Protocol):
     def cost(self, values: Floats) -> float: ...
 
-    def parts(self, values: Floats) -> tuple[Floats | float, Floats | float]:
+    def gradient_halves(self, values: Floats) -> tuple[Floats | float, Floats | float]:
         """The negative and the positive part of the cost's gradient."""
 
 
@@ -30,7 +30,7 @@ class ElasticNet:
             return 0.0
         return float((values * (self.l1 + self.l2 / 2 * values)).sum(dtype=np.float64))
 
-    def parts(self, values: Floats) -> tuple[Floats | float, Floats | float]:
+    def gradient_halves(self, values: Floats) -> tuple[Floats | float, Floats | float]:
         return 0.0, self.l1 + self.l2 * values if self.l2 else self.l1
 
 
@@ -47,7 +47,7 @@ class Prior:
         terms = self.weight * (self.centre * (logarithm - 1) + values)
         return float(terms.sum(dtype=np.float64))
 
-    def parts(self, values: Floats) -> tuple[Floats | float, Floats | float]:
+    def gradient_halves(self, values: Floats) -> tuple[Floats | float, Floats | float]:
         return self.weight * self._ratio(values), self.weight
 
     def _ratio(self, values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, get_args
+from typing import Any, Self, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +40,7 @@ class Options(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class FitSettings:
     templates: ArrayLike | None = None
     activations: ArrayLike | None = None
     fixed: str | Collection[str] = ()
@@ -71,13 +71,13 @@ class Settings:
     def fixed_factors(self) -> set[str]:
         return {self.fixed} if isinstance(self.fixed, str) else set(self.fixed)
 
-    def observe(self, V: ArrayLike, axes: Sequence[str] | None = None) -> tuple[Floats, "Settings"]:
+    def observe(self, V: ArrayLike, axes: Sequence[str] | None = None) -> tuple[Floats, Self]:
         """The checked data, and these settings with its mask among their weights."""
         data, weights = checks.observed(V, "V", axes, self.weights)
         return data, replace(self, weights=weights)
 
-    def observe_matrix(self, V: Any, axes: Sequence[str]) -> tuple[Any, "Settings"]:
-        """The same for a matrix that may be sparse. It stays so where kernels serve it."""
+    def observe_matrix(self, V: Any, axes: Sequence[str]) -> tuple[Any, Self]:
+        """The same for a matrix that may be sparse. It stays sparse if the kernels can fit it."""
         if checks.is_sparse(V):
             V = checks.sparse(V, "V", axes)
             if self.beta in (1, 2) and self.weights is None:

@@ -1,4 +1,4 @@
-"""The one loop of multiplicative updates."""
+"""The loop of multiplicative updates, which every model shares."""
 
 import math
 from collections import defaultdict
@@ -122,14 +122,14 @@ class _Stage:
 def _stages(model: Model, free: list[Parameter], greedy: bool) -> list[_Stage]:
     stages = []
     for factor in FACTORS:
-        rivals: defaultdict[Parameter, set[Parameter]] = defaultdict(set)
+        cofactors: defaultdict[Parameter, set[Parameter]] = defaultdict(set)
         for _, term in model.terms(factor):
             for parameter in term.parameters:
-                rivals[parameter].update(term.parameters)
+                cofactors[parameter].update(term.parameters)
         own: list[_Stage] = []
-        for parameter in filter(rivals.__contains__, free):
-            suited = (s for s in own if greedy or rivals[parameter].isdisjoint(s.parameters))
-            if (stage := next(suited, None)) is None:
+        for parameter in filter(cofactors.__contains__, free):
+            compatible = (s for s in own if greedy or cofactors[parameter].isdisjoint(s.parameters))
+            if (stage := next(compatible, None)) is None:
                 own.append(stage := _Stage(factor, []))
             stage.parameters.append(parameter)
         stages += own
@@ -157,9 +157,9 @@ class _Momentum:
         templates = [p for s in stages if s.factor == Factor.templates for p in s.parameters]
         self._templates_scale = any(parameter.penalty is None for parameter in templates)
 
-    def step(self, factor: Factor, parameter: Parameter, parts: Floats, exponent: float) -> None:
-        """Only one factor may gather speed in its scale: the templates, if theirs is free. If two
-        could, each would undo the other's overshoot, and both would run away until the cost rose.
+    def step(self, factor: Factor, parameter: Parameter, halves: Floats, exponent: float) -> None:
+        """Momentum may change the overall scale of only one factor: the templates, unless they
+        are fixed or penalised. Otherwise two factors would overshoot in turn, and diverge.
         """
         values = parameter.value
         if parameter not in self._saved:
@@ -167,7 +167,7 @@ class _Momentum:
             self._velocities[parameter] = np.zeros_like(values)
         engine.push(
             values,
-            np.ascontiguousarray(parts, values.dtype),
+            np.ascontiguousarray(halves, values.dtype),
             exponent * parameter.rate,
             0.0 if factor == Factor.gains else self.weight,
             self._velocities[parameter],
@@ -201,9 +201,9 @@ def _iterate(
         if momentum is None:
             objective.step(stage.parameters, exponent)
             continue
-        found = objective.parts(stage.parameters)
-        for parameter, parts in zip(stage.parameters, found, strict=True):
-            momentum.step(stage.factor, parameter, parts, exponent)
+        found = objective.gradient_halves(stage.parameters)
+        for parameter, halves in zip(stage.parameters, found, strict=True):
+            momentum.step(stage.factor, parameter, halves, exponent)
 
 
 def is_cancelled(progress: Callback | None, iteration: int, cost: float) -> bool:

@@ -23,7 +23,7 @@ from stemfold._native.engine import Factor, PartialSweep, SourceFactor
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class StampedSource:
     name: str
     stamps: Stamps
     weights: Term
@@ -59,7 +59,7 @@ class Source:
         return Group(self.name, templates, self.activations, shared_gains(self.gains, notes))
 
 
-def objective_of(sources: Sequence[Source], data: Floats, *, beta: float = 1.0) -> Objective:
+def objective_of(sources: Sequence[StampedSource], data: Floats, *, beta: float = 1.0) -> Objective:
     """The objective of a sum of sources, by the partial sweep wherever that applies."""
     model = Model(source.group for source in sources)
     shared = all(isinstance(s.weights, Parameter) and s.weights.shape[0] == 1 for s in sources)
@@ -76,7 +76,7 @@ class _PartialObjective(Objective):
     The kernel gives the numerators. The denominators do not depend on the data.
     """
 
-    def __init__(self, model: Model, sources: Sequence[Source], data: Floats) -> None:
+    def __init__(self, model: Model, sources: Sequence[StampedSource], data: Floats) -> None:
         super().__init__(model, data)
         self._sweep = PartialSweep(self.data, self.unit, relative_floor(1))
         unfiltered = constant(np.ones(model.bins))
@@ -108,7 +108,7 @@ class _PartialObjective(Objective):
     def sweep(
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
     ) -> float:
-        """Weights and filters are both templates, so the work waits for `parts` if it can."""
+        """Weights and filters are both templates, so most work waits for `gradient_halves`."""
         self._numerators.clear()
         if not wants_cost:
             return 0.0
@@ -116,7 +116,7 @@ class _PartialObjective(Objective):
         cost = self._run(wanted.get(factor, SourceFactor.weights), wants_cost=True)
         return self._with_penalties(cost)
 
-    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
+    def gradient_halves(self, parameters: Sequence[Parameter]) -> list[Floats]:
         found: dict[Term, Floats] = {}
         for wanted in SourceFactor:
             terms = [own[wanted.value] for own in self._terms]
@@ -125,13 +125,13 @@ class _PartialObjective(Objective):
             if wanted not in self._numerators:
                 self._run(wanted, wants_cost=False)
             for n, term in enumerate(terms):
-                parts = found[term] = np.empty((2, *term.shape), np.float32)
-                parts[0] = self._numerators[wanted][n].reshape(term.shape)
-                parts[1] = self._denominators(wanted, n, *self._values(n))
+                halves = found[term] = np.empty((2, *term.shape), np.float32)
+                halves[0] = self._numerators[wanted][n].reshape(term.shape)
+                halves[1] = self._denominators(wanted, n, *self._values(n))
                 if wanted == SourceFactor.gains:
-                    parts *= self.unit
+                    halves *= self.unit
                 elif wanted == SourceFactor.filter:
-                    np.divide(parts[0], term.value, out=parts[0], where=term.value > 0)
+                    np.divide(halves[0], term.value, out=halves[0], where=term.value > 0)
         return [self._with_penalty(parameter, found[parameter]) for parameter in parameters]
 
     def _run(self, wanted: SourceFactor, *, wants_cost: bool) -> float:

@@ -27,22 +27,22 @@ class SparseObjective(BaseObjective):
         self._terms = group.templates, group.activations
         self._kernels = matrix.for_templates(rank), matrix.for_activations(rank)
         self._buffers = [np.empty((2, rank, length), matrix.dtype) for length in matrix.shape]
-        self._parts = self._buffers[0]
+        self._halves = self._buffers[0]
 
     def sweep(
         self, factor: Factor, only: Sequence[Parameter] | None = None, *, wants_cost: bool = False
     ) -> float:
         factors = [term.value.reshape(term.shape[0], -1) for term in self._terms]
         side = int(factor == Factor.activations)
-        self._parts = self._buffers[side]
+        self._halves = self._buffers[side]
         own, other, kernel = factors[side], factors[1 - side], self._kernels[side]
         if self.beta == 1:
-            cost = kernel.ratios(other, own, relative_floor(1), wants_cost, self._parts)
+            cost = kernel.ratios(other, own, relative_floor(1), wants_cost, self._halves)
         else:
-            cost = kernel.products(other, own, self._parts)
+            cost = kernel.products(other, own, self._halves)
             if wants_cost:
                 cost = self._matrix.euclidean_cost(cost, map(self._matrix.scaled, factors))
         return self._with_penalties(cost) if wants_cost else 0.0
 
-    def parts(self, parameters: Sequence[Parameter]) -> list[Floats]:
-        return [self._with_penalty(p, self._parts.reshape(2, *p.shape)) for p in parameters]
+    def gradient_halves(self, parameters: Sequence[Parameter]) -> list[Floats]:
+        return [self._with_penalty(p, self._halves.reshape(2, *p.shape)) for p in parameters]

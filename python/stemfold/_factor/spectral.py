@@ -63,7 +63,7 @@ class SpectralModel:
         self._sides = dict.fromkeys(Factor, Side.signals)
         self._sides |= {filtering: Side.filters, Factor.none: Side.none}
         terms = {Side.signals: convolution.signals, Side.filters: convolution.filters}
-        self._parts = {
+        self._halves = {
             side: (term, np.empty((2, *term.shape), np.float32)) for side, term in terms.items()
         }
         self._failures, self._waits = dict.fromkeys(Side, 0), dict.fromkeys(Side, 0)
@@ -71,8 +71,8 @@ class SpectralModel:
     def run(self, factor: Factor, *, wants_cost: bool) -> float | None:
         """The cost if it is wanted, or None if the general sweep has to do this one.
 
-        That is so where the values' range is too wide for the transforms. It tends to stay so, and
-        each failure therefore makes the wait for the next try longer.
+        The FFTs lose too much precision where the values span a wide range. That tends to last, so
+        each failure makes the wait for the next try longer.
         """
         convolution, side = self._convolution, self._sides[factor]
         if self._waits[side] > 0:
@@ -84,13 +84,13 @@ class SpectralModel:
             np.ascontiguousarray(convolution.filters.value),
             side,
             wants_cost,
-            self._parts.get(side, self._parts[Side.signals])[1],
+            self._halves.get(side, self._halves[Side.signals])[1],
         )
         if cost is None:
             self._waits[side] = 4 ** self._failures[side] - 1
             self._failures[side] += 1
         return cost
 
-    def parts(self, factor: Factor, group: int) -> tuple[Term, Floats]:
-        """After a sweep, the gradient parts of the side that holds a factor, and its term."""
-        return self._parts[self._sides[factor]]
+    def gradient_halves(self, factor: Factor, group: int) -> tuple[Term, Floats]:
+        """After a sweep, the gradient halves of the side that holds a factor, and its term."""
+        return self._halves[self._sides[factor]]

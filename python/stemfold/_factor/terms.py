@@ -1,8 +1,10 @@
 """Factors that are built from fewer parameters.
 
 A term is an array that is linear in each of its parameters and has no negative coefficient. It
-renders its value, and pulls the two parts of a gradient back to a parameter. Parts travel as one
-array of shape (2, *term.shape): the numerator of the multiplicative rule, then the denominator.
+computes its value, and passes a gradient back to its parameters by the chain rule ("pulls" it).
+
+The multiplicative rule needs the gradient as a difference of two non-negative arrays. These two
+"halves" are kept in one array of shape (2, *term.shape): the numerator, then the denominator.
 """
 
 import math
@@ -54,25 +56,25 @@ class Term(ABC):
             self._cache = version, self._render()
         return self._cache[1]
 
-    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
-        """Turn this term's gradient parts into those of one of its parameters."""
+    def pull(self, halves: Floats, parameter: "Parameter") -> Floats:
+        """Turn this term's gradient halves into those of one of its parameters."""
         first, *others = (
-            term.pull(self._pull_back(parts, position), parameter)
+            term.pull(self._pull_back(halves, position), parameter)
             for position, term in enumerate(self.inputs)
             if parameter in term.parameters
         )
         return sum(others, first)
 
     def compile(self, *inputs: engine.Tree) -> engine.Tree | None:
-        """The same term in the kernels, if they have its kind, from its inputs there."""
+        """This term as a tree of the C++ kernels, from its inputs' trees. None if they lack it."""
         return None
 
     @abstractmethod
     def _render(self) -> Floats: ...
 
     @abstractmethod
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        """The gradient parts of the input at that position."""
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        """The gradient halves of the input at that position."""
 
     def __mul__(self, other: "Term") -> "Term":
         return _Product(self, other) if isinstance(other, Term) else NotImplemented
@@ -105,7 +107,7 @@ class Parameter(Term):
     """
 
     sharpening: engine.Sharpening | None = None
-    """Follows each plain step."""
+    """If set, it is applied after each step, and makes the largest values larger still."""
 
     def __init__(
         self,
@@ -141,26 +143,26 @@ class Parameter(Term):
         self.touch()
 
     def touch(self) -> None:
-        """Say that `value` was written into."""
+        """Record that `value` was changed in place, so that other terms notice."""
         self._version += 1
 
-    def step(self, parts: Floats, exponent: float) -> None:
+    def step(self, halves: Floats, exponent: float) -> None:
         """Apply the multiplicative rule."""
         if self.sharpening:
-            own = engine.Parameter(self._values, np.array(parts, np.float32, order="C"))
+            own = engine.Parameter(self._values, np.array(halves, np.float32, order="C"))
             engine.take_steps([(own, exponent * self.rate, self.sharpening)])
         else:
-            parts = np.ascontiguousarray(parts, self._values.dtype)
-            engine.update(self._values, parts, exponent * self.rate)
+            halves = np.ascontiguousarray(halves, self._values.dtype)
+            engine.update(self._values, halves, exponent * self.rate)
         self.touch()
 
-    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
-        return parts
+    def pull(self, halves: Floats, parameter: "Parameter") -> Floats:
+        return halves
 
     def _render(self) -> Floats:
         return self._values
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         raise IndexError("a parameter has no inputs")
 
 
@@ -185,11 +187,11 @@ class _Product(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value * self.inputs[1].value
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         own, other = self.inputs[position], self.inputs[1 - position]
         axes = "abcdefgh"[: len(self.shape)]
         kept = "".join(axis for n, axis in enumerate(axes) if own.shape[n] == self.shape[n])
-        return np.einsum(f"z{axes},{axes}->z{kept}", parts, other.value).reshape(2, *own.shape)
+        return np.einsum(f"z{axes},{axes}->z{kept}", halves, other.value).reshape(2, *own.shape)
 
 
 class _Take(Term):
@@ -203,10 +205,10 @@ class _Take(Term):
     def _render(self) -> Floats:
         return np.take(self.inputs[0].value, self._indices, self._axis)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         outer, length, inner = _around(self.inputs[0].shape, self._axis)
-        pulled = np.empty((2 * outer, length, inner), parts.dtype)
-        slices = np.ascontiguousarray(parts).reshape(2 * outer, self._indices.size, inner)
+        pulled = np.empty((2 * outer, length, inner), halves.dtype)
+        slices = np.ascontiguousarray(halves).reshape(2 * outer, self._indices.size, inner)
         engine.add_slices(slices, self._indices, pulled)
         return pulled.reshape(2, *self.inputs[0].shape)
 
@@ -222,8 +224,8 @@ class _Sum(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value.sum(self._axis)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        return np.broadcast_to(np.expand_dims(parts, 1 + self._axis), (2, *self.inputs[0].shape))
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        return np.broadcast_to(np.expand_dims(halves, 1 + self._axis), (2, *self.inputs[0].shape))
 
 
 class _Reshape(Term):
@@ -236,12 +238,12 @@ class _Reshape(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value.reshape(self.shape)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        return parts.reshape(2, *self.inputs[0].shape)
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        return halves.reshape(2, *self.inputs[0].shape)
 
 
 def _around(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
-    """A shape with all the axes before one joined, and all those after it."""
+    """The size of all the axes before `axis`, its own length, and the size of those after it."""
     return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
 
 
@@ -280,8 +282,8 @@ class Stamped(Term):
         engine.stamp(*self.tables, amplitudes, self._spectra, pull_back=False)
         return self._spectra
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
-        for spectra, amplitudes in zip(np.ascontiguousarray(parts), pulled, strict=True):
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        pulled = np.empty((2, *self.inputs[0].shape), halves.dtype)
+        for spectra, amplitudes in zip(np.ascontiguousarray(halves), pulled, strict=True):
             engine.stamp(*self.tables, amplitudes, spectra, pull_back=True)
         return pulled

@@ -170,15 +170,15 @@ def _flush(path: Path) -> None:
 def _carry_over(old: Path, new: Path, stale: Callable[[Path], bool] | None = None) -> None:
     """Link into `new` all that only `old` has, leaving `old` complete in case we are killed."""
     for entry in old.iterdir():
-        twin = new / entry.name
+        copy = new / entry.name
         if entry.is_dir() and not entry.is_symlink():
-            twin.mkdir(exist_ok=True)
-            _carry_over(entry, twin)
-        elif not os.path.lexists(twin) and not (stale and stale(entry)):
+            copy.mkdir(exist_ok=True)
+            _carry_over(entry, copy)
+        elif not os.path.lexists(copy) and not (stale and stale(entry)):
             try:
-                os.link(entry, twin, follow_symlinks=False)
+                os.link(entry, copy, follow_symlinks=False)
             except (OSError, NotImplementedError):
-                shutil.copy2(entry, twin, follow_symlinks=False)
+                shutil.copy2(entry, copy, follow_symlinks=False)
     shutil.copymode(old, new)
 
 

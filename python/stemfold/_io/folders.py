@@ -6,7 +6,7 @@ from stemfold._io.audio.reading import AUDIO_SUFFIXES
 
 
 def is_recording(path: Path) -> bool:
-    """By its name. Hidden files, such as the ._ twins that macOS leaves, are none."""
+    """Judged by its name. Hidden files, such as the ._ files that macOS leaves, do not count."""
     return path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith(".")
 
 

@@ -1,4 +1,4 @@
-"""Names from users' files: made printable, distinct and safe, and read for what they say."""
+"""Making names from users' files printable, distinct and safe, and recognising drums' names."""
 
 import re
 import unicodedata
@@ -35,7 +35,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def spelling_key(name: str) -> str:
-    """What stays the same when a name is typed again, in other case or with other accent codes."""
+    """A key for comparing names that ignores letter case and how accents are encoded."""
     return unicodedata.normalize("NFKC", printable(name).upper().casefold()).rstrip(". ")
 
 
@@ -72,7 +72,7 @@ def is_drum_name(name: str, pitches: Iterable[float]) -> bool:
     if _DRUM_ALONE.fullmatch(words):
         return True
     keys = set(pitches)
-    if words == "tom":  # A singer, unless he keeps to the keys of the toms.
+    if words == "tom":  # A person's name, unless all the notes are on the keys of the toms.
         return keys <= {41, 43, 45, 47, 48, 50}
     if not _DRUM.search(words):
         return False

@@ -1,4 +1,4 @@
-"""A track's folder, in which stemfold tells its own files from the user's.
+"""Writing a track's folder, and telling stemfold's own files in it from the user's.
 
 A stem carries a tag made from its file name, so a renamed copy counts as the user's. Whatever is
 not a stem is listed in a hidden receipt, which a folder of stems alone does not need.
@@ -18,7 +18,7 @@ from stemfold._io.files import atomic_folder
 
 RECEIPT_NAME = ".stemfold.json"
 _VERSION = 1
-_TAG_REACH_BYTES = 1 << 14
+_TAG_SEARCH_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def has_tag(path: Path, tag: str) -> bool:
         return False
     try:
         with path.open("rb") as file:
-            head = file.read(_TAG_REACH_BYTES)
+            head = file.read(_TAG_SEARCH_BYTES)
             file.seek(-len(head), os.SEEK_END)
             return tag.encode() in head + file.read()
     except OSError:

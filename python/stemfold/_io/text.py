@@ -1,4 +1,4 @@
-"""Text whose encoding nobody wrote down."""
+"""Decoding text whose encoding is not stated."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from contextlib import suppress
 from stemfold._errors import warn
 from stemfold._instruments import family_of_name
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -21,7 +21,7 @@ _SAMPLE_BYTES, _MOST_WORDS = 1_000_000, 200
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,40}[\x80-\xff][\x40-\x7e\x80-\xff]{0,80}")
 _SIGNS = rb"\xa1[\xa1-\xfe]|\xa2[\xa1-\xfe]|\xa3[\xa1-\xfe]"
 # The bytes of everyday words in each code page. Nearly any bytes are valid in all of them.
-_EVERYDAY = {
+_USUAL_BYTES = {
     # Accented letters stand among plain ones, but for a few short words.
     "cp1252": rb"(?!.*[\x80-\xff]{3})(?=.*[A-Za-z]|.$)(?!.*[\xa3-\xa5\xb3\xb9\xbf][A-Za-z])"
     rb"[^\x81\x83\x86-\x89\x8d\x8f\x90\x9d]+",
@@ -39,7 +39,7 @@ _CODE_PAGES = {
     "cp949": "Korean",
     "gbk": "Chinese",
 }
-# These are believed only for a word that is known.
+# These are chosen only if they turn a word into a known name of an instrument or a track.
 _RARER_CODE_PAGES = {"big5": "Chinese", "koi8_r": "Cyrillic", "cp866": "Cyrillic"}
 # What tracks are called besides instruments: melody, accompaniment, drums, left hand and so on.
 _TRACK_WORDS = re.compile(
@@ -51,8 +51,8 @@ _TRACK_WORDS = re.compile(
 
 
 def evident_encoding(data: bytes) -> str | None:
-    """The one that a byte-order mark shows, or the zeros of UTF-16."""
-    for mark, encoding in _MARKS:
+    """The encoding, if a byte-order mark or the zero bytes of UTF-16 show it."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:400]
@@ -98,12 +98,12 @@ def guess_encoding(texts: Iterable[bytes], source: object = None) -> str:
         for name in pages
         if _decodes(sample, name) and any(_is_known(word, name) for word in words)
     ]
-    everyday = [
+    common = [
         name
         for name in valid
-        if sum(bool(re.fullmatch(_EVERYDAY[name], word)) for word in words) > 0.7 * len(words)
+        if sum(bool(re.fullmatch(_USUAL_BYTES[name], word)) for word in words) > 0.7 * len(words)
     ]
-    choices = named or everyday
+    choices = named or common
     is_doubtful = not named and choices == ["cp1251"]
     # Hebrew and Arabic read as Cyrillic with no capitals, and a Chinese character as two letters.
     is_doubtful = is_doubtful and (sample.decode("cp1251").islower() or max(map(len, words)) < 3)

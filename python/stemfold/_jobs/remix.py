@@ -22,7 +22,7 @@ from stemfold._io.stem_folders import has_tag
 from stemfold._jobs.separate import Request, Separation
 from stemfold._models.other import OTHER
 from stemfold._options import flag
-from stemfold._practice.exercise import Exercise, Span
+from stemfold._practice.exercise import Exercise, TimeRange
 from stemfold._practice.passage import BarRange
 from stemfold._progress import Progress, no_progress
 from stemfold._score import Score
@@ -143,7 +143,7 @@ class Remix(NamedTuple):
     """
 
     parts: Sequence[str]
-    span: Span
+    span: TimeRange
     hints: tuple[str, ...]
     notice: str
 

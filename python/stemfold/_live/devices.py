@@ -10,7 +10,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, StemfoldError, import_extra, warn
-from stemfold._live.sources import Stream
+from stemfold._live.sources import LiveInput
 
 _BLOCK_SECONDS = 0.016
 # Input waits in the device's buffer while a hop is worked on. The buffer adds no delay of its own.
@@ -19,7 +19,7 @@ _INPUT_BUFFER_SECONDS = 0.1
 _HEAD_START_SECONDS = 0.032
 
 
-def device_source(device: str, sample_rate: int | None, channels: int) -> Stream:
+def device_source(device: str, sample_rate: int | None, channels: int) -> LiveInput:
     """With no sample rate, the device's own."""
     library, name = _sounddevice(), f"device {device}"
     if sample_rate is None:
@@ -40,7 +40,7 @@ def device_source(device: str, sample_rate: int | None, channels: int) -> Stream
                     warn(f"Samples from {name} were lost, as the computer fell behind.")
                 yield block
 
-    return Stream(name, sample_rate, channels, blocks())
+    return LiveInput(name, sample_rate, channels, blocks())
 
 
 @contextmanager

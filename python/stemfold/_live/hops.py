@@ -11,8 +11,13 @@ OVERLAP = 4
 def live_grid(sample_rate: int, window_seconds: float = 0.128) -> Grid:
     """The longest window within these seconds that has a fast FFT and a hop that can be halved."""
     longest = int(window_seconds / OVERLAP * sample_rate) // 2
-    hop = 2 * next(half for half in range(longest, 0, -1) if 210**16 % half == 0)
+    hop = 2 * next(filter(_has_small_factors, range(longest, 0, -1)))
     return Grid(sample_rate, OVERLAP * hop, hop)
+
+
+def _has_small_factors(length: int) -> bool:
+    """Whether no prime factor is above 7, which makes an FFT fast."""
+    return (2 * 3 * 5 * 7) ** 16 % length == 0
 
 
 class Hops:

@@ -187,7 +187,7 @@ class LiveSeparator:
         if self._aligned:
             cues = self._cues.at((self._hops_done - OVERLAP / 2) * self._grid.hop_seconds, 1.0)
         else:
-            # The follower is late by about as much as the frame's centre is behind its end.
+            # The follower lags by about half a window, so its position suits the frame's centre.
             position = self._follower.position
             cues = self._cues.at(position.seconds, position.tempo)
         spectrum, tuning_cents = self._hops.analyse(samples), self._follower.tuning_cents

@@ -10,13 +10,13 @@ from stemfold._errors import InputError, StemfoldError
 from stemfold._jobs.stems import Stems
 from stemfold._live.separator import LiveSeparator
 from stemfold._live.sinks import GrowingStems
-from stemfold._live.sources import Stream
+from stemfold._live.sources import LiveInput
 
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 def run(
-    source: Stream, live: LiveSeparator, files: GrowingStems, monitor: Callable[[Stems], None]
+    source: LiveInput, live: LiveSeparator, files: GrowingStems, monitor: Callable[[Stems], None]
 ) -> bool:
     """Write all that is heard, and pass it to `monitor`. Returns whether a signal ended it."""
 
@@ -53,7 +53,7 @@ class _Stopped(BaseException):
 
 
 class _Stop:
-    """A signal breaks off waiting, never work, so that all files end on the same sample."""
+    """A signal interrupts only the waits for input and output, so all files end on one sample."""
 
     is_asked = _is_waiting = False
 

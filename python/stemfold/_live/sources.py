@@ -18,7 +18,7 @@ _PIPE_BYTES = 1 << 14
 _FILE_SIGNATURES = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")
 
 
-class Stream(NamedTuple):
+class LiveInput(NamedTuple):
     name: str
     sample_rate: int
     channels: int
@@ -26,7 +26,7 @@ class Stream(NamedTuple):
     """Each of shape (length, channels). Nothing is read until the first is asked for."""
 
 
-def file_source(path: Path) -> Stream:
+def file_source(path: Path) -> LiveInput:
     try:
         audio = open_audio(path)
     except InputError:
@@ -37,10 +37,10 @@ def file_source(path: Path) -> Stream:
     # Each piece opens the file anew, so one serves many blocks.
     pieces = (piece.sound.samples.T for piece in cut(audio, _PIECE_SECONDS))
     blocks = (s[n : n + _FILE_BLOCK] for s in pieces for n in range(0, len(s), _FILE_BLOCK))
-    return Stream(audio.name, audio.sample_rate, audio.channels, blocks)
+    return LiveInput(audio.name, audio.sample_rate, audio.channels, blocks)
 
 
-def _float_file(path: Path) -> Stream | None:
+def _float_file(path: Path) -> LiveInput | None:
     try:
         info = soundfile.info(path)
     except (soundfile.SoundFileError, TypeError):  # TypeError: a .raw file has no header.
@@ -48,10 +48,10 @@ def _float_file(path: Path) -> Stream | None:
     if info.subtype not in ("FLOAT", "DOUBLE"):
         return None
     blocks = soundfile.blocks(path, _FILE_BLOCK, always_2d=True)
-    return Stream(path.name, info.samplerate, info.channels, blocks)
+    return LiveInput(path.name, info.samplerate, info.channels, blocks)
 
 
-def pipe_source(pipe: io.BufferedIOBase, pcm: Pcm, sample_rate: int, channels: int) -> Stream:
+def pipe_source(pipe: io.BufferedIOBase, pcm: Pcm, sample_rate: int, channels: int) -> LiveInput:
     """Whatever has arrived is passed on at once."""
 
     def blocks() -> Generator[Floats, None, None]:
@@ -69,4 +69,4 @@ def pipe_source(pipe: io.BufferedIOBase, pcm: Pcm, sample_rate: int, channels: i
         if data:
             warn("Standard input ended in the middle of a sample. Check --pcm and --channels.")
 
-    return Stream("standard input", sample_rate, channels, blocks())
+    return LiveInput("standard input", sample_rate, channels, blocks())

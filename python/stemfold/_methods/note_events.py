@@ -31,7 +31,7 @@ class Events(NamedTuple):
     strokes: Floats
     """Rows of (seconds, pitch, amplitude)."""
     releases: Floats
-    """Rows of (seconds, pitch). One of a key that is not sounding means nothing."""
+    """Rows of (seconds, pitch). The release of a key that is not sounding is ignored."""
 
 
 Detector = Callable[[Recording, float], Events]

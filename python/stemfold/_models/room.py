@@ -52,9 +52,9 @@ class _Shares(Parameter):
     """Levels with a sum of one. The loudness is left to the activations, so that both can take
     long steps at once."""
 
-    def step(self, parts: Floats, exponent: float) -> None:
-        if (parts > 0).all():
-            ratios = parts[0] / parts[1]
+    def step(self, halves: Floats, exponent: float) -> None:
+        if (halves > 0).all():
+            ratios = halves[0] / halves[1]
             ratios = (ratios / np.vdot(ratios, self.value)) ** (exponent * self.rate)
             levels = self.value * ratios.clip(1 / _LONGEST_STEP, _LONGEST_STEP)
             self.assign(levels / levels.sum())

@@ -31,7 +31,9 @@ class Sweep32:
         groups: Sequence[int],
         wants_cost: bool,
     ) -> float: ...
-    def parts(self, group: int, out: Floats) -> None: ...
+    def parts(self, group: int, out: Floats) -> None:
+        """Writes the gradient's halves. Throughout the kernels they are called `parts`."""
+
     def step(self, group: int, values: Floats, exponent: float) -> None: ...
     def place_stamps(
         self, group: int, shapes: Floats, kinds: Integers, starts: Integers

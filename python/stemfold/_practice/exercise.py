@@ -24,7 +24,7 @@ _FADE_IN_SECONDS, _FADE_OUT_SECONDS = 0.005, 0.03
 _EARLY_SECONDS = 0.04
 
 
-class Span(NamedTuple):
+class TimeRange(NamedTuple):
     """Seconds of the recording. A `stop` of None is its end."""
 
     start: float
@@ -52,7 +52,7 @@ class Exercise:
             )
         if not (isinstance(self.count_in, Integral) and 0 <= self.count_in <= _MOST_COUNT_IN):
             raise InputError(f"--count-in {self.count_in}: give from 0 to {_MOST_COUNT_IN} bars.")
-        _ = self._stretcher  # A missing extra is to be named before the work begins.
+        _ = self._stretcher  # So that a missing extra is reported before the work begins.
 
     @cached_property
     def _stretcher(self) -> Stretcher | None:
@@ -67,7 +67,7 @@ class Exercise:
 
     @property
     def details(self) -> list[str]:
-        """What tells the result from the whole recording, for its title."""
+        """Phrases for the title, such as the bars and the speed."""
         texts = {
             f"bars {self.bars}": self.bars,
             f"{100 * self.speed:g}%": self.speed != 1,
@@ -75,12 +75,12 @@ class Exercise:
         }
         return [text for text, applies in texts.items() if applies]
 
-    def span(self, played: Sequence[Bar]) -> Span:
+    def span(self, played: Sequence[Bar]) -> TimeRange:
         """What is kept of a recording that has these bars."""
         if self.bars is None:
-            return Span(played[0].start if self.count_in else 0.0, None)
+            return TimeRange(played[0].start if self.count_in else 0.0, None)
         chosen = played[self.bars.find(played)]
-        return Span(chosen[0].start, None if self.bars.last is None else chosen[-1].stop)
+        return TimeRange(chosen[0].start, None if self.bars.last is None else chosen[-1].stop)
 
     def blocks(
         self, mix: Iterable[Floats], played: Sequence[Bar], sample_rate: int, channels: int

@@ -16,7 +16,7 @@ _STEP_SECONDS, _STEPS_IN_WINDOW = 0.1, 4
 _LOUDEST_LUFS, _SOFTEST_LUFS = -16.0, -28.0
 _CEILING = 0.8  # A decoded MP3 overshoots what was encoded.
 _MOST_BOOST_DB = 40.0
-"""Over the recording's own gain. Anything softer is no part, but what a silent stem holds."""
+"""The most gain beyond the recording's own. A softer stem holds only leakage from other parts."""
 _PROMINENCE_DB = 8.0
 _LEAST_DUCKING_DB, _MOST_DUCKING_DB = 8.0, 24.0
 
@@ -84,7 +84,7 @@ class Meter:
     def lufs(self, stem: int, track: Track) -> float:
         mean = np.full(_STEPS_IN_WINDOW, 1 / _STEPS_IN_WINDOW)
         windows = np.convolve(self.powers(stem, track), mean, "valid")
-        # The standard's absolute gate is replaced by one below the peak, since the gain is to come.
+        # The standard's absolute gate is relative to the peak here, as the gain is not known yet.
         for gate in (1e-6 * windows.max(), None):
             windows = windows[windows >= (0.1 * windows.mean() if gate is None else gate)]
         return float(-0.691 + 10 * np.log10(windows.mean() + 1e-30))

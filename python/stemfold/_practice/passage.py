@@ -21,7 +21,7 @@ class BarRange:
     last: int | None
     """None runs to the end of the recording."""
     playing: int = 1
-    """Which time that they are played, from 1."""
+    """Which pass through these bars, counted from 1, where they are repeated."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -59,7 +59,7 @@ class BarRange:
         return playings[self.playing - 1]
 
     def _playings(self, bars: Sequence[Bar]) -> Iterator[slice]:
-        """A playing that turns back to the first bar before it has reached the last is none."""
+        """Each pass from the first bar to the last. One that jumps back early is left out."""
         start = None
         for place, bar in enumerate(bars):
             if start is not None and bar.movement != bars[start].movement:

@@ -1,4 +1,4 @@
-"""Stems that wait on disk, since the tracks' levels are known only when all has been heard."""
+"""Keeping stems on disk until all are measured, and the tracks' levels can be set."""
 
 import tempfile
 from collections.abc import Callable, Iterable, Sequence

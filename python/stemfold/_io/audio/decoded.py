@@ -1,4 +1,4 @@
-"""Sound that has been decoded, with what was wrong on the way."""
+"""Decoded sound, with a record of any damage that the decoder met."""
 
 from collections import Counter
 from itertools import groupby
@@ -51,7 +51,7 @@ def check_finite(samples: Floats, name: object, start_seconds: float, sample_rat
 
 
 class Decoded:
-    """Blocks in a spool. Their shape may change along the way, until they are `unified`.
+    """Blocks in a spool. Their shape may change along the way, until `unify` is called.
 
     Attributes:
         seconds: Their length.

@@ -16,7 +16,7 @@ from stemfold._io.audio.tags import CARRIED, Tags
 
 _ATTACHED_PICTURE = 0x400
 _TIME_MAY_JUMP = 0x200
-_LONGEST_GAP_SECONDS = 10.0  # Where time may jump, a longer one is a new clock.
+_LONGEST_GAP_SECONDS = 10.0  # In formats whose time stamps may restart, a longer gap is one.
 _JITTER_SECONDS = 0.1
 _ROUNDING_SECONDS = 0.002
 _UNNOTICED_SECONDS = 0.1
@@ -99,7 +99,7 @@ class _Track:
         sound.tags = self._tags()
 
     def _judge_end(self, stated_length: int) -> None:
-        """Decide if the sound is cut short. A header is surer than a failure at the end."""
+        """Decide if the sound is cut short. A length in the header overrules a decoding error."""
         sound, times = self._sound, self._sound.damaged_seconds
         if times and times[-1] > sound.seconds - _JITTER_SECONDS:
             times.pop()

@@ -62,7 +62,7 @@ class InPlace:
         except REFUSALS:
             return None
         if stream.stated_length and stream.hides_only_length:
-            # That has proved true, and libsndfile reads a whole file without the GIL.
+            # The header's length is right, so libsndfile may open the file itself, without the GIL.
             sound._stream = replace(stream, pieces=[range(path.stat().st_size)])
         if stream.is_cut_short:
             warn(f"{path} {cut_short(sound.length / sound.shape.sample_rate)}")

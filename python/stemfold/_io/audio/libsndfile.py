@@ -24,8 +24,8 @@ Result = TypeVar("Result")
 
 REFUSALS = (soundfile.SoundFileError, TypeError)  # TypeError: a .raw file has no header.
 UNKNOWN_LENGTH = 1 << 62
-_LEAST_SHARE = 1 << 20
-_SEAM = 4096
+_MIN_SECTION_LENGTH = 1 << 20
+_OVERLAP = 4096
 _SMALL_STEP = 256
 _ROUNDING_SECONDS = 0.05  # An Ogg stream that was copied from a video has rough positions.
 
@@ -97,7 +97,7 @@ def decode(stream: Stream, spool: Spool) -> Decoded:
             tags, shape, is_flac = file.tags(), file.shape, file.format == "FLAC"
             is_intact = not stream.damaged_seconds and not stream.is_cut_short
             if file.subtype == "VORBIS" and is_intact:
-                sound = _decode_in_shares(stream, stated, spool) or sound
+                sound = _decode_in_sections(stream, stated, spool) or sound
             if not sound.seconds:
                 _take_all(file, sound)
     except REFUSALS as error:
@@ -129,41 +129,41 @@ def _take_all(file: Reader, sound: Decoded) -> None:
         sound.failure = _cause(error)
 
 
-def _decode_in_shares(stream: Stream, length: int, spool: Spool) -> Decoded | None:
-    """Decode in shares that threads can take, if there is enough sound.
+def _decode_in_sections(stream: Stream, length: int, spool: Spool) -> Decoded | None:
+    """Decode in sections that threads can take, if there is enough sound.
 
-    A seek relies on the positions that the file gives, which may be off. So each share is read a
+    A seek relies on the positions that the file gives, which may be off. So each section is read a
     little into the next one, and the result counts only if they agree.
     """
-    count = length // _LEAST_SHARE
+    count = length // _MIN_SECTION_LENGTH
     if count < 2:
         return None
 
-    def decode_share(edges: tuple[int, int]) -> tuple[Decoded, Floats, Floats]:
-        share, (start, stop) = Decoded(stream.path, spool), edges
+    def decode_section(edges: tuple[int, int]) -> tuple[Decoded, Floats, Floats]:
+        section, (start, stop) = Decoded(stream.path, spool), edges
         with Reader(stream) as file:
             file.go_to(start)
-            share.append(head := file.take(_SEAM), file.shape)
-            for position in range(start + _SEAM, stop, BLOCK):
-                share.append(file.take(min(BLOCK, stop - position)), file.shape)
-            return share, head, file.take(_SEAM)
+            section.append(head := file.take(_OVERLAP), file.shape)
+            for position in range(start + _OVERLAP, stop, BLOCK):
+                section.append(file.take(min(BLOCK, stop - position)), file.shape)
+            return section, head, file.take(_OVERLAP)
 
     edges = pairwise(length * number // count for number in range(count + 1))
     try:
-        shares = list(threaded_map(decode_share, edges))
+        sections = list(threaded_map(decode_section, edges))
     except REFUSALS:
         return None
-    for (_, _, tail), (_, head, _) in pairwise(shares):
+    for (_, _, tail), (_, head, _) in pairwise(sections):
         if not (head.any() and np.array_equal(tail, head)):
             return None
     sound = Decoded(stream.path, spool)
-    for share, _, _ in shares:
-        sound.extend(share)
+    for section, _, _ in sections:
+        sound.extend(section)
     return sound if sound.length == length else None
 
 
 def _decode_around_damage(stream: Stream, sound: Decoded, stated: int, shape: Shape) -> None:
-    """Go on with a FLAC stream after a failure. Its frames are numbered, so silence keeps time."""
+    """Go on with a FLAC stream after a failure, with silence in place of the lost frames."""
     position: int | None = sound.length
     while position is not None:
         # What failed was a whole block. Smaller steps save the part before the damage.
@@ -200,7 +200,7 @@ def _next_readable(stream: Stream, damage: int, stated: int) -> int | None:
         except REFUSALS:
             return False
 
-    last = stated - 1 if stated else damage + _LEAST_SHARE
+    last = stated - 1 if stated else damage + _MIN_SECTION_LENGTH
     low, high = damage, min(damage + _SMALL_STEP, last)
     while low < high and not can_read(high):
         low, high = high, min(damage + 2 * (high - damage), last)

@@ -67,14 +67,14 @@ def write_files(
     first, tags = next(iter(files.items()))
     conversion = Conversion(format, sample_rate, channels, tags.speakers)
     with ExitStack() as stack:
-        headroom = None
+        meter = None
         if format.clips:
             spool = Spool(lambda: tempfile.TemporaryFile(dir=first.parent))  # noqa: SIM115
             stack.callback(spool.close)
             # With a core to spare, encode at once in the hope that nothing will clip.
-            headroom = _Headroom(spool, postpones=usable_cores() == 1)
+            meter = _PeakMeter(spool, is_deferred=usable_cores() == 1)
         outputs = [
-            stack.enter_context(_Output(path, tags, format, conversion, channels, headroom))
+            stack.enter_context(_Output(path, tags, format, conversion, channels, meter))
             for path, tags in files.items()
         ]
         writers = stack.enter_context(Writers.beside_caller(len(files)))
@@ -84,9 +84,9 @@ def write_files(
         writers.start(_Output.flush, outputs)
         writers.wait()
         gain = 1.0
-        if headroom and headroom.postpones:
-            if headroom.peak > 1:
-                gain = (_LOSSLESS_PEAK if format.bits else _LOSSY_PEAK) / headroom.peak
+        if meter and meter.is_deferred:
+            if meter.peak > 1:
+                gain = (_LOSSLESS_PEAK if format.bits else _LOSSY_PEAK) / meter.peak
                 warn(
                     f"Lowered {subject} by {-20 * np.log10(gain):.2f} dB, since {format} would "
                     "clip. 32-bit wav keeps the level."
@@ -97,19 +97,19 @@ def write_files(
     return 20 * float(np.log10(gain))
 
 
-class _Headroom:
-    """Keeps all the sound on disk, since its peak, and so the gain, is known only at the end."""
+class _PeakMeter:
+    """Finds the peak, and keeps the sound on disk so that it can be encoded at a lower gain."""
 
-    def __init__(self, spool: Spool, *, postpones: bool) -> None:
+    def __init__(self, spool: Spool, *, is_deferred: bool) -> None:
         self.spool, self._lock, self.peak = spool, threading.Lock(), 0.0
-        self.postpones = postpones
+        self.is_deferred = is_deferred
         """Whether encoding waits for the end."""
 
     def keep(self, samples: Floats) -> Spooled:
         peak = max(float(samples.max(initial=0)), -float(samples.min(initial=0)))
         with self._lock:
             self.peak = max(self.peak, peak)
-            self.postpones |= peak > 1
+            self.is_deferred |= peak > 1
         return self.spool.put(samples)
 
 
@@ -123,13 +123,13 @@ class _Output:
         format: AudioFormat,
         conversion: Conversion,
         channels: int,
-        headroom: _Headroom | None,
+        meter: _PeakMeter | None,
     ) -> None:
         tags = replace(tags, speakers=conversion.speakers)
         shape = conversion.sample_rate, conversion.channels
         self._open = partial(AudioWriter, path, *shape, format, tags=tags)
         self._writer, self._convert = self._open(), Converter(conversion)
-        self._headroom, self._channels = headroom, channels
+        self._meter, self._channels = meter, channels
         self._spooled: list[Spooled] = []
 
     def write(self, samples: Floats) -> None:
@@ -143,9 +143,9 @@ class _Output:
 
     def _encode(self, samples: Floats, *, last: bool = False) -> None:
         samples = self._convert(samples, last=last)
-        if self._headroom:
-            self._spooled.append(self._headroom.keep(samples))
-        if not (self._headroom and self._headroom.postpones):
+        if self._meter:
+            self._spooled.append(self._meter.keep(samples))
+        if not (self._meter and self._meter.is_deferred):
             self._writer.write(samples)
 
     def rewrite(self, spool: Spool, gain: float) -> None:

@@ -70,7 +70,7 @@ class AudioFile:
         return Recording(samples, self.sample_rate, self.name, start / self.sample_rate)
 
     def _salvaged(self) -> Decoded:
-        """The sound of a file that turned out to be damaged somewhere between its ends."""
+        """Decode the whole of a file that has turned out to be damaged in the middle."""
         with self._lock:
             if not isinstance(self._sound, Decoded):
                 is_same = _stamp(self.path) == self._stamp

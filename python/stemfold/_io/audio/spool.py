@@ -1,4 +1,4 @@
-"""Blocks of samples that wait on disk."""
+"""A temporary file for blocks of samples that are needed again later."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -58,9 +58,8 @@ class Spool:
         samples, first = np.zeros((blocks[0].channels, count), np.float32), -start
         for block in blocks:
             if first < count and first + block.length > 0:
-                self.read_into(
-                    samples[:, max(0, first) : first + block.length], block, max(0, -first)
-                )
+                covered = samples[:, max(0, first) : first + block.length]
+                self.read_into(covered, block, max(0, -first))
             first += block.length
         return samples
 

@@ -1,11 +1,11 @@
-"""Instrument models in a room, with overlapping partials pulled apart by their phases: the default.
+"""The default live method: instrument models in a room, with overlaps resolved by phase.
 
 Each part's templates take on the colour that the room gives them, and its past sound rings on as
 one more template.
 
 The clear partials of a note say how its hidden ones turn and swell from frame to frame. A Kalman
 filter of every low partial's complex amplitude uses that, and what it leaves unexplained is masked.
-This is the causal twin of the offline unmixing. Reverberation scrambles the phases, so the filter
+This is the offline unmixing, made causal. Reverberation scrambles the phases, so the filter
 is trusted only as far as it explains the sound.
 """
 
@@ -15,7 +15,7 @@ from stemfold._arrays import Complexes, Floats
 from stemfold._factor.sinusoids import STAMP_PEAK
 from stemfold._methods.framewise.chord import NOISE_START, Chord, peak_of
 from stemfold._methods.framewise.cues import Cues, PartPitch
-from stemfold._methods.framewise.models import ChordModels, Fit
+from stemfold._methods.framewise.models import ChordModels, FrameFit
 from stemfold._methods.framewise.other import OpenPitches
 from stemfold._methods.framewise.room import Colouring, Tails
 from stemfold._models.variants import STIFF_STRINGS
@@ -28,12 +28,12 @@ PARTIALS = 10
 HIGHEST_HERTZ = 3300
 # The trust in the phases, by the share of the recent sound that the filter left unexplained.
 UNEXPLAINED, TRUST = (0.53, 0.8), (1.0, 0.1)
-# Where the phases hold, the room is dry, and the tails start this weak.
+# Where the filter is trusted, the room is dry, and the reverberation starts at this level.
 _DRY_TAILS = 0.3
 _TRUST_SECONDS = 2.0
 # A drum's sound is in the noise, which starts with this share of a frame while one is struck.
 _STRUCK_NOISE = 0.3
-# Beside one part, the rest is most of the music; beside more, it is the exception.
+# The start level of `other`. A score of one part lacks most of the music, a fuller one little.
 _OTHER_BESIDE_ONE, _OTHER_BESIDE_MORE = 2.0, 0.01
 
 
@@ -72,7 +72,7 @@ class Coherent(ChordModels):
             beside=[each.group for each in (self._tails, self._other) if each],
         )
 
-    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> Fit:
+    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> FrameFit:
         peak, parts = peak_of(magnitude), slice(len(self.parts))
         total = float(magnitude.sum()) / peak
         self._tails.start(peak, 1 - self._trust * (1 - _DRY_TAILS))
@@ -93,9 +93,9 @@ class Coherent(ChordModels):
         shares = powers[parts] / (powers.sum(axis=0) + np.float32(1e-30))
         self._tails.add(heard)
         self._colouring.add(heard[parts], direct[parts] / self._colours, shares, peak)
-        return Fit(magnitude, chord, activations, models)
+        return FrameFit(magnitude, chord, activations, models)
 
-    def known(self, spectrum: Complexes, fit: Fit, cues: Cues) -> Complexes:
+    def known(self, spectrum: Complexes, fit: FrameFit, cues: Cues) -> Complexes:
         """Each part's lower partials (sources, channels, low bins)."""
         chord, activations = fit.chord, fit.activations + np.float32(1e-30)
         is_stiff = [timbre.variants is STIFF_STRINGS for timbre in self.timbres]

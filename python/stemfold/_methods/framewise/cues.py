@@ -20,11 +20,11 @@ from stemfold._signal.stft import Grid
 
 # How long before its onset and after its end a note may sound, in seconds of the performance.
 EARLY_SECONDS, LATE_SECONDS = 0.1, 0.15
-# Across each of those margins, belief in the note falls by this many nepers.
+# Across each of those margins, a note's weight falls from 1 to exp(−_EDGE).
 _EDGE = 3.0
 # Struck notes ring on, in seconds of the score.
 _RING_SECONDS = 0.2
-# A follower cannot hear a gap this short, and may wait in it through a fermata.
+# A note is held through a rest this short, since the follower may wait there during a fermata.
 _GAP_SECONDS = 0.5
 
 
@@ -34,7 +34,7 @@ class PartPitch(NamedTuple):
 
 
 Cues = dict[PartPitch, float]
-"""The notes that may sound, each with a belief up to 1."""
+"""The notes that may sound, each with a weight up to 1 for how likely that is."""
 
 
 @dataclass(frozen=True)

@@ -27,12 +27,12 @@ from stemfold._signal.stft import Grid, joint_magnitude
 
 HIGHEST_HERTZ = 6000
 UPDATE_SECONDS = 1.0
-# Frames overlap so much that every third one shows as much as all.
+# Frames overlap so much that every third one is enough to adapt to.
 ADAPTATION_STRIDE = 3
 # The templates are moved when the tuning is this far from theirs.
 _RETUNE_CENTS = 6.0
-# While a drum sounds, its claim to the noise is this many times that of all pitched parts.
-_DRUM_CLAIM = 4.0
+# While a drum sounds, it gets this many times as much of the noise as all the pitched parts.
+_DRUM_NOISE_WEIGHT = 4.0
 # Breath, bow, drums and the room are broad hills around these frequencies.
 _NOISE_HERTZ = (100, 500, 2000, 6000)
 
@@ -49,7 +49,7 @@ AdaptationSteps = Annotated[
 ]
 
 
-class Fit(NamedTuple):
+class FrameFit(NamedTuple):
     """One frame and its model."""
 
     magnitude: Floats
@@ -95,7 +95,7 @@ class ChordModels(FrameSeparator):
         return apply_masks(spectrum, self.masks(fit)[:, None], self.known(spectrum, fit, cues))
 
     def update(self) -> None:
-        """Before each frame, a chance to learn from those before it."""
+        """Called before each frame. A subclass may learn from the earlier frames here."""
 
     def modelled(self) -> tuple[Grid | Bands, Floats]:
         """The axis of the templates, and the frequencies on it that they cover."""
@@ -108,25 +108,26 @@ class ChordModels(FrameSeparator):
         beta = self.settings.beta
         return Chord(notes, self.timbres, self.noise, self.axis, self.tuning_cents, beta)
 
-    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> Fit:
+    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> FrameFit:
         beliefs = np.array([cues[note] for note in chord.notes])
         activations, noise = chord.fit(magnitude, beliefs, self.settings.iterations)
         models = self.with_noise(chord.by_part(activations), noise, cues)
-        return Fit(magnitude, chord, activations, models)
+        return FrameFit(magnitude, chord, activations, models)
 
     def with_noise(self, models: Floats, noise: Floats, cues: Cues) -> Floats:
         """The noise belongs to the sources in proportion to their notes."""
-        claims = models.sum(axis=1) + 1e-30
-        claims /= claims.sum()
+        weights = models.sum(axis=1) + 1e-30
+        weights /= weights.sum()
         for part in self.drums:
-            claims[part] += _DRUM_CLAIM * max((cues[n] for n in cues if n.part == part), default=0)
-        return models + (claims / claims.sum())[:, None] * (noise @ self.noise)
+            struck = max((cues[note] for note in cues if note.part == part), default=0)
+            weights[part] += _DRUM_NOISE_WEIGHT * struck
+        return models + (weights / weights.sum())[:, None] * (noise @ self.noise)
 
-    def masks(self, fit: Fit) -> Floats:
+    def masks(self, fit: FrameFit) -> Floats:
         return extended_masks(fit.models, self.settings.mask_exponent, self.grid.bins)
 
-    def known(self, spectrum: Complexes, fit: Fit, cues: Cues) -> Complexes | None:
-        """What each part gets in the lowest bins before the rest is masked."""
+    def known(self, spectrum: Complexes, fit: FrameFit, cues: Cues) -> Complexes | None:
+        """Any spectra of the parts that were found without masks. Only the rest is masked."""
         return None
 
     def _chord_for(self, cues: Cues, tuning_cents: float) -> Chord:
@@ -153,7 +154,7 @@ class InstrumentModels(ChordModels):
 
     def __init__(self, score: Score, grid: Grid, changes: Changes | None = None) -> None:
         super().__init__(score, grid, changes)
-        self._recent: deque[Fit] = deque(maxlen=self._period)
+        self._recent: deque[FrameFit] = deque(maxlen=self._period)
 
     def update(self) -> None:
         if self.settings.adaptation_steps and self._frames >= self._period:
@@ -162,11 +163,11 @@ class InstrumentModels(ChordModels):
                 if part == len(self.timbres) - 1:
                     self.chord = None
 
-    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> Fit:
+    def fit(self, chord: Chord, magnitude: Floats, cues: Cues) -> FrameFit:
         self._recent.append(fit := super().fit(chord, magnitude, cues))
         return fit
 
-    def _adapt(self, part: int, fits: list[Fit]) -> None:
+    def _adapt(self, part: int, fits: list[FrameFit]) -> None:
         played: dict[int, Floats] = defaultdict(lambda: np.zeros((VARIANTS, len(fits))))
         for frame, fit in enumerate(fits):
             for index, note in enumerate(fit.chord.notes):

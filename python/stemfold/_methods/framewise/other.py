@@ -1,4 +1,4 @@
-"""All that a score does not hold, in one frame: the pitches of `OtherModel`."""
+"""A model of the sound that is not in the score, for one frame: a tone at every pitch."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ _RATE = 1.3
 
 
 class OpenPitches:
-    """A few updates cannot single out some of so many pitches, so a frame starts from the last.
+    """Each frame starts from the fit of the last, as a few updates cannot find the right pitches.
 
     Together they start at `start` times the level of the written notes.
     """

@@ -11,8 +11,8 @@ _TAIL_RATE = 0.5
 
 _FORGET_SECONDS = 16.0
 _LEVEL_SECONDS = 3.0
-# A gain stays near one until its bin has held this share of a frame's usual peak.
-_INERTIA = 0.2
+# A gain stays near one until its bin has summed up this share of a frame's usual peak.
+_PRIOR_WEIGHT = 0.2
 _LARGEST_GAIN = 8.0
 
 
@@ -59,8 +59,8 @@ class Colouring:
     @property
     def gains(self) -> Floats:
         """(parts, bins)"""
-        inertia = np.float32(_INERTIA * self._level + 1e-30)
-        gains = (self._heard + inertia) / (self._plain + inertia)
+        prior = np.float32(_PRIOR_WEIGHT * self._level + 1e-30)
+        gains = (self._heard + prior) / (self._plain + prior)
         return gains.clip(1 / _LARGEST_GAIN, _LARGEST_GAIN)
 
     def add(self, heard: Floats, plain: Floats, shares: Floats, peak: float) -> None:

@@ -17,7 +17,7 @@ from stemfold._io.instruments import PARTIALS, Instrument
 from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.framewise.models import (
     AdaptationSteps,
-    Fit,
+    FrameFit,
     GenericShare,
     Inertia,
     InstrumentModels,
@@ -219,7 +219,7 @@ class LiveFixed(InstrumentModels):
             return self.axis.pool(joint_magnitude(spectrum)[:, None])[:, 0]
         return super().magnitude(spectrum)
 
-    def masks(self, fit: Fit) -> Floats:
+    def masks(self, fit: FrameFit) -> Floats:
         if isinstance(self.axis, Bands):
             return wiener_masks(fit.models @ self.axis.weights, self.settings.mask_exponent)
         return super().masks(fit)

@@ -26,7 +26,7 @@ _NAMING = "Give a file for each note, named like C4.wav or flute_Fs5.flac."
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
+class _Note:
     path: Path
     named: int | None
     heard: float
@@ -37,7 +37,7 @@ def label_notes(folder: Path) -> dict[Path, float]:
     """The sounding pitch of each usable file. The others are left out with a warning."""
     if not (paths := recordings_in(folder, recursive=True)):
         raise InputError(f"{folder} has no audio files. {_NAMING}")
-    files = [_File(path, named_pitch(path.stem), *detect_pitch(read_note(path))) for path in paths]
+    files = [_Note(path, named_pitch(path.stem), *detect_pitch(read_note(path))) for path in paths]
     shift = _transposition(files, folder)
     pitches = {file.path: pitch for file in files if (pitch := _pitch(file, shift))}
     if not pitches:
@@ -77,17 +77,17 @@ def detect_pitch(note: Recording) -> tuple[float, float]:
         return 0.0, 0.0
     products = np.fft.irfft(np.abs(np.fft.rfft(samples, 2 * len(samples))) ** 2)[lags]
     energy = np.r_[0, np.cumsum(samples**2)]
-    likeness = 2 * products / (energy[-1] - energy[lags] + energy[len(samples) - lags])
-    peaks = np.flatnonzero(summits(likeness))
-    peaks = peaks[np.minimum.accumulate(likeness)[peaks] < 0]
-    if not len(peaks) or likeness[peaks].max() <= 0:
+    correlation = 2 * products / (energy[-1] - energy[lags] + energy[len(samples) - lags])
+    peaks = np.flatnonzero(summits(correlation))
+    peaks = peaks[np.minimum.accumulate(correlation)[peaks] < 0]
+    if not len(peaks) or correlation[peaks].max() <= 0:
         return 0.0, 0.0
     # Every multiple of the period matches too, so the first good match is the one.
-    period = peaks[np.argmax(likeness[peaks] >= 0.93 * likeness[peaks].max())]
-    return 69 + 12 * np.log2(_FINE_RATE / period / 440), likeness[period]
+    period = peaks[np.argmax(correlation[peaks] >= 0.93 * correlation[peaks].max())]
+    return 69 + 12 * np.log2(_FINE_RATE / period / 440), correlation[period]
 
 
-def _transposition(files: list[_File], folder: Path) -> int:
+def _transposition(files: list[_Note], folder: Path) -> int:
     """Libraries differ on which C is C4, and name a clarinet's notes as they are written."""
     clear = [round(f.heard - f.named) for f in files if f.named and f.clarity > CLARITY_ALONE]
     shift, count = max(Counter(clear).items(), key=lambda item: item[1], default=(0, 0))
@@ -100,7 +100,7 @@ def _transposition(files: list[_File], folder: Path) -> int:
     return shift
 
 
-def _pitch(file: _File, shift: int) -> float | None:
+def _pitch(file: _Note, shift: int) -> float | None:
     is_clear = file.clarity > CLARITY_ALONE and 20.5 < file.heard < 120
     if file.named is None or not 20 < file.named + shift < 120:
         return file.heard if is_clear else None

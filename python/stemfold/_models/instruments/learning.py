@@ -61,7 +61,7 @@ def measure(recording: Recording, part: Part, tuning_cents: float = 0.0) -> list
 
     audible = partials.hertz[:, 0] < grid.sample_rate / 2
     heard = gains.value.reshape(len(pitches), len(STIFFNESS), -1).sum(axis=2)
-    # A few partials fit any slight stretch, so stiffness must win clearly.
+    # A tone with few partials fits any small inharmonicity, so none at all is preferred.
     heard[:, 0] *= 1.5
     return [
         Measurement(round(pitch), row / row.sum(), STIFFNESS[votes.argmax()])

@@ -51,7 +51,7 @@ class Evenness:
         usual, root = self._compare(values)
         return self.weight * usual * float((2 / 3 * root**3 - 2 * root + 4 / 3).sum())
 
-    def parts(self, values: Floats) -> tuple[Floats, Floats]:
+    def gradient_halves(self, values: Floats) -> tuple[Floats, Floats]:
         _, root = self._compare(values)
         return self.weight / root, self.weight * root
 
