@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor import checks
-from stemfold._factor.model import Group, Model
+from stemfold._factor.model import FACTORS, Group, Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import minimise
@@ -73,13 +73,13 @@ def fit(
     """
     values, weights = checks.observed(data, "data", None, weights)
     shape, values = values.shape, values[None] if values.ndim == 2 else values
-    if values.shape[1:] != (model.bins, model.frames) or model.channels not in (1, len(values)):
+    channels = {group.gains.shape[0] for group in model.groups if group.gains}
+    if values.shape[1:] != (model.bins, model.frames) or channels - {len(values)}:
         raise InputError(
             f"data has the shape {shape}, but the model's (channels, bins, frames) are "
-            f"{model.channels, model.bins, model.frames}."
+            f"{min(channels - {len(values)}, default=model.channels), model.bins, model.frames}."
         )
-    for parameter in filter(lambda parameter: parameter.value.size, model.parameters):
-        checks.non_negative(parameter.value, "A parameter's value")
+    _check_parameters(model)
     objective = Objective(
         model,
         values,
@@ -89,6 +89,17 @@ def fit(
     )
     count = checks.whole_number(iterations, "iterations", least=0)
     return np.array(minimise(objective, iterations=count, progress=progress))
+
+
+def _check_parameters(model: Model) -> None:
+    types = {parameter.value.dtype.name for parameter in model.parameters}
+    if types not in ({"float32"}, {"float64"}):
+        raise InputError(f"The parameters must be all float32 or all float64, not {sorted(types)}.")
+    by_factor = ({p for _, term in model.terms(f) for p in term.parameters} for f in FACTORS)
+    if sum(map(len, by_factor)) > len(model.parameters):
+        raise InputError("A parameter may be in only one of the templates, activations and gains.")
+    for parameter in filter(lambda parameter: parameter.value.size, model.parameters):
+        checks.non_negative(parameter.value, "A parameter's value")
 
 
 def harmonic_templates(pitches: ArrayLike, amplitudes: Term, spectrogram: Spectrogram) -> Term:

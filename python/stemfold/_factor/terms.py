@@ -26,7 +26,7 @@ class Term(ABC):
 
     Terms come from `Parameter`, `harmonic_templates`, `take`, `sum`, `reshape` and `*`. A product
     goes element by element, and broadcasts axes of length one. Its two sides need the same number
-    of axes, and may not share a parameter. The other methods, and subclassing, are private.
+    of axes, and may not share a parameter. Other members, and subclassing, are private.
 
     Attributes:
         shape: That of its `value`.
