@@ -79,20 +79,16 @@ def stretch(folder):
 
 
 def rehearse(folder):
-    """The medians of five turns."""
-    piece, runs = datasets.data_folder("recordings") / "nachtmusik", {}
-    for command in ("separate", "rehearse") * 5:
-        shutil.rmtree(folder / command, ignore_errors=True)
-        inputs = [piece / "mix.ogg", "--score", piece / "score.mxl", "-o", folder / command]
+    """The median of five turns."""
+    piece, seconds = datasets.data_folder("recordings") / "nachtmusik", []
+    inputs = [piece / "mix.ogg", "--score", piece / "score.mxl", "-o", folder / "rehearse"]
+    for _ in range(5):
+        shutil.rmtree(folder / "rehearse", ignore_errors=True)
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "stemfold", command, *inputs, "-q"], check=True)
-        runs.setdefault(command, []).append(time.perf_counter() - start)
-    seconds = {command: np.median(each) for command, each in runs.items()}
+        subprocess.run([sys.executable, "-m", "stemfold", "rehearse", *inputs, "-q"], check=True)
+        seconds.append(time.perf_counter() - start)
     opening = seconds_to_open(folder / "rehearse/mix/report.html", folder / "profile")
-    print_table(
-        ["`separate`, s", "`rehearse`, s", "Ratio", "The page opens in, s"],
-        [[*seconds.values(), seconds["rehearse"] / seconds["separate"], opening]],
-    )
+    print_table(["`rehearse`, s", "The page opens in, s"], [[np.median(seconds), opening]])
 
 
 def seconds_to_open(page, profile):

@@ -40,15 +40,15 @@ def speed(programs: dict[str, list[str]]) -> None:
         medians = np.median(np.reshape(runs, (ROUNDS, len(programs), -1)), axis=0)
         for label, (wall, _, peak) in zip(programs, medians, strict=True):
             real_time = audio.length / audio.sample_rate / wall
-            rows.append((name, label, real_time, medians[0, 0] / wall, peak))
-    print_table(["recording", "", "× real time", "× the first", "peak GB"], rows)
+            rows.append((f"{name}{label}", real_time, peak))
+    print_table(["recording", "× real time", "peak GB"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", metavar="STEMFOLD")
     other = parser.parse_args().beside
-    speed(({"beside": [other]} if other else {}) | {"this": [sys.executable, "-m", "stemfold"]})
+    speed(({", beside": [other]} if other else {}) | {"": [sys.executable, "-m", "stemfold"]})
 
 
 if __name__ == "__main__":
