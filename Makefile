@@ -27,7 +27,7 @@ EDITABLE := $(INSTALL) -Cbuild-dir=build/editable -Ccmake.define.STEMFOLD_WERROR
 # As pip does for an ordinary install. Where Python may not write it, every start would compile.
 BYTECODE := $(BIN)/python -m compileall -q python
 
-.PHONY: demo test lint kernels bindings sanitize wheel wheel-test clean
+.PHONY: demo test lint docs kernels bindings sanitize wheel wheel-test clean
 .NOTPARALLEL:
 
 demo: .venv/installed
@@ -42,6 +42,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	@$(BIN)/clang-format --dry-run --Werror $(filter %.cpp %.hpp %.h,$(NATIVE))
+
+# The manual as a site, in build/site. It fails on a broken link or an undocumented public name.
+docs: .venv/installed-dev
+	$(BIN)/python -m scripts.make_site
 
 # For Linux. Builds the kernels alone with $(CXX), and tests them in place of the installed ones.
 # Without optimisation that takes half a minute; BUILD_TYPE=Release takes several.
