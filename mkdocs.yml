@@ -33,7 +33,6 @@ plugins:
             # A class's members are private unless its entry in docs/reference lists them.
             members: false
             extensions: [scripts/site_doctests.py]
-            inherited_members: true
             heading_level: 2
             show_root_heading: true
             show_root_full_path: false

@@ -37,9 +37,7 @@ def beside_demo(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", ["guide.md", "methods.md", "tutorials/factorise-an-array.md"]
-)
+@pytest.mark.parametrize("page", ["guide.md", "methods.md", "tutorials/factorise-an-array.md"])
 def test_the_pages_examples_run(page, beside_demo):
     result = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")
     assert result.attempted
@@ -106,8 +104,9 @@ def test_an_undocumented_public_name_fails_the_site(docstring, message, monkeypa
 def test_a_broken_link_or_anchor_fails_the_site(tmp_path, capfd):
     pytest.importorskip("mkdocs")
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
-    for name in ("README.md", "CREDITS.md", "LICENSE", "mkdocs.yml", "examples", "python"):
-        (tmp_path / name).symlink_to(ROOT / name)
+    for entry in ROOT.iterdir():
+        if entry.name not in ("docs", "build"):
+            (tmp_path / entry.name).symlink_to(entry)
     with (tmp_path / "docs/guide.md").open("a") as page:
         page.write("\n[A page](nowhere.md) and [a heading](batch.md#nothing)\n")
     assert make_site.build(tmp_path) == 1
