@@ -48,20 +48,26 @@ class Matrix:
         """A copy of a factor, as the kernels take it."""
         return np.multiply(factor, self.factor_scale, dtype=self.dtype, order="C")
 
-    @cached_property
+    @property
     def mean(self) -> float:
         """Of the scaled data."""
-        return self._scaled_sum(1) / math.prod(self.shape)
+        return self._sums[0] / math.prod(self.shape)
 
-    @cached_property
+    @property
     def half_square(self) -> float:
         """½ |V|² of the scaled data: the Euclidean cost of a model of zeros."""
-        return self._scaled_sum(2) / 2
+        return self._sums[1] / 2
 
-    def _scaled_sum(self, power: int) -> float:
-        """Σ (scale · V)^power in float64, a piece at a time so that V is not copied."""
-        pieces = np.nditer(self._values, ["external_loop", "buffered", "zerosize_ok"], None, float)
-        return sum(float(np.sum(np.multiply(piece, self.scale) ** power)) for piece in pieces)
+    @cached_property
+    def _sums(self) -> tuple[float, float]:
+        """Of the scaled values and of their squares. Working in pieces avoids a copy of V."""
+        total = squares = 0.0
+        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+        for piece in np.nditer(self._values, flags, op_dtypes=float, buffersize=1 << 15):
+            scaled = np.multiply(piece, self.scale)
+            total += float(np.einsum("i->", scaled))
+            squares += float(np.einsum("i,i->", scaled, scaled))
+        return total, squares
 
     def euclidean_cost(self, gram_cost: float, factors: Iterable[Floats]) -> float:
         """½ |V − V̂|², scaled, from `gram_cost`, which is ½ |V̂|² − V · V̂.
