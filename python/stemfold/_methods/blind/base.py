@@ -15,7 +15,7 @@ from stemfold._factor.model import Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.saving import save_fit
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import StampedSource
+from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.blind.record import Record
@@ -73,7 +73,7 @@ class Blind(Splitter):
         self._record = Record(self.grid) if guide.save_fit else None
 
     @abstractmethod
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[StampedSource]:
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         """The fitted sources on linear bins, named after the parts. A part may have several."""
 
     def split(self, piece: Recording, done: Done) -> Floats:
@@ -84,7 +84,7 @@ class Blind(Splitter):
         return self.resynthesise(piece, spectrogram, sources)
 
     def resynthesise(
-        self, piece: Recording, spectrogram: Spectrogram, sources: list[StampedSource]
+        self, piece: Recording, spectrogram: Spectrogram, sources: list[Source]
     ) -> Floats:
         names = (*self.pitched, *self.drums)
         model = Model(source.group for source in sources)
@@ -129,15 +129,15 @@ def frame_levels(spectrogram: Spectrogram) -> Floats:
     return spectrogram.magnitude.sum(axis=(0, 1))
 
 
-def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> StampedSource:
+def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> Source:
     """Breath, bow and all that lies above a player's last partial."""
     axis = _bands(grid)
     start = axis.frequencies / (500 + axis.frequencies)
     weights = Parameter(start[None, None] / start.sum(), rate=0.5)
-    return StampedSource(name, axis.stamps(), weights, Parameter(activations), gains)
+    return Source(name, axis.stamps(), weights, Parameter(activations), gains)
 
 
-def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[StampedSource]:
+def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Source]:
     """Convolutive components with gains of their own, which start in registers from high to low.
 
     Their templates are made of bands too wide to hold a partial. A lone source gets a whole kit.
@@ -151,9 +151,7 @@ def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Stamped
         start = decay * hills(axis.frequencies, centre)
         activations = Parameter(0.1 * frame_levels(spectrogram)[None])
         weights = Parameter(start[None] / start.sum())
-        sources.append(
-            StampedSource(name, axis.stamps(), weights, activations, centred(spectrogram))
-        )
+        sources.append(Source(name, axis.stamps(), weights, activations, centred(spectrogram)))
     return sources
 
 

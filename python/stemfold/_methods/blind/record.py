@@ -8,7 +8,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.saving import SeparationFit, SourceFactors
-from stemfold._factor.sources import StampedSource
+from stemfold._factor.sources import Source
 from stemfold._signal.stft import Grid, Spectrogram
 
 _KEYS = 128
@@ -21,7 +21,7 @@ class Record:
         self._grid, self._frames = grid, 0
         self._pieces: dict[str, list[tuple[int, SourceFactors]]] = defaultdict(list)
 
-    def add(self, sources: Sequence[StampedSource], spectrogram: Spectrogram) -> None:
+    def add(self, sources: Sequence[Source], spectrogram: Spectrogram) -> None:
         first = round(spectrogram.start_seconds / self._grid.hop_seconds)
         self._frames = first + spectrogram.frames
         for name in dict.fromkeys(source.name for source in sources):
@@ -47,7 +47,7 @@ class Record:
         return replace(loudest, activations=activations[keys], pitches=loudest.pitches[keys])
 
 
-def _factors(sources: Sequence[StampedSource]) -> SourceFactors:
+def _factors(sources: Sequence[Source]) -> SourceFactors:
     """The sources of one part, as a row for each key if they have pitches, else as one row."""
     magnitudes = [_magnitudes(source) for source in sources]
     main, levels = max(zip(sources, magnitudes, strict=True), key=lambda pair: pair[1].sum())
@@ -69,7 +69,7 @@ def _factors(sources: Sequence[StampedSource]) -> SourceFactors:
     return factors
 
 
-def _magnitudes(source: StampedSource) -> Floats:
+def _magnitudes(source: Source) -> Floats:
     """Activations without the scale that the other factors are free to take from them."""
     gain = source.gains.value.sum() if source.gains.shape[0] > 1 else 1
     return gain * source.group.templates.value.sum(axis=(1, 2))[:, None] * source.activations.value

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
-from stemfold._factor.sources import StampedSource
+from stemfold._factor.sources import Source
 from stemfold._signal.masks import soft_mask, with_mixture_phase
 from stemfold._signal.spatial import spatial_filter
 from stemfold._signal.stft import Spectrogram, istft
@@ -28,7 +28,7 @@ def refilter(spectrogram: Spectrogram, models: Floats, *, are_groups: bool = Fal
     return (stems + placed) / 2 if are_groups else placed
 
 
-def additive(spectrogram: Spectrogram, source: StampedSource) -> Floats:
+def additive(spectrogram: Spectrogram, source: Source) -> Floats:
     """Sound (channels, length) made of one sinusoid for each fitted partial in each frame.
 
     Frequencies and amplitudes are the model's. Each sinusoid starts at the phase that the recording
@@ -61,7 +61,7 @@ def additive(spectrogram: Spectrogram, source: StampedSource) -> Floats:
     return istft(values, grid, spectrogram.length)
 
 
-def _stamp_sums(source: StampedSource) -> Floats:
+def _stamp_sums(source: Source) -> Floats:
     """(notes, partials): what is left of each stamp after the filter and the spectrum's ends."""
     stamps = source.stamps
     bins = stamps.starts[..., None] + np.arange(stamps.shapes.shape[1])
@@ -77,10 +77,7 @@ def _window_transform(offsets: Floats) -> Complexes:
 
 
 def synthesised(
-    spectrogram: Spectrogram,
-    models: Floats,
-    sinusoidal: Sequence[StampedSource | None],
-    sound: Floats,
+    spectrogram: Spectrogram, models: Floats, sinusoidal: Sequence[Source | None], sound: Floats
 ) -> Floats:
     """The sources, additively where they have partials, and last what they leave of the sound."""
     stems = [

@@ -13,7 +13,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import Partials, falling
-from stemfold._factor.sources import StampedSource, objective_of
+from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.blind.base import (
@@ -62,7 +62,7 @@ class Lines(Ensemble):
         players = ensemble.Ensemble(heard, [None] * len(heard))
         return bool(heard) and first_fit(self.sample, players, heard, tuning_cents).room.is_live
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[StampedSource]:
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         levels = frame_levels(spectrogram) / len(self.pitched)
         sources = []
         for name, line in self.lines(piece, spectrogram.frames).items():
@@ -74,7 +74,7 @@ class Lines(Ensemble):
         iterate(objective, self.settings.iterations, done)
         return sources
 
-    def _notes(self, name: str, line: Line, levels: Floats) -> StampedSource:
+    def _notes(self, name: str, line: Line, levels: Floats) -> Source:
         heard = line.pitches[np.isfinite(line.pitches)]
         centres = np.unique(np.rint(STEPS * heard)) if len(heard) else np.array([60.0 * STEPS])
         pitches = np.unique(centres[:, None] + np.arange(-STEPS // 2, STEPS // 2 + 1)) / STEPS
@@ -86,7 +86,7 @@ class Lines(Ensemble):
         plain = falling(PARTIALS)
         timbre = Parameter(plain[None, None] / plain.sum(), hold=HOLD_ITERATIONS)
         own = Parameter(np.ones((len(semitones), 1, PARTIALS)), hold=HOLD_ITERATIONS)
-        return StampedSource(
+        return Source(
             name,
             partials.stamps(self.grid, reach=16, skirt=0.01, smear_cents=10),
             (timbre * own).take(rows),

@@ -9,7 +9,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor.log_frequency import shift_stamps
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import StampedSource, objective_of
+from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide
 from stemfold._methods.blind.base import BlindSettings, frame_levels, iterate
@@ -41,7 +41,7 @@ class Ntf(Ensemble):
             )
         super().__init__(audio, guide)
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[StampedSource]:
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         settings, short = self.settings, min(SHORT_ITERATIONS, self.settings.iterations)
         pans = np.array([line.gains for line in self.lines(piece, spectrogram.frames).values()])
         levels = frame_levels(spectrogram) / (settings.components * len(pans))
@@ -58,7 +58,7 @@ class Ntf(Ensemble):
         runs = []
         for _ in range(SHORT_RUNS):
             components = [
-                StampedSource(
+                Source(
                     "",
                     stamps,
                     Parameter(template(pan)[None, None]),

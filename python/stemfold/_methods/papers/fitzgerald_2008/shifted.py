@@ -17,7 +17,7 @@ from stemfold._factor.objective import Objective
 from stemfold._factor.penalties import Prior
 from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import StampedSource, objective_of
+from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter, Stamps, constant
 from stemfold._methods.base import Done
 from stemfold._methods.blind.base import BlindSettings, drum_sources, frame_levels, iterate
@@ -76,19 +76,17 @@ class Shifted(Ensemble):
     """The inharmonicities from which short runs choose each source's."""
 
     @abstractmethod
-    def source(
-        self, name: str, line: Line, levels: Floats, inharmonicity: float
-    ) -> StampedSource: ...
+    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source: ...
 
     def data(self, spectrogram: Spectrogram) -> Floats:
         return spectrogram.magnitude
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[StampedSource]:
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         lines, data = self.lines(piece, spectrogram.frames), self.data(spectrogram)
         levels, settings = frame_levels(spectrogram) / len(lines), self.settings
         short = min(SHORT_ITERATIONS, settings.iterations)
 
-        def short_run(stiffness: dict[str, float]) -> tuple[list[StampedSource], Objective]:
+        def short_run(stiffness: dict[str, float]) -> tuple[list[Source], Objective]:
             sources = [self.source(n, line, levels, stiffness[n]) for n, line in lines.items()]
             if settings.start == "random":
                 self.randomise(sources, np.random.default_rng(0))
@@ -107,7 +105,7 @@ class Shifted(Ensemble):
         iterate(objective, settings.iterations - short, done)
         return sources
 
-    def randomise(self, sources: list[StampedSource], generator: np.random.Generator) -> None:
+    def randomise(self, sources: list[Source], generator: np.random.Generator) -> None:
         """All but a free template, which the paper too starts as a harmonic tone."""
         for source in sources:
             weights = source.weights if self.has_partials else None
@@ -138,10 +136,10 @@ class Sinusoidal(Shifted):
     method = "ssntf"
     stiffnesses = (0.0, STIFF_STRING)
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> StampedSource:
+    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         pitches, activations = self.start(line, levels)
         partials = Partials.of(pitches, self.settings.partials, inharmonicity=inharmonicity)
-        return StampedSource(
+        return Source(
             name,
             partials.stamps(self.grid),
             Parameter(self.partials()),
@@ -159,7 +157,7 @@ class SourceFilter(Sinusoidal):
     defaults = FilterSettings(iterations=40)
     settings: FilterSettings
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> StampedSource:
+    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         source = super().source(name, line, levels, inharmonicity)
         flat = np.ones(self.grid.bins, np.float32)
         prior = Prior(flat, self.settings.flatness * float(levels.sum()) / self.grid.bins)
@@ -177,7 +175,7 @@ class Mapped(Shifted):
         bins = min(self.grid.bins, round(HIGHEST_BAND_HERTZ / self.grid.bin_hertz))
         return LogAxis(bins, self.grid.bin_hertz, 27.5, 12 * BANDS_PER_SEMITONE)
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> StampedSource:
+    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         """The template starts as a harmonic tone at the lowest note."""
         pitches, activations = self.start(line, levels)
         tone = Partials.of(pitches[0], self.settings.partials).templates(
@@ -186,7 +184,7 @@ class Mapped(Shifted):
         template = tone.value[..., : self.axis.bins] @ self.axis.to_bands.T
         template += 0.02 * template.mean(axis=-1, keepdims=True) + 1e-9
         stamps, gains = self.on_bins(len(pitches)), Parameter(line.gains)
-        return StampedSource(name, stamps, Parameter(template), activations, gains, pitches=pitches)
+        return Source(name, stamps, Parameter(template), activations, gains, pitches=pitches)
 
     def on_bins(self, notes: int) -> Stamps:
         return replace(self.axis.stamps(notes, BANDS_PER_SEMITONE), bins=self.grid.bins)
@@ -200,12 +198,12 @@ class Logarithmic(Mapped):
     def data(self, spectrogram: Spectrogram) -> Floats:
         return self.axis.to_bands @ spectrogram.magnitude[:, : self.axis.bins]
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> StampedSource:
+    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
         source = super().source(name, line, levels, inharmonicity)
         notes = source.activations.shape[0]
         return replace(source, stamps=shift_stamps(self.axis.bands, notes, BANDS_PER_SEMITONE))
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[StampedSource]:
+    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
         return [
             replace(source, stamps=self.on_bins(source.activations.shape[0]))
             for source in super().fit(piece, spectrogram, done)
