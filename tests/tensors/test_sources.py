@@ -87,7 +87,10 @@ def test_the_partial_sweep_matches_the_general_one(level, kind, channels, frames
         for parameter in {p for _, term in fast.model.terms(factor) for p in term.parameters}:
             fast.sweep(factor)
             general.sweep(factor)
-            (ours,), (expected,) = fast.parts([parameter]), general.parts([parameter])
+            (ours,), (expected,) = (
+                fast.gradient_halves([parameter]),
+                general.gradient_halves([parameter]),
+            )
             np.testing.assert_allclose(ours, expected, rtol=2e-4, atol=1e-6 * expected.max())
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, get_args
+from typing import Any, Self, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from stemfold._factor.objective import BaseObjective, Objective
 from stemfold._factor.penalties import ElasticNet
 from stemfold._factor.solver import Callback, Solver, minimise
 from stemfold._factor.sparse import SparseObjective
-from stemfold._factor.summary import summarise
 from stemfold._factor.terms import Parameter
 
 _DATA_AXES = ("channels", "bins", "frames of V")
@@ -41,7 +40,7 @@ class Options(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class FitSettings:
     templates: ArrayLike | None = None
     activations: ArrayLike | None = None
     fixed: str | Collection[str] = ()
@@ -72,20 +71,19 @@ class Settings:
     def fixed_factors(self) -> set[str]:
         return {self.fixed} if isinstance(self.fixed, str) else set(self.fixed)
 
-    def observe(self, V: ArrayLike, axes: Sequence[str] | None = None) -> tuple[Floats, "Settings"]:
+    def observe(self, V: ArrayLike, axes: Sequence[str] | None = None) -> tuple[Floats, Self]:
         """The checked data, and these settings with its mask among their weights."""
         data, weights = checks.observed(V, "V", axes, self.weights)
         return data, replace(self, weights=weights)
 
-    def observe_matrix(self, V: Any, name: str, axes: Sequence[str]) -> tuple[Any, "Settings"]:
-        """The same for a matrix that may be sparse. It stays so where kernels serve it."""
+    def observe_matrix(self, V: Any, axes: Sequence[str]) -> tuple[Any, Self]:
+        """The same for a matrix that may be sparse. It stays sparse if the kernels can fit it."""
         if checks.is_sparse(V):
-            V = checks.sparse(V, name, axes)
+            V = checks.sparse(V, "V", axes)
             if self.beta in (1, 2) and self.weights is None:
                 return V, self
-            V = checks.made_dense(V, name)
-        data, weights = checks.observed(V, name, axes, self.weights)
-        return data, replace(self, weights=weights)
+            V = checks.made_dense(V, "V")
+        return self.observe(V, axes)
 
     def penalty(self, name: str) -> ElasticNet:
         of_templates, of_activations = self.penalties
@@ -162,11 +160,10 @@ class Settings:
 
     def _mean(self, data: Floats) -> float:
         """The mean of the values that are not missing."""
-        if checks.is_sparse(data):
-            return summarise(np.asarray(data.data)).total / math.prod(data.shape)
         weights = checks.broadcast_weights(self.weights, data.shape)
         if weights is None:
-            return summarise(data).total / data.size
+            stored = np.asarray(data.data) if checks.is_sparse(data) else data
+            return float(stored.sum(dtype=np.float64)) / math.prod(data.shape)
         return float(data.mean(dtype=np.float64, where=weights > 0)) if weights.any() else 0.0
 
 
