@@ -29,7 +29,7 @@ RESONANCE_HERTZ, RESONANCE_HOLD, RESONANCE_SHRINKAGE = 4.0, 5, 0.1
 # The partials of singers are so alike that a pitch's own amplitudes would soon learn a neighbour's.
 SHRINKAGE, VOICE_SHRINKAGE = 0.05, 0.15
 # A piano has no hiss, and little treble. Its noise, its hammers and its partials fade above these.
-PIANO_NOISE_HERTZ, HAMMER_HERTZ, PIANO_PARTIALS_HERTZ = 1500, 3000, 2000
+PIANO_NOISE_HERTZ, HAMMER_HERTZ, PIANO_PARTIALS_HERTZ = 1500, 3000, 4000
 # Above the band that is fitted it has only this much of the share that it has just below.
 PIANO_TREBLE = 0.3
 # A voice has two kinds of consonants, such as "sh" and "s", which begin at these frequencies.
