@@ -85,7 +85,7 @@ def tensor_figures(mixture: Mixture, model: str, settings: Changes) -> list[floa
     guide = Guide(lowest_notes=mixture.lowest_notes, percussive=noises, settings=settings)
     method = kind(recording, guide)
     spectrogram = stft(recording, method.grid)
-    sources = method.fit(recording, spectrogram, lambda _: None)
+    sources = method.fit(spectrogram, lambda _: None)
     refiltered = method.resynthesise(recording, spectrogram, sources)[:count]
     method.resynthesis = "phase"
     stems = method.resynthesise(recording, spectrogram, sources)[:count]
@@ -116,8 +116,8 @@ def fitzgerald() -> None:
         figures["ssntf, 40 partials"] = np.array(
             [tensor_figures(m, "ssntf", {**PAPER, "notes": n, "partials": 40}) for m, n in mixtures]
         )
-        figures["lines (default)"] = np.array(
-            [tensor_figures(m, "lines (default)", {}) for m, _ in mixtures]
+        figures["lines, sinusoids"] = np.array(
+            [tensor_figures(m, "lines, sinusoids", {}) for m, _ in mixtures]
         )
         rows = [
             [model, *own.mean(axis=0), int((own[:, 0] > figures["sntf"][:, 0]).sum())]

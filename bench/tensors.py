@@ -22,7 +22,7 @@ from stemfold._factor.divergence import beta_divergence
 from stemfold._factor.model import Model
 from stemfold._jobs.separate import Request
 from stemfold._methods.base import Guide
-from stemfold._methods.blind.ensemble import Ensemble
+from stemfold._methods.blind.pitched import PitchedSources
 from stemfold._methods.default.blind import Lines
 from stemfold._methods.papers.fitzgerald_2008.ntf import Ntf
 from stemfold._methods.papers.fitzgerald_2008.shifted import (
@@ -73,25 +73,27 @@ def mixtures(size: int, *, full: bool, pieces: int | None = None) -> Iterator[Mi
         yield from map(Mixture.of, subsets if full else [subsets[(n + 1) % len(subsets)]])
 
 
-MODELS: dict[str, tuple[type[Ensemble], int]] = {
+MODELS: dict[str, tuple[type[PitchedSources], int]] = {
     "ntf": (Ntf, 0),
     "sntf-log": (Logarithmic, 0),
     "sntf": (Mapped, 0),
     "ssntf": (Sinusoidal, 0),
     "source-filter": (SourceFilter, 0),
     "source-filter + noise": (SourceFilter, 2),
-    "lines (default)": (Lines, 0),
+    "lines, sinusoids": (Lines, 0),
 }
 """Each method, and its number of noise components."""
 
 
-def measure(mixture: Mixture, kind: type[Ensemble], noises: int, settings: Changes) -> list[float]:
+def measure(
+    mixture: Mixture, kind: type[PitchedSources], noises: int, settings: Changes
+) -> list[float]:
     """SDR, SIR and SAR after refiltering, SDR with the mixture's phase, and the final cost."""
     recording, count = mixture.recording, len(mixture.references)
     guide = Guide(lowest_notes=mixture.lowest_notes, percussive=noises, settings=settings)
     method = kind(recording, guide)
     spectrogram = stft(recording, method.grid)
-    sources = method.fit(recording, spectrogram, lambda _: None)
+    sources = method.fit(spectrogram, lambda _: None)
     metrics = bss_eval(
         mixture.references, method.resynthesise(recording, spectrogram, sources)[:count]
     )
@@ -106,7 +108,7 @@ def measure(mixture: Mixture, kind: type[Ensemble], noises: int, settings: Chang
 
 def model_table(
     title: str,
-    models: dict[str, tuple[type[Ensemble], int]],
+    models: dict[str, tuple[type[PitchedSources], int]],
     settings: dict[str, tuple[int | None, int | None]],
     *,
     pieces: int,

@@ -9,8 +9,8 @@ from stemfold import InputError, StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._jobs.separate import Request, Separation
 from stemfold._methods.papers.peng_2017 import pitch_check
-from stemfold._pitch import notes
-from stemfold._pitch.named.notes import find_notes
+from stemfold._pitch import tracker
+from stemfold._pitch.tracker import find_notes
 from stemfold._recording import Recording
 from stemfold._score import Part
 from stemfold._signal.tuning import estimate_tuning
@@ -31,7 +31,7 @@ def assert_same_notes(found, played):
 @pytest.mark.parametrize("level", [1, 1e-5])
 def test_the_notes_of_a_duet_at_any_level_and_across_pieces(duet, monkeypatch, seconds, level):
     score, _, mixture = duet
-    monkeypatch.setattr(notes, "PIECE_SECONDS", seconds)
+    monkeypatch.setattr(tracker, "PIECE_SECONDS", seconds)
     found = find_notes(replace(mixture, samples=level * mixture.samples), score.part_names)
     for own, played in zip(found.parts, score.parts, strict=True):
         assert_same_notes(own, played)

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 import soundfile
@@ -13,9 +11,8 @@ from stemfold._factor.saving import load_fit
 from stemfold._jobs.separate import Request
 from stemfold._methods import METHODS, pieces
 from stemfold._methods.base import Guide
-from stemfold._methods.blind import ensemble
 from stemfold._methods.papers.fitzgerald_2008.shifted import Sinusoidal
-from stemfold._pitch.blind import paths, salience
+from stemfold._pitch import profiles, tracker
 from stemfold._recording import Recording
 from stemfold._signal.stft import stft
 
@@ -84,7 +81,7 @@ def test_a_player_of_chords(band, monkeypatch):
     chords = sum(band.play(tune, 1 / np.arange(1, 7)) for tune in tunes)
     references = np.stack([band.solos[0], chords])[:, None]
     _, stems = split(references.sum((0, 1)), lowest_notes=[67, 40])
-    monkeypatch.setattr(salience, "CHORD_SHARE", 1.0)
+    monkeypatch.setattr(profiles, "CHORD_SHARE", np.inf)
     _, single_notes = split(references.sum((0, 1)), lowest_notes=[67, 40])
     assert np.all(snr(references, stems) > snr(references, single_notes) + 2)
 
@@ -105,7 +102,7 @@ def test_a_stiff_string_gets_stretched_partials(band):
     for solo in solos:
         recording = Recording(solo[None], band.rate)
         method = Sinusoidal(recording, Guide(lowest_notes=(57,)))
-        (source,) = method.fit(recording, stft(recording, method.grid), lambda _: None)
+        (source,) = method.fit(stft(recording, method.grid), lambda _: None)
         stretches.append(source.frequencies[0, 11] / source.frequencies[0, 0] / 12)
     assert stretches == pytest.approx([1, np.sqrt(1 + 143 * 4e-4)])
 
@@ -132,7 +129,7 @@ def test_parts_keep_their_identities_in_a_long_recording(cli, band, tmp_path, mo
     """The high player is silent for the first piece, and the low one for the last."""
     monkeypatch.setattr(pieces, "LONGEST_PIECE_SECONDS", 4.0)
     monkeypatch.setattr(pieces, "_SHORTEST_PIECE_SECONDS", 4.0)
-    monkeypatch.setattr(ensemble, "SAMPLE_SECONDS", 11)
+    monkeypatch.setattr(tracker, "PIECE_SECONDS", 5)
     references = np.tile(band.stems[[0, 2]], 4)
     references[0, :, : 6 * band.rate] = references[1, :, 8 * band.rate :] = 0
     soundfile.write(tmp_path / "long.wav", references.sum(0).T, band.rate, subtype="FLOAT")
@@ -188,31 +185,6 @@ def test_sound_that_a_method_cannot_use(band):
         split(band.mixture[:100], sources=1, method="ssntf")
     with pytest.raises(stemfold.InputError, match="is mono"):
         split(band.solos[0], sources=2, method="ntf")
-
-
-def test_decoding_matches_a_search_of_every_path():
-    generator = np.random.default_rng(0)
-    pitches = np.c_[generator.uniform(60, 64, (3, 2)), np.full(3, np.nan)]
-    heights = generator.random((3, 5), np.float32)
-    spectra = generator.random((2, 3, 3, 5), np.float32) ** 4 * np.float32([1, 1, 0])[:, None]
-    priors = -generator.random((2, 3, 3), np.float32)
-
-    def likelihood(lines):
-        at = [[0], [1]], np.arange(3), lines
-        notes = pitches[at[1:]]
-        playing = np.maximum(np.isfinite(notes).sum(0), 1)[:, None]
-        total = (heights * np.log(spectra[at].sum(0) / playing + paths.UNEXPLAINED)).sum()
-        leaps = np.abs(np.diff(notes))
-        total -= (paths.MOVES.change + paths.MOVES.semitone * leaps[leaps >= 0.5]).sum()
-        total -= paths.MOVES.rest * np.diff(np.isnan(notes)).sum()
-        return total + priors[at].sum() - paths.CROSSING_COST * (notes[0] < notes[1] - 0.5).sum()
-
-    best = max(
-        (np.reshape(c, (2, 3)) for c in itertools.product(range(3), repeat=6)), key=likelihood
-    )
-    lines, found = paths.decode(pitches, heights, spectra, priors)
-    np.testing.assert_array_equal(lines, best)
-    assert found == pytest.approx(likelihood(best), rel=1e-5)
 
 
 @pytest.mark.parametrize("parts", [["clarinet", "bassoon"], ["violin", "saxophone", "bassoon"]])

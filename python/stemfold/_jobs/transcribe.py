@@ -24,8 +24,7 @@ from stemfold._models.instruments.players import Player, line_up
 from stemfold._models.keys import instrument_keys, piano_keys
 from stemfold._notes import Transcription
 from stemfold._options import flag
-from stemfold._pitch.named.notes import find_notes
-from stemfold._pitch.named.salience import NoteSettings
+from stemfold._pitch.tracker import NoteSettings, find_notes
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score

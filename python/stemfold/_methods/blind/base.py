@@ -73,12 +73,12 @@ class Blind(Splitter):
         self._record = Record(self.grid) if guide.save_fit else None
 
     @abstractmethod
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
         """The fitted sources on linear bins, named after the parts. A part may have several."""
 
     def split(self, piece: Recording, done: Done) -> Floats:
         spectrogram = stft(piece, self.grid)
-        sources = self.fit(piece, spectrogram, done)
+        sources = self.fit(spectrogram, done)
         if self._record:
             self._record.add(sources, spectrogram)
         return self.resynthesise(piece, spectrogram, sources)

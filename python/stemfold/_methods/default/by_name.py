@@ -5,7 +5,7 @@ from dataclasses import replace
 from stemfold._methods.base import Guide
 from stemfold._methods.default.found_notes import FoundNotes
 from stemfold._methods.default.with_score import FinePitch
-from stemfold._pitch.named.notes import find_notes
+from stemfold._pitch.tracker import find_notes
 from stemfold._recording import Audio
 from stemfold._signal.tuning import estimate_tuning
 

@@ -9,7 +9,7 @@ from stemfold._factor.sources import Source
 from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.base import Done, Guide
 from stemfold._methods.blind.base import Blind, BlindSettings, centred, drum_sources, source_count
-from stemfold._recording import Audio, Recording
+from stemfold._recording import Audio
 from stemfold._signal.filterbank import triangles
 from stemfold._signal.stft import Spectrogram
 
@@ -32,7 +32,7 @@ class PitchedPercussive(Blind):
         drums = 1 if guide.percussive is None else guide.percussive
         super().__init__(audio, guide, ("pitched",), source_count(drums, "--percussive", least=1))
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
         sources = [_steady_source("pitched", spectrogram), *drum_sources(self.drums, spectrogram)]
         model, settings = Model(source.group for source in sources), self.settings
         fit(

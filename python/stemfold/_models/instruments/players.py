@@ -1,4 +1,4 @@
-"""The items of --instruments: an instrument, and the notes that it may play."""
+"""A player: an instrument and the notes that it may play, as --instruments lists them."""
 
 import os
 import re
@@ -9,15 +9,22 @@ import numpy as np
 
 from stemfold._arrays import Integers
 from stemfold._errors import InputError
+from stemfold._factor.sinusoids import falling
 from stemfold._io import parse_pitch
-from stemfold._io.instruments import Instrument
+from stemfold._io.instruments import PARTIALS, Instrument
 from stemfold._io.names import distinct, printable
 from stemfold._models.instruments.bank import find_instrument, is_file
 
 LOWEST_PITCH = 21
 MOST_PLAYERS = 12
-# The horn's lowest octave is as seldom used as the others' highest.
-_USUAL_PLACES, _USUAL_PLACE = {"horn": 0.6}, 0.4
+# A part tends to lie around this quantile of its range, since the top is seldom used. The horn's
+# lowest octave is as seldom used as the others' highest.
+_REGISTER_QUANTILE, _HORN_QUANTILE = 0.4, 0.6
+UNKNOWN_RANGE = 28, 100
+"""The pitches of an unknown player."""
+_UNKNOWN_SEMITONES = 45
+"""The range of an unknown player above its lowest note, where that is given."""
+_PLAIN_TONE = Instrument("", 0, True, falling(PARTIALS)[None], *[np.zeros(1)] * 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +33,28 @@ class Player:
     instrument: Instrument
     pitches: Integers
     """In rising order."""
+    register: float
+    """The pitch that its part tends to lie around."""
 
     @classmethod
-    def of(cls, instrument: Instrument) -> "Player":
-        """A player of the instrument's whole range."""
-        return cls(instrument.name, instrument, instrument.pitches.astype(np.int64))
+    def of(cls, name: str, instrument: Instrument, pitches: Integers | None = None) -> "Player":
+        """By default, it may play the instrument's whole range."""
+        pitches = instrument.pitches.astype(np.int64) if pitches is None else pitches
+        quantile = _HORN_QUANTILE if instrument.name == "horn" else _REGISTER_QUANTILE
+        return cls(name, instrument, pitches, float(np.quantile(pitches, quantile)))
+
+    @classmethod
+    def unknown(cls, name: str, lowest_note: float | None) -> "Player":
+        """A player without a timbre. It gets a plain tone, whose partial m has amplitude 1/m."""
+        lowest, highest = UNKNOWN_RANGE
+        if lowest_note is not None:
+            lowest = max(round(lowest_note), LOWEST_PITCH)
+            highest = min(lowest + _UNKNOWN_SEMITONES, 127)
+        return cls.of(name, _PLAIN_TONE, np.arange(lowest, highest + 1))
 
     @property
-    def register(self) -> float:
-        """The pitch that a part tends to lie around: the top of a range is seldom used."""
-        return float(
-            np.quantile(self.pitches, _USUAL_PLACES.get(self.instrument.name, _USUAL_PLACE))
-        )
+    def is_unknown(self) -> bool:
+        return self.instrument.partials is _PLAIN_TONE.partials
 
 
 def line_up(items: Sequence[str | Instrument | Player]) -> list[Player]:
@@ -53,12 +70,10 @@ def _player(item: str | Instrument | Player) -> Player:
     if isinstance(item, Player):
         return item
     if isinstance(item, Instrument):
-        return Player.of(item)
+        return Player.of(item.name, item)
     label, pitches = split_item(item)
-    player = Player.of(find_instrument(label))
-    if not is_file(label):
-        player = replace(player, name=printable(label))
-    return player if pitches is None else replace(player, pitches=pitches)
+    instrument = find_instrument(label)
+    return Player.of(instrument.name if is_file(label) else printable(label), instrument, pitches)
 
 
 def split_item(item: str) -> tuple[str, Integers | None]:

@@ -13,13 +13,13 @@ from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide
 from stemfold._methods.blind.base import BlindSettings, frame_levels, iterate
-from stemfold._methods.blind.ensemble import Ensemble
-from stemfold._pitch.blind.peaks import nearness
-from stemfold._recording import Audio, Recording
+from stemfold._methods.blind.pitched import PitchedSources
+from stemfold._recording import Audio
 from stemfold._settings import Setting
 from stemfold._signal.stft import Spectrogram
 
 SHORT_RUNS, SHORT_ITERATIONS = 3, 5
+PAN_WIDTH = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class NtfSettings(BlindSettings):
     components: Annotated[int, Setting("The free components of each source.", 1, 100)] = 14
 
 
-class Ntf(Ensemble):
+class Ntf(PitchedSources):
     method = "ntf"
     defaults = NtfSettings(iterations=60)
     settings: NtfSettings
@@ -41,9 +41,9 @@ class Ntf(Ensemble):
             )
         super().__init__(audio, guide)
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
         settings, short = self.settings, min(SHORT_ITERATIONS, self.settings.iterations)
-        pans = np.array([line.gains for line in self.lines(piece, spectrogram.frames).values()])
+        pans = np.array([line.gains for line in self.lines])
         levels = frame_levels(spectrogram) / (settings.components * len(pans))
         stamps, generator = shift_stamps(self.grid.bins), np.random.default_rng(0)
 
@@ -52,7 +52,8 @@ class Ntf(Ensemble):
             the middle is as often taken for the sum of the two beside it."""
             frame = spectrogram.magnitude[..., generator.integers(len(levels))].T + 1e-30
             total = frame.sum(axis=1)
-            spectrum = total * (nearness(frame / total[:, None], pan) + 1e-3)
+            distances = np.square(frame / total[:, None] - pan).sum(axis=1)
+            spectrum = total * (np.exp(-distances / PAN_WIDTH**2) + 1e-3)
             return spectrum / spectrum.sum() + 1e-3 / len(total)
 
         runs = []

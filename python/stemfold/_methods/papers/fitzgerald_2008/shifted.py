@@ -21,12 +21,11 @@ from stemfold._factor.sources import Source, objective_of
 from stemfold._factor.terms import Parameter, Stamps, constant
 from stemfold._methods.base import Done
 from stemfold._methods.blind.base import BlindSettings, drum_sources, frame_levels, iterate
-from stemfold._methods.blind.ensemble import Ensemble
-from stemfold._pitch.blind.lines import Line
-from stemfold._recording import Recording
+from stemfold._methods.blind.lines import Line
+from stemfold._methods.blind.pitched import PitchedSources, lowest_note
+from stemfold._pitch.tracker import pitch_quantiles
 from stemfold._settings import Changes, Setting
 from stemfold._signal.stft import Spectrogram
-from stemfold._signal.tuning import cents_of, pitch_votes
 
 SHORT_ITERATIONS = 4
 STIFF_STRING = 4e-4
@@ -69,25 +68,24 @@ class FilterSettings(ShiftedSettings):
     paper: ClassVar[Changes] = {**ShiftedSettings.paper, "flatness": 0.0}
 
 
-class Shifted(Ensemble):
+class Shifted(PitchedSources):
     defaults = ShiftedSettings(iterations=40)
     settings: ShiftedSettings
     stiffnesses: tuple[float, ...] = (0.0,)
     """The inharmonicities from which short runs choose each source's."""
 
     @abstractmethod
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source: ...
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source: ...
 
     def data(self, spectrogram: Spectrogram) -> Floats:
         return spectrogram.magnitude
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
-        lines, data = self.lines(piece, spectrogram.frames), self.data(spectrogram)
-        levels, settings = frame_levels(spectrogram) / len(lines), self.settings
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
+        data, settings = self.data(spectrogram), self.settings
         short = min(SHORT_ITERATIONS, settings.iterations)
 
-        def short_run(stiffness: dict[str, float]) -> tuple[list[Source], Objective]:
-            sources = [self.source(n, line, levels, stiffness[n]) for n, line in lines.items()]
+        def short_run(stiffness: dict[Line, float]) -> tuple[list[Source], Objective]:
+            sources = [self.source(line, spectrogram, stiffness[line]) for line in self.lines]
             if settings.start == "random":
                 self.randomise(sources, np.random.default_rng(0))
             sources += drum_sources(self.drums, spectrogram)
@@ -95,13 +93,13 @@ class Shifted(Ensemble):
             minimise(objective, iterations=short, history=False)
             return sources, objective
 
-        stiffness = dict.fromkeys(lines, self.stiffnesses[0])
+        stiffness = dict.fromkeys(self.lines, self.stiffnesses[0])
         sources, objective = short_run(stiffness)
         cost = objective.cost()
-        for name, value in product(lines, self.stiffnesses[1:] * (settings.start == "lines")):
-            rivals, rival = short_run(stiffness | {name: value})
+        for line, value in product(self.lines, self.stiffnesses[1:] * (settings.start == "lines")):
+            rivals, rival = short_run(stiffness | {line: value})
             if (rival_cost := rival.cost()) < cost:
-                sources, objective, cost, stiffness[name] = rivals, rival, rival_cost, value
+                sources, objective, cost, stiffness[line] = rivals, rival, rival_cost, value
         iterate(objective, settings.iterations - short, done)
         return sources
 
@@ -113,14 +111,14 @@ class Shifted(Ensemble):
                 if isinstance(factor, Parameter):
                     factor.assign(factor.value.mean() * generator.uniform(0.01, 2, factor.shape))
 
-    def start(self, line: Line, levels: Floats) -> tuple[Floats, Parameter]:
+    def start(self, line: Line, spectrogram: Spectrogram) -> tuple[Floats, Parameter]:
         """The player's notes, a semitone apart at its own tuning, and their activations."""
-        heard = line.pitches[np.isfinite(line.pitches)]
-        lowest = round(line.player.lowest_note or line.lowest_note or 60)
-        tuning = cents_of(pitch_votes(heard)) / 100 if self.settings.start == "lines" else 0.0
-        highest = round(np.quantile(heard, 0.99)) if len(heard) else lowest
+        lowest = round(line.lowest_note or lowest_note(line.part) or 60)
+        tuning = line.tuning_cents / 100 if self.settings.start == "lines" else 0.0
+        highest = int(pitch_quantiles(line.part, 0.99)) if len(line.part) else lowest
         pitches = lowest + tuning + np.arange(self.settings.notes or max(0, highest - lowest) + 2)
-        return pitches, Parameter(levels * (line.roll(pitches, width=0.4, margin=1) + _OFF_LINE))
+        roll = line.roll(pitches, spectrogram.times, width=0.4) + _OFF_LINE
+        return pitches, Parameter(roll * frame_levels(spectrogram) / len(self.lines))
 
     def partials(self) -> Floats:
         """Start weights (1, lags, partials)."""
@@ -136,11 +134,11 @@ class Sinusoidal(Shifted):
     method = "ssntf"
     stiffnesses = (0.0, STIFF_STRING)
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
-        pitches, activations = self.start(line, levels)
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
+        pitches, activations = self.start(line, spectrogram)
         partials = Partials.of(pitches, self.settings.partials, inharmonicity=inharmonicity)
         return Source(
-            name,
+            line.part.name,
             partials.stamps(self.grid),
             Parameter(self.partials()),
             activations,
@@ -157,10 +155,11 @@ class SourceFilter(Sinusoidal):
     defaults = FilterSettings(iterations=40)
     settings: FilterSettings
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
-        source = super().source(name, line, levels, inharmonicity)
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
+        source = super().source(line, spectrogram, inharmonicity)
         flat = np.ones(self.grid.bins, np.float32)
-        prior = Prior(flat, self.settings.flatness * float(levels.sum()) / self.grid.bins)
+        total = float(frame_levels(spectrogram).sum()) / len(self.lines)
+        prior = Prior(flat, self.settings.flatness * total / self.grid.bins)
         return replace(source, filter=Parameter(flat, hold=2, penalty=prior))
 
 
@@ -175,16 +174,18 @@ class Mapped(Shifted):
         bins = min(self.grid.bins, round(HIGHEST_BAND_HERTZ / self.grid.bin_hertz))
         return LogAxis(bins, self.grid.bin_hertz, 27.5, 12 * BANDS_PER_SEMITONE)
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
         """The template starts as a harmonic tone at the lowest note."""
-        pitches, activations = self.start(line, levels)
+        pitches, activations = self.start(line, spectrogram)
         tone = Partials.of(pitches[0], self.settings.partials).templates(
             constant(self.partials()), self.grid
         )
         template = tone.value[..., : self.axis.bins] @ self.axis.to_bands.T
         template += 0.02 * template.mean(axis=-1, keepdims=True) + 1e-9
         stamps, gains = self.on_bins(len(pitches)), Parameter(line.gains)
-        return Source(name, stamps, Parameter(template), activations, gains, pitches=pitches)
+        return Source(
+            line.part.name, stamps, Parameter(template), activations, gains, pitches=pitches
+        )
 
     def on_bins(self, notes: int) -> Stamps:
         return replace(self.axis.stamps(notes, BANDS_PER_SEMITONE), bins=self.grid.bins)
@@ -198,13 +199,13 @@ class Logarithmic(Mapped):
     def data(self, spectrogram: Spectrogram) -> Floats:
         return self.axis.to_bands @ spectrogram.magnitude[:, : self.axis.bins]
 
-    def source(self, name: str, line: Line, levels: Floats, inharmonicity: float) -> Source:
-        source = super().source(name, line, levels, inharmonicity)
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
+        source = super().source(line, spectrogram, inharmonicity)
         notes = source.activations.shape[0]
         return replace(source, stamps=shift_stamps(self.axis.bands, notes, BANDS_PER_SEMITONE))
 
-    def fit(self, piece: Recording, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
         return [
             replace(source, stamps=self.on_bins(source.activations.shape[0]))
-            for source in super().fit(piece, spectrogram, done)
+            for source in super().fit(spectrogram, done)
         ]

@@ -1,1 +1,0 @@
-"""The lines of sources of which nothing is known."""

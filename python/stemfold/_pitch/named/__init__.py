@@ -1,1 +1,0 @@
-"""The notes of instruments that are known by name."""
