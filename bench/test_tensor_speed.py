@@ -18,7 +18,7 @@ from stemfold._factor.log_frequency import log_frequency
 from stemfold._factor.nmf2d import nmf2d
 from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.sources import TensorSource, objective_of
 from stemfold._factor.terms import Parameter, Stamped, constant
 from stemfold._score import pitch_to_hertz
 from stemfold._signal.stft import Grid, stft
@@ -34,29 +34,29 @@ def trio() -> Mixture:
     return Mixture.of(piece.with_parts(["violin", "clarinet", "bassoon"])).excerpt(0, 30)
 
 
-def source_filter_start(frames: int) -> list[Source]:
+def source_filter_start(frames: int) -> list[TensorSource]:
     """The paper's sizes. No activation is zero."""
     generator = np.random.default_rng(0)
 
     def random(*shape: int) -> Parameter:
         return Parameter(generator.uniform(0.1, 1, shape))
 
-    def source(lowest: float) -> Source:
+    def source(lowest: float) -> TensorSource:
         frequencies = partial_frequencies(
             pitch_to_hertz(np.arange(lowest, lowest + NOTES)), PARTIALS
         )
         factors = random(1, LAGS, PARTIALS), random(NOTES, frames), random(2), random(GRID.bins)
-        return Source(str(lowest), sinusoid_stamps(frequencies, GRID), *factors)
+        return TensorSource(str(lowest), sinusoid_stamps(frequencies, GRID), *factors)
 
     return [source(lowest) for lowest in (55.0, 50.0, 34.0)]
 
 
-def source_filter_stemfold(V: Floats, sources: Sequence[Source]) -> Floats:
+def source_filter_stemfold(V: Floats, sources: Sequence[TensorSource]) -> Floats:
     minimise(objective_of(sources, V), iterations=ITERATIONS, history=False)
     return np.array([source.weights.value[0] for source in sources])
 
 
-def source_filter_numpy(V: Floats, sources: Sequence[Source]) -> Floats:
+def source_filter_numpy(V: Floats, sources: Sequence[TensorSource]) -> Floats:
     """Four BLAS products for each source in an iteration, shared by the channels, and only up to
     the source's last partial. The filter and the gains need no product of their own."""
     dictionaries = [_dictionary(source) for source in sources]
@@ -120,7 +120,7 @@ def source_filter_numpy(V: Floats, sources: Sequence[Source]) -> Floats:
     return np.array(weights)
 
 
-def _dictionary(source: Source) -> Floats:
+def _dictionary(source: TensorSource) -> Floats:
     """(notes, partials, bins up to the last partial's)"""
     one_each = constant(np.tile(np.eye(PARTIALS), (NOTES, 1, 1)))
     top = source.stamps.starts.max() + source.stamps.shapes.shape[1]

@@ -5,7 +5,7 @@ from stemfold._factor.envelopes import Triggered
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.terms import Parameter
-from stemfold._methods.default.drums.decays import Evenness
+from stemfold._methods.default.drums.decays import EvenStrokes
 from stemfold._methods.default.drums.pre_echo import remove_pre_echo
 from tests.factor.gradients import assert_gradients_match
 
@@ -26,7 +26,7 @@ def test_triggered_envelopes_are_a_convolution_with_the_right_gradient():
 
 
 def test_evenness_has_the_gradient_of_its_cost():
-    penalty, values = Evenness(0.3), np.array([[[1.0, 1.0], [3.0, 1.0], [2.0, 7.0]]])
+    penalty, values = EvenStrokes(0.3), np.array([[[1.0, 1.0], [3.0, 1.0], [2.0, 7.0]]])
     negative, positive = penalty.parts(values)
     for stroke in (0, 2):
         step = np.zeros_like(values)

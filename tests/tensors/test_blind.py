@@ -167,7 +167,7 @@ def test_a_few_samples(options):
         (["--sources", 2, "--percussive", -1], "--percussive must be"),
         (["--percussive", 0], "--percussive must be"),
         (["--sources", 2, "--lowest-notes", "50"], "--lowest-notes gives 1"),
-        (["--lowest-notes", "50,125"], "above the Nyquist frequency of band.wav"),
+        (["--lowest-notes", "50,125"], "can follow in band.wav"),
         (["--lowest-notes", "110"], "the highest pitch"),
         (["--method", "ssntf"], "--sources or --lowest-notes"),
         (["--sources", 2, "--resynthesis", "magic"], "refilter, phase or additive"),

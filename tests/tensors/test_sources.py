@@ -11,7 +11,7 @@ from stemfold._factor.model import FACTORS, Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.sinusoids import partial_frequencies, sinusoid_stamps
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.sources import TensorSource, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._native import engine
 from stemfold._signal.stft import Grid
@@ -44,7 +44,7 @@ def problem(kind, channels, dtype, frames=37):
     for stamps, lags, filtered in KINDS[kind]:
         notes, partials = stamps.kinds.shape
         factors = random(1, lags, partials), random(notes, frames), random(channels)
-        sources.append(Source("", stamps, *factors, random(GRID.bins) if filtered else None))
+        sources.append(TensorSource("", stamps, *factors, random(GRID.bins) if filtered else None))
     # Where the model is zero only the floor is left, and that would swamp the cost's digits.
     covered = Model(source.group for source in sources).reconstruct() > 1e-6
     return sources, 7 * random(channels, GRID.bins, frames).value * covered

@@ -23,7 +23,7 @@ from stemfold._native.engine import Factor, PartialSweep, SourceFactor
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class TensorSource:
     name: str
     stamps: Stamps
     weights: Term
@@ -59,7 +59,7 @@ class Source:
         return Group(self.name, templates, self.activations, shared_gains(self.gains, notes))
 
 
-def objective_of(sources: Sequence[Source], data: Floats, *, beta: float = 1.0) -> Objective:
+def objective_of(sources: Sequence[TensorSource], data: Floats, *, beta: float = 1.0) -> Objective:
     """The objective of a sum of sources, by the partial sweep wherever that applies."""
     model = Model(source.group for source in sources)
     shared = all(isinstance(s.weights, Parameter) and s.weights.shape[0] == 1 for s in sources)
@@ -76,7 +76,7 @@ class _PartialObjective(Objective):
     The kernel gives the numerators. The denominators do not depend on the data.
     """
 
-    def __init__(self, model: Model, sources: Sequence[Source], data: Floats) -> None:
+    def __init__(self, model: Model, sources: Sequence[TensorSource], data: Floats) -> None:
         super().__init__(model, data)
         self._sweep = PartialSweep(self.data, self.unit, relative_floor(1))
         unfiltered = constant(np.ones(model.bins))

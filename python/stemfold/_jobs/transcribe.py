@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from stemfold._io.files import PathLike
 from stemfold._io.kits import is_kit_file
 from stemfold._methods.default.drums.evidence import HitSettings
 from stemfold._methods.default.drums.hits import transcribe_drums
-from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates, KeySettings
+from stemfold._methods.default.transcribe.activity import KeySettings
+from stemfold._methods.default.transcribe.adaptive import AdaptiveTemplates
 from stemfold._methods.note_events import transcribe_in_pieces
 from stemfold._methods.papers.tavares_2013 import Tavares, TavaresSettings
 from stemfold._models.instruments.bank import find_instrument
@@ -28,10 +28,7 @@ from stemfold._pitch.tracker import NoteSettings, find_notes
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
 from stemfold._score import Score
-from stemfold._settings import (
-    Changes,
-    plain,
-)
+from stemfold._settings import Changes, plain
 from stemfold._signal.representations import REPRESENTATIONS
 
 _METHODS = ("adaptive", "plain")
@@ -94,27 +91,18 @@ def transcribe(
     return Transcription(score, sound.length / sound.sample_rate)
 
 
-def _options(
-    representation: str | None, beta: float | None, threshold: float | None
-) -> dict[str, Any]:
+def _options(representation: str | None, beta: float | None, threshold: float | None) -> Changes:
     """The options that were given; a method has its own defaults for the others."""
-    options: dict[str, Any] = {}
-    if representation is not None:
-        if representation not in REPRESENTATIONS:
-            raise InputError(
-                f"--representation must be one of {', '.join(REPRESENTATIONS)}, "
-                f"not {representation!r}."
-            )
-        options["representation"] = representation
-    if beta is not None:
-        if not 0 <= real_number(beta, "--beta") <= 2:
-            raise InputError(f"--beta must be from 0 to 2, not {beta:g}.")
-        options["beta"] = beta
-    if threshold is not None:
-        if not 0 < real_number(threshold, "--threshold") < 1:
-            raise InputError(f"--threshold must be between 0 and 1, not {threshold:g}.")
-        options["threshold"] = threshold
-    return options
+    if representation not in (None, *REPRESENTATIONS):
+        raise InputError(
+            f"--representation must be one of {', '.join(REPRESENTATIONS)}, not {representation!r}."
+        )
+    if beta is not None and not 0 <= real_number(beta, "--beta") <= 2:
+        raise InputError(f"--beta must be from 0 to 2, not {beta:g}.")
+    if threshold is not None and not 0 < real_number(threshold, "--threshold") < 1:
+        raise InputError(f"--threshold must be between 0 and 1, not {threshold:g}.")
+    options = {"representation": representation, "beta": beta, "threshold": threshold}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _choose(

@@ -53,7 +53,7 @@ _DRUMS = Method("drums", "default.drums.separator:Drums", takes=(*_SCORE, *_NAME
 # With no name given, the first that uses exactly what is known is chosen.
 METHODS = (
     Method("fine-pitch", "default.with_score:FinePitch", _SCORE, (*_NAMES, "quality", "other")),
-    Method("notes", "default.by_name:ByNotes", _NAMES, ("quality",)),
+    Method("notes", "default.found_notes:ByNotes", _NAMES, ("quality",)),
     Method(
         "pitched-percussive",
         "default.pitched_percussive:PitchedPercussive",

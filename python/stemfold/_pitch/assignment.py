@@ -46,7 +46,7 @@ def assign(
     if analysis.places and earlier is not None:
         placed = PLACE_WEIGHT * analysis.places.affinities(earlier * levels)
     playing = np.zeros(salience.shape, bool)
-    for n in np.flatnonzero(~single):
+    for n in np.flatnonzero(~single).tolist():
         own = players[n].pitches
         playing[n, own] = decode_chords((presence(shares[n], MIN_CHORD_LEVEL) + placed[n])[own])
     if soloists := [player for player in players if player.instrument.monophonic]:

@@ -1,4 +1,4 @@
-"""Whose place a note seems to come from, in stereo.
+"""From which player's direction each pitch seems to come, in stereo.
 
 A band's direction is a point on a sphere: the difference in level between the channels, and the
 cosine and the sine of their difference in phase. A player who is panned has one direction. In a
@@ -18,11 +18,11 @@ from stemfold._signal.stft import Spectrogram
 _PARTIALS = 12
 # A band learns from those within so many bands of it, with these weights.
 _REACHES, _WEIGHTS = (1.5, 10, 1000), (1.0, 0.3, 0.03)
-# A note is judged by other stretches of this length, or it would vouch for itself.
+# A note is judged by what other stretches of this length show, or it would confirm itself.
 _STRETCH_SECONDS = 1.5
-# A direction counts by half once it rests on this many seconds of a usual band.
-_DOUBT_SECONDS = 1.0
-_SHARPEST = 0.9
+# A direction counts by half once it has been learned from this many seconds of an average band.
+_PRIOR_SECONDS = 1.0
+_MAX_CONCENTRATION = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Places:
 
     @classmethod
     def of(cls, spectrogram: Spectrogram, bands: Bands, tuning_cents: float) -> "Places":
-        """From the first two channels. One alone is the same on both sides, and tells nothing."""
-        sides = spectrogram.values[[0, 1 % spectrogram.channels], : bands.weights.shape[1]]
+        """From the first two channels."""
+        sides = spectrogram.values[:2, : bands.weights.shape[1]]
         left, right = sides / np.abs(sides).max(initial=1e-30)
         cross, own = 2 * left * right.conj(), np.square(np.abs([left, right]))
         power, *differences = (
@@ -77,6 +77,6 @@ class Places:
             sums = near @ np.add.reduceat(values, np.arange(0, frames, step), axis=-1)
             return sums.sum(axis=-1, keepdims=True) - sums
 
-        totals = elsewhere(weights)[:, None] + _DOUBT_SECONDS / hop_seconds
-        means = _SHARPEST * elsewhere(weights[:, None] * self.directions) / totals
+        totals = elsewhere(weights)[:, None] + _PRIOR_SECONDS / hop_seconds
+        means = _MAX_CONCENTRATION * elsewhere(weights[:, None] * self.directions) / totals
         return means.repeat(step, axis=-1)[..., :frames]

@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Booleans, Floats
 from stemfold._errors import warn
-from stemfold._io.instruments import Instrument
 from stemfold._models.instruments.names import program_of_name
 from stemfold._models.instruments.players import Player, line_up
 from stemfold._pitch.analysis import Analysis, pitch_bands
@@ -56,7 +55,7 @@ DEFAULTS = NoteSettings()
 
 def find_notes(
     audio: Audio,
-    instruments: Sequence[str | Instrument | Player],
+    instruments: Sequence[str | Player],
     progress: Progress = no_progress,
     *,
     tuning_cents: float | None = None,
@@ -65,7 +64,7 @@ def find_notes(
     """A part for each instrument, which may have no notes.
 
     Args:
-        instruments: Instruments, items as --instruments has them, or unknown players.
+        instruments: Items as --instruments has them, or players, who are all known or all unknown.
         tuning_cents: How far the recording lies above A = 440 Hz. By default it is estimated.
     """
     players = line_up(instruments)
@@ -112,13 +111,17 @@ def _piano_roll(
     salience = plain_salience(analysis, players)
     if not analysis.spectra.any():
         return np.zeros_like(salience)
-    timbres = Timbres(analysis, players, settings.beta)
+    is_named = not players[0].is_unknown
+    # Unknown soloists gain nothing from timbres of their own, which take most of the time.
+    needs_timbres = is_named or not all(player.instrument.monophonic for player in players)
+    timbres = Timbres(analysis, players, settings.beta) if needs_timbres else None
+    if timbres and is_named:
+        salience = timbres.salience(settings.iterations)
     if playing is None:
-        if not players[0].is_unknown:
-            salience = timbres.salience(settings.iterations)
         playing = assign(analysis, salience, players, min_level=MIN_TRAINING_LEVEL)
-    timbres.adapt(playing)
-    salience = timbres.salience(settings.iterations)
+    if timbres:
+        timbres.adapt(playing)
+        salience = timbres.salience(settings.iterations)
     for _ in range(2 if analysis.places else 1):
         playing = assign(analysis, salience, players, playing)
     return playing * np.maximum(analysis.spectra.mean() * salience.sum(axis=0), 1e-30)

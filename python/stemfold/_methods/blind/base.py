@@ -1,6 +1,5 @@
 """What the blind methods share: their options, their stems, and the sources without a pitch."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,24 +14,19 @@ from stemfold._factor.model import Model
 from stemfold._factor.objective import Objective
 from stemfold._factor.saving import save_fit
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source
+from stemfold._factor.sources import TensorSource, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide, Splitter
-from stemfold._methods.blind.record import Record
+from stemfold._methods.blind.record import FitRecorder
 from stemfold._methods.blind.resynthesis import RESYNTHESES, refilter, synthesised
 from stemfold._recording import Audio, Recording
-from stemfold._settings import (
-    Beta,
-    Iterations,
-    Settings,
-    WindowSeconds,
-)
+from stemfold._settings import Beta, Iterations, Settings, WindowSeconds
 from stemfold._signal.filterbank import hills
 from stemfold._signal.stft import Grid, Spectrogram, stft
 
 MOST_SOURCES = 12
 STROKE_SECONDS = 0.2
-KIT = 3
+KIT_COMPONENTS = 3
 """The components of a percussive source that has to stand for all the drums."""
 _BANDS_PER_OCTAVE = 4
 
@@ -45,7 +39,7 @@ class BlindSettings(Settings):
 
 
 class Blind(Splitter):
-    """A method gives `fit`; this turns its sources into stems."""
+    """A method gives `start`, or a `fit` of its own. This class turns its sources into stems."""
 
     method: str
     defaults: BlindSettings
@@ -53,7 +47,9 @@ class Blind(Splitter):
     has_groups = False
     """A stem holds many players."""
 
-    def __init__(self, audio: Audio, guide: Guide, pitched: tuple[str, ...], drums: int) -> None:
+    def __init__(self, audio: Audio, guide: Guide, pitched: Sequence[str], min_drums: int) -> None:
+        drums = min_drums if guide.percussive is None else guide.percussive
+        drums = source_count(drums, "--percussive", least=min_drums)
         self.resynthesis = guide.resynthesis or RESYNTHESES[0]
         if self.resynthesis not in RESYNTHESES:
             raise InputError(
@@ -70,11 +66,18 @@ class Blind(Splitter):
         self.drums = ("percussive",) if drums == 1 else numbered("percussive", drums)
         residual = () if self.resynthesis == "refilter" else ("residual",)
         self.parts = (*pitched, *self.drums, *residual)
-        self._record = Record(self.grid) if guide.save_fit else None
+        self._record = FitRecorder(self.grid) if guide.save_fit else None
 
-    @abstractmethod
-    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
-        """The fitted sources on linear bins, named after the parts. A part may have several."""
+    def start(self, spectrogram: Spectrogram) -> list[TensorSource]:
+        """The pitched sources before the fit, named after the parts. A part may have several."""
+        raise NotImplementedError
+
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[TensorSource]:
+        """All the fitted sources, on linear bins."""
+        sources = self.start(spectrogram) + drum_sources(self.drums, spectrogram)
+        objective = objective_of(sources, spectrogram.magnitude, beta=self.settings.beta)
+        iterate(objective, self.settings.iterations, done)
+        return sources
 
     def split(self, piece: Recording, done: Done) -> Floats:
         spectrogram = stft(piece, self.grid)
@@ -84,7 +87,7 @@ class Blind(Splitter):
         return self.resynthesise(piece, spectrogram, sources)
 
     def resynthesise(
-        self, piece: Recording, spectrogram: Spectrogram, sources: list[Source]
+        self, piece: Recording, spectrogram: Spectrogram, sources: list[TensorSource]
     ) -> Floats:
         names = (*self.pitched, *self.drums)
         model = Model(source.group for source in sources)
@@ -129,29 +132,29 @@ def frame_levels(spectrogram: Spectrogram) -> Floats:
     return spectrogram.magnitude.sum(axis=(0, 1))
 
 
-def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> Source:
-    """Breath, bow and all that lies above a player's last partial."""
+def noise_source(name: str, grid: Grid, activations: Floats, gains: Parameter) -> TensorSource:
+    """Breath, bow noise and all that lies above a player's last partial."""
     axis = _bands(grid)
     start = axis.frequencies / (500 + axis.frequencies)
     weights = Parameter(start[None, None] / start.sum(), rate=0.5)
-    return Source(name, axis.stamps(), weights, Parameter(activations), gains)
+    return TensorSource(name, axis.stamps(), weights, Parameter(activations), gains)
 
 
-def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[Source]:
+def drum_sources(names: Sequence[str], spectrogram: Spectrogram) -> list[TensorSource]:
     """Convolutive components with gains of their own, which start in registers from high to low.
 
     Their templates are made of bands too wide to hold a partial. A lone source gets a whole kit.
     """
     grid, axis = spectrogram.grid, _bands(spectrogram.grid)
-    owners = list(names) * (KIT if len(names) == 1 else 1)
+    owners = list(names) * (KIT_COMPONENTS if len(names) == 1 else 1)
     lags = int(np.clip(round(STROKE_SECONDS / grid.hop_seconds), 1, spectrogram.frames))
     decay = np.exp(-3 * np.arange(lags) / lags)[:, None]
-    sources = []
+    stamps, sources = axis.stamps(), []
     for name, centre in zip(owners, np.geomspace(6000, 70, len(owners)), strict=True):
         start = decay * hills(axis.frequencies, centre)
         activations = Parameter(0.1 * frame_levels(spectrogram)[None])
         weights = Parameter(start[None] / start.sum())
-        sources.append(Source(name, axis.stamps(), weights, activations, centred(spectrogram)))
+        sources.append(TensorSource(name, stamps, weights, activations, centred(spectrogram)))
     return sources
 
 

@@ -20,9 +20,7 @@ class PitchedSources(Blind):
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
         notes = _lowest_notes(audio, guide)
-        drums = 0 if guide.percussive is None else guide.percussive
-        names = numbered("source", len(notes))
-        super().__init__(audio, guide, names, source_count(drums, "--percussive", least=0))
+        super().__init__(audio, guide, numbered("source", len(notes)), min_drums=0)
         cents = estimate_tuning(audio)
         score, self.notice = find_sources(audio, guide, cents)
         self.lines = measure_lines(audio, score.parts, notes, cents)
@@ -52,24 +50,18 @@ def _lowest_notes(audio: Audio, guide: Guide) -> list[float | None]:
     notes = guide.lowest_notes
     if guide.sources is None and not notes:
         raise InputError("Say how many pitched sources play, with --sources or --lowest-notes.")
-    if guide.sources is None:
-        count = source_count(len(notes), "--lowest-notes", least=1)
-    else:
-        count = source_count(guide.sources, "--sources", least=1)
+    flag = "--lowest-notes" if guide.sources is None else "--sources"
+    count = source_count(len(notes) if guide.sources is None else guide.sources, flag, least=1)
     if notes and len(notes) != count:
         raise InputError(
             f"--sources is {count}, but --lowest-notes gives {len(notes)}. Give one a source."
         )
-    for note in notes:
-        hertz = float(pitch_to_hertz(np.array(note)))
-        if hertz >= audio.sample_rate / 2:
-            raise InputError(
-                f"The lowest note {note:g} is at {hertz:.0f} Hz, above the Nyquist frequency of "
-                f"{audio.name}, {audio.sample_rate / 2:g} Hz. Give MIDI numbers: middle C is 60."
-            )
-        if note > UNKNOWN_RANGE[1]:
-            raise InputError(
-                f"The lowest note {note:g} is above {UNKNOWN_RANGE[1]}, the highest pitch that "
-                "the blind methods follow. Give MIDI numbers: middle C is 60."
-            )
+    highest = UNKNOWN_RANGE[1]
+    while pitch_to_hertz(np.array(highest)) >= audio.sample_rate / 2:
+        highest -= 1
+    if max(notes, default=0) > highest:
+        raise InputError(
+            f"The lowest note {max(notes):g} is above {highest}, the highest pitch that the blind "
+            f"methods can follow in {audio.name}. Give MIDI numbers: middle C is 60."
+        )
     return [*notes] or [None] * count

@@ -8,20 +8,20 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.saving import SeparationFit, SourceFactors
-from stemfold._factor.sources import Source
+from stemfold._factor.sources import TensorSource
 from stemfold._signal.stft import Grid, Spectrogram
 
 _KEYS = 128
 
 
-class Record:
+class FitRecorder:
     """Activations are joined in time. A part's other factors are those of its loudest piece."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._frames = grid, 0
         self._pieces: dict[str, list[tuple[int, SourceFactors]]] = defaultdict(list)
 
-    def add(self, sources: Sequence[Source], spectrogram: Spectrogram) -> None:
+    def add(self, sources: Sequence[TensorSource], spectrogram: Spectrogram) -> None:
         first = round(spectrogram.start_seconds / self._grid.hop_seconds)
         self._frames = first + spectrogram.frames
         for name in dict.fromkeys(source.name for source in sources):
@@ -47,7 +47,7 @@ class Record:
         return replace(loudest, activations=activations[keys], pitches=loudest.pitches[keys])
 
 
-def _factors(sources: Sequence[Source]) -> SourceFactors:
+def _factors(sources: Sequence[TensorSource]) -> SourceFactors:
     """The sources of one part, as a row for each key if they have pitches, else as one row."""
     magnitudes = [_magnitudes(source) for source in sources]
     main, levels = max(zip(sources, magnitudes, strict=True), key=lambda pair: pair[1].sum())
@@ -69,7 +69,7 @@ def _factors(sources: Sequence[Source]) -> SourceFactors:
     return factors
 
 
-def _magnitudes(source: Source) -> Floats:
+def _magnitudes(source: TensorSource) -> Floats:
     """Activations without the scale that the other factors are free to take from them."""
     gain = source.gains.value.sum() if source.gains.shape[0] > 1 else 1
     return gain * source.group.templates.value.sum(axis=(1, 2))[:, None] * source.activations.value

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stemfold._arrays import Complexes, Floats
-from stemfold._factor.sources import Source
+from stemfold._factor.sources import TensorSource
 from stemfold._signal.masks import soft_mask, with_mixture_phase
 from stemfold._signal.spatial import spatial_filter
 from stemfold._signal.stft import Spectrogram, istft
@@ -14,7 +14,7 @@ RESYNTHESES = ("refilter", "phase", "additive")
 MASK_EXPONENT, SPATIAL_WINDOW_SECONDS = 2.0, 0.4
 # Bins on each side of a synthesised partial, and its least amplitude beside the source's peak.
 _REACH = 4
-_FAINTEST = 1e-3
+_MIN_AMPLITUDE = 1e-3
 
 
 def refilter(spectrogram: Spectrogram, models: Floats, *, are_groups: bool = False) -> Floats:
@@ -28,7 +28,7 @@ def refilter(spectrogram: Spectrogram, models: Floats, *, are_groups: bool = Fal
     return (stems + placed) / 2 if are_groups else placed
 
 
-def additive(spectrogram: Spectrogram, source: Source) -> Floats:
+def additive(spectrogram: Spectrogram, source: TensorSource) -> Floats:
     """Sound (channels, length) made of one sinusoid for each fitted partial in each frame.
 
     Frequencies and amplitudes are the model's. Each sinusoid starts at the phase that the recording
@@ -53,7 +53,7 @@ def additive(spectrogram: Spectrogram, source: Source) -> Floats:
     values = np.zeros_like(spectrogram.values)
     for frames in grid.blocks(spectrogram.frames):
         amplitudes = (history[:, frames] @ weights).swapaxes(0, 1).reshape(-1, len(bins)) * levels
-        t, partial = np.nonzero(amplitudes > _FAINTEST * amplitudes.max(axis=1, keepdims=True))
+        t, partial = np.nonzero(amplitudes > _MIN_AMPLITUDE * amplitudes.max(axis=1, keepdims=True))
         at = channels, bins[partial], frames.start + t[:, None]
         phases = np.angle((spectrogram.values[at] * shapes[partial].conj()).sum(axis=-1))
         sinusoids = gains[:, None] * amplitudes[t, partial] * np.exp(1j * phases)
@@ -61,7 +61,7 @@ def additive(spectrogram: Spectrogram, source: Source) -> Floats:
     return istft(values, grid, spectrogram.length)
 
 
-def _stamp_sums(source: Source) -> Floats:
+def _stamp_sums(source: TensorSource) -> Floats:
     """(notes, partials): what is left of each stamp after the filter and the spectrum's ends."""
     stamps = source.stamps
     bins = stamps.starts[..., None] + np.arange(stamps.shapes.shape[1])
@@ -77,7 +77,10 @@ def _window_transform(offsets: Floats) -> Complexes:
 
 
 def synthesised(
-    spectrogram: Spectrogram, models: Floats, sinusoidal: Sequence[Source | None], sound: Floats
+    spectrogram: Spectrogram,
+    models: Floats,
+    sinusoidal: Sequence[TensorSource | None],
+    sound: Floats,
 ) -> Floats:
     """The sources, additively where they have partials, and last what they leave of the sound."""
     stems = [

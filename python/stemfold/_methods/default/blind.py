@@ -11,14 +11,12 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._factor.sinusoids import Partials, falling
-from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.sources import TensorSource
 from stemfold._factor.terms import Parameter
-from stemfold._methods.base import Done, Guide, Splitter
+from stemfold._methods.base import Guide, Splitter
 from stemfold._methods.blind.base import (
     BlindSettings,
-    drum_sources,
     frame_levels,
-    iterate,
     noise_source,
 )
 from stemfold._methods.blind.lines import NOTE, Line
@@ -49,19 +47,16 @@ class Lines(PitchedSources):
         splitter.notice = notice
         return splitter
 
-    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def start(self, spectrogram: Spectrogram) -> list[TensorSource]:
         levels = frame_levels(spectrogram) / len(self.pitched)
         sources = []
         for line in self.lines:
             notes = self._notes(line, spectrogram.times, levels)
             breath = 0.03 * notes.activations.value.sum(axis=0, keepdims=True)
             sources += [notes, noise_source(notes.name, self.grid, breath, notes.gains)]
-        sources += drum_sources(self.drums, spectrogram)
-        objective = objective_of(sources, spectrogram.magnitude, beta=self.settings.beta)
-        iterate(objective, self.settings.iterations, done)
         return sources
 
-    def _notes(self, line: Line, times: Floats, levels: Floats) -> Source:
+    def _notes(self, line: Line, times: Floats, levels: Floats) -> TensorSource:
         keys = np.unique(NOTE.heard(line.part, times).pitches).tolist() or [60.0]
         centres = STEPS * np.array(keys) + round(STEPS * line.tuning_cents / 100)
         pitches = np.unique(centres[:, None] + np.arange(-STEPS // 2, STEPS // 2 + 1)) / STEPS
@@ -73,7 +68,7 @@ class Lines(PitchedSources):
         plain = falling(PARTIALS)
         timbre = Parameter(plain[None, None] / plain.sum(), hold=HOLD_ITERATIONS)
         own = Parameter(np.ones((len(semitones), 1, PARTIALS)), hold=HOLD_ITERATIONS)
-        return Source(
+        return TensorSource(
             line.part.name,
             partials.stamps(self.grid, reach=16, skirt=0.01, smear_cents=10),
             (timbre * own).take(rows),

@@ -57,7 +57,7 @@ class Player:
         return self.instrument.partials is _PLAIN_TONE.partials
 
 
-def line_up(items: Sequence[str | Instrument | Player]) -> list[Player]:
+def line_up(items: Sequence[str | Player]) -> list[Player]:
     """Players with distinct names, from items such as "clarinet:D3-A5" or "bassoon:C3+E3+G3"."""
     if not 0 < len(items) <= MOST_PLAYERS:
         raise InputError(f"Name from 1 to {MOST_PLAYERS} instruments, not {len(items)}.")
@@ -66,11 +66,9 @@ def line_up(items: Sequence[str | Instrument | Player]) -> list[Player]:
     return [replace(player, name=name) for player, name in zip(players, names, strict=True)]
 
 
-def _player(item: str | Instrument | Player) -> Player:
+def _player(item: str | Player) -> Player:
     if isinstance(item, Player):
         return item
-    if isinstance(item, Instrument):
-        return Player.of(item.name, item)
     label, pitches = split_item(item)
     instrument = find_instrument(label)
     return Player.of(instrument.name if is_file(label) else printable(label), instrument, pitches)

@@ -1,8 +1,8 @@
-"""The pitches that may sound in each frame, and what speaks for and against each.
+"""The pitches that may sound in each frame, and the features by which a network judges each.
 
 A factorisation with a plain tone at every pitch proposes the candidates. It cannot tell a note
-from another's partial, or from its own tail in a room. What can lies around the candidate: in its
-level before and after, in the pitches that share partials with it, and in the partials themselves.
+from another's partial, or from its own tail in a room. The features can: the candidate's
+level before and after, the pitches that share partials with it, and the partials themselves.
 """
 
 from collections.abc import Sequence
@@ -33,11 +33,11 @@ HOP_SECONDS = LONG.grid.hop_seconds
 _PARTIALS, _ITERATIONS = 16, 20
 _CONTEXT_FRAMES = 16
 
-# Lags are in frames from the candidate, and rivals in semitones.
+# Lags are in frames from the candidate, and the keys that share its partials in semitones.
 _OWN_LAGS = (-40, -28, -20, -14, -10, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 10, 14, 20)
-_RIVAL_LAGS, _LONG_LAGS, _SHORT_LAGS = (-4, 0, 4), (-7, -3, 0, 3, 7), (-3, -1, 0, 1, 2, 4)
+_RELATED_LAGS, _LONG_LAGS, _SHORT_LAGS = (-4, 0, 4), (-7, -3, 0, 3, 7), (-3, -1, 0, 1, 2, 4)
 _TOTAL_LAGS = (-8, -4, -2, 0, 2, 4, 8)
-_RIVALS = (-31, -28, -24, -19, -12, -7, -5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 7, 12, 19, 24)
+_RELATED_KEYS = (-31, -28, -24, -19, -12, -7, -5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 7, 12, 19, 24)
 _MULTIPLES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 1 / 3, 1 / 2, 2 / 3, 4 / 3, 3 / 2, 5 / 2)
 
 
@@ -75,8 +75,8 @@ class Evidence:
     def candidates(self) -> tuple[Integers, Integers]:
         """The rows of `PITCHES` and the frames, frame by frame."""
         # A high note has few partials, and weak ones.
-        claims = running_mean(self.levels, 1) * 2 ** (PITCHES[:, None] / 48)
-        rows = np.argpartition(-claims, CANDIDATES, axis=0)[:CANDIDATES]
+        weighted = running_mean(self.levels, 1) * 2 ** (PITCHES[:, None] / 48)
+        rows = np.argpartition(-weighted, CANDIDATES, axis=0)[:CANDIDATES]
         return rows.T.ravel(), np.arange(rows.shape[1]).repeat(CANDIDATES)
 
     def features(self, rows: Integers, frames: Integers) -> Floats:
@@ -95,13 +95,13 @@ class Evidence:
         hertz = pitch_to_hertz(pitches)[:, None] * _MULTIPLES
         long, short = _nearest(hertz, LONG), _nearest(hertz[:, :6], SHORT)
         relief = np.log(self.long / running_mean(self.long.T, 5).T)
-        rivals = np.pad(self.levels, ((-_RIVALS[0], _RIVALS[-1]), (0, 0)))
+        related = np.pad(self.levels, ((-_RELATED_KEYS[0], _RELATED_KEYS[-1]), (0, 0)))
         totals = np.log([self.levels.sum(axis=0), self.short[len(self.short) // 2 :].sum(axis=0)])
         wavering = running_mean(np.abs(np.diff(self.cents, prepend=np.float32(0))), 4)
         own, both = rows[:, None], np.arange(2)[None]
         features = [
             relative(self.levels, own, _OWN_LAGS, 0.01),
-            relative(rivals, own + _RIVALS - _RIVALS[0], _RIVAL_LAGS, 0.01),
+            relative(related, own + _RELATED_KEYS - _RELATED_KEYS[0], _RELATED_LAGS, 0.01),
             relative(self.long, long, _LONG_LAGS, 0.02),
             relative(self.short, short, _SHORT_LAGS, 0.02),
             around(relief, long),

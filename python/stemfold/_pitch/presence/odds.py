@@ -14,7 +14,7 @@ NETWORK_FILE = Path(__file__).parents[2] / "_data" / "presence" / "network.npz"
 KEYS = 128
 _ABSENT = -8.0
 # Odds above these speak for a note, since a missed note harms a stem more than a false one.
-_EVEN_ODDS, _SUREST = -0.8, 5.0
+_EVEN_ODDS, _MAX_ODDS = -0.8, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Presence:
         if recording.samples.any():
             found = perceptron(evidence.features(rows, frames), NETWORK_FILE)
             odds[PITCHES[rows], frames] = found[:, 0]
-        tables = np.stack([(odds - _EVEN_ODDS).clip(-_SUREST, _SUREST), levels])
+        tables = np.stack([(odds - _EVEN_ODDS).clip(-_MAX_ODDS, _MAX_ODDS), levels])
         places = (times / HOP_SECONDS).clip(max=frames[-1])
         before, after = (tables[..., f(places).astype(int)] for f in (np.floor, np.ceil))
         return cls(*(before + (places % 1).astype(np.float32) * (after - before)))

@@ -16,8 +16,8 @@ from stemfold._signal.stft import Spectrogram, stft
 
 NOTE_FRAMES = 16
 NOTE_HERTZ = (100, 1500)
-LEAST_SHARE = 0.11
-LEAST_SHARE_OF_MOST_BINS = 0.04
+MIN_HELD_SHARE = 0.11
+MIN_HELD_SHARE_OF_BINS = 0.04
 COMPONENTS = 24
 REGISTER_HERTZ = (150, 300, 600, 1200, 2400)
 
@@ -33,12 +33,12 @@ def is_accompanied(audio: Audio) -> bool:
         power = np.square(stft(excerpt, grid).magnitude, dtype=np.float64).sum(axis=0)
         held[notes] += sustained(power[notes], NOTE_FRAMES).sum(axis=1)
         total += power.sum(axis=1)
-    is_loud = held.sum() > LEAST_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
-    return bool(is_loud and np.quantile((held / total)[notes], 0.25) > LEAST_SHARE_OF_MOST_BINS)
+    is_loud = held.sum() > MIN_HELD_SHARE * total[grid.frequencies > NOTE_HERTZ[0]].sum()
+    return bool(is_loud and np.quantile((held / total)[notes], 0.25) > MIN_HELD_SHARE_OF_BINS)
 
 
 def note_templates(bands: int, lags: int) -> Floats:
-    """(registers, lags, bands): dying hills, to take the onsets that would pass for snares."""
+    """(registers, lags, bands): broad spectra that keep notes from passing for snares."""
     envelope = np.r_[0.1, 0.6, np.exp(-np.arange(lags - 2) / NOTE_FRAMES)]
     spectra = hills(BAND_HERTZ[:bands] + 20, REGISTER_HERTZ, octaves=0.5**0.5)
     return envelope[:, None] / envelope.sum() * spectra[:, None]

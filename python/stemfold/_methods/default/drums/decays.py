@@ -32,15 +32,15 @@ LONGEST_SECONDS = 6
 SHIFT_FRAMES = np.linspace(-1, 1, 5)
 """Each stroke chooses among these timings."""
 HOLD_ITERATIONS = 2
-CYMBAL_EVENNESS, DRUM_EVENNESS = 0.1, 0.02
+CYMBAL_PENALTY, DRUM_PENALTY = 0.1, 0.02
 
 _EARLY_FRAMES = 3
 _STEPS_IN_HOP = 16
 
 
 @dataclass(frozen=True)
-class Evenness:
-    """Draws each stroke's strength, summed over its timings, towards the median stroke's.
+class EvenStrokes:
+    """A penalty that draws each stroke's strength towards that of the median stroke.
 
     Without it, a drum that is always struck with the hi-hat learns the hi-hat as its own treble.
     """
@@ -65,25 +65,28 @@ class Strokes:
     """One drum's strokes in a spectrogram. At first, each one's magnitudes sum to `strength`."""
 
     def __init__(self, drum: Drum, spectrogram: Spectrogram, strength: float) -> None:
-        self.drum, self._grid = drum, spectrogram.grid
+        self._grid = spectrogram.grid
         places = drum.onsets / self._grid.hop_seconds
         self._frames = np.rint(places).astype(np.int64)
         timings = np.exp(-2 * (SHIFT_FRAMES - (places - self._frames)[:, None]) ** 2)
         timings *= strength / timings.sum(axis=1, keepdims=True)
-        evenness = Evenness(CYMBAL_EVENNESS if is_cymbal(drum.key) else DRUM_EVENNESS)
-        self._amplitudes = Parameter(timings[None], penalty=evenness)
+        penalty = EvenStrokes(CYMBAL_PENALTY if is_cymbal(drum.key) else DRUM_PENALTY)
+        self._amplitudes = Parameter(timings[None], penalty=penalty)
 
-        envelopes = _envelopes(self._grid)[
-            : len(DECAYS) + (piece_of(drum.key) in ("crash", "ride"))
-        ]
+        rings = piece_of(drum.key) in ("crash", "ride")
+        envelopes = _envelopes(self._grid)[: len(DECAYS) + rings]
         shared = self._amplitudes.take(np.zeros(len(envelopes), int))
-        firsts = self._frames - _EARLY_FRAMES
-        self.group = Group(
+        spectra, frames = _spectra(drum, envelopes, self._grid)[:, None], spectrogram.frames
+        struck = Group(
             drum.stem,
-            Parameter(_spectra(drum, envelopes, self._grid)[:, None], hold=HOLD_ITERATIONS),
-            Triggered(shared, envelopes, firsts, spectrogram.frames),
+            Parameter(spectra, hold=HOLD_ITERATIONS),
+            Triggered(shared, envelopes, self._frames - _EARLY_FRAMES, frames),
             shared_gains(Parameter(np.ones(spectrogram.channels)), len(envelopes)),
         )
+        # With a faint, steady floor, sound far from any stroke goes to the drum that it fits.
+        floor = spectra.sum(axis=0, keepdims=True)
+        floor *= 1e-4 * float(spectrogram.magnitude.mean()) / floor.mean()
+        self.groups = [struck, Group(drum.stem, constant(floor), constant(np.ones((1, frames))))]
 
     @property
     def onsets(self) -> Floats:
@@ -127,12 +130,3 @@ def _spectra(drum: Drum, envelopes: Floats, grid: Grid) -> Floats:
     )
     spectra = fitted.templates.T @ weights
     return spectra / (spectra.sum(axis=1) @ envelopes.sum(axis=1))
-
-
-def noise_floor(strokes: Strokes, spectrogram: Spectrogram) -> Group:
-    """A faint, steady share for a drum, so that sound far from any stroke goes where it fits."""
-    spectrum = strokes.group.templates.value.sum(axis=0, keepdims=True)
-    level = 1e-4 * float(spectrogram.magnitude.mean()) / float(spectrum.mean())
-    return Group(
-        strokes.drum.stem, constant(level * spectrum), constant(np.ones((1, spectrogram.frames)))
-    )

@@ -1,7 +1,7 @@
 """The small network that tells which pieces are struck. scripts/make_drum_detector.py trains it.
 
-Three convolutions run over time and frequency, and then dilated ones over time alone, so that a
-verdict rests on a second and a half to either side. A ride differs from a hi-hat by what follows.
+Three convolutions run over time and frequency, and then dilated ones over time alone, so that an
+output rests on a second and a half to either side. A ride differs from a hi-hat by what follows.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ DETECTOR_FILE = SHIPPED_KIT.with_name("detector.npz")
 PIECES = ("kick", "snare", "hihat", "toms", "crash", "ride")
 BANDS = int((BAND_HERTZ < HIGHEST_HERTZ).sum())
 STEP_FRAMES = 2
-"""The network gives a verdict for every second frame."""
+"""The network has an output for every second frame."""
 STRIDES = ((STEP_FRAMES, 1), (1, 2), (1, 2))
 """Of the first layers, in frames and in bands."""
 DILATIONS = (1, 2, 4, 8, 16, 32)

@@ -1,8 +1,8 @@
-"""The evidence that each piece of a kit is struck at each onset.
+"""The odds that each piece of a kit is struck at each onset.
 
-It has two sources that fail in different ways. The detector knows what drums sound like in general,
-even in a band. An NMFD, whose activations are open only at the onsets and whose templates move from
-the kit's to the recording's own, knows how each onset compares with a piece's other strokes.
+They have two sources that fail in different ways. The detector knows what drums sound like in
+general, even in a band. An NMFD shows how each onset compares with a piece's other strokes. Its
+activations are open only at the onsets, and its templates adapt from the kit's to the recording's.
 """
 
 from dataclasses import dataclass
@@ -29,13 +29,14 @@ LAGS = 20
 ATTACK_LAGS = 5
 SUSTAIN_FRAMES = 30
 HOLD_ITERATIONS = 8
-# The detector's probabilities: of a stroke that is worth a look, and of a piece that surely plays.
+# The detector's probabilities: the least of a candidate stroke, and that of a piece that plays.
 POSSIBLE, SURE = 0.15, 0.7
-BEYOND_DOUBT = {"kick": 0.95, "snare": 0.95}
-"""Where these two are absent, the detector is apt to hear them in the other pieces."""
+SURE_BY_PIECE = {"kick": 0.95, "snare": 0.95}
+"""These two need more, since the detector often takes other pieces for them."""
 OWN_KIT_PROBABILITY = 0.3
 """The detector may not know the sounds of a user's kit, so it cannot rule them out."""
-LEAST_INDEPENDENCE = 0.58
+MIN_INDEPENDENCE = 0.58
+"""A piece with less `_independence` is taken for part of another piece's sound."""
 # As fractions of a piece's usual stroke: below the first a strength speaks against a hit, above the
 # second for one, and in between it must stand clear of the cross-talk.
 BOUNDS = {"kick": (0.2, 0.5), "snare": (0.08, 0.6), "hihat": (0.05, 0.12)}
@@ -59,7 +60,7 @@ class HitSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class HitOdds:
     pieces: tuple[str, ...]
     """Those that play."""
     onsets: Floats
@@ -70,27 +71,27 @@ class Evidence:
     """(pieces, onsets): logarithmic, so that a hit has more than zero."""
 
 
-def weigh_onsets(
+def detect_hits(
     recording: Recording, kit: Kit | None, has_notes: bool, settings: HitSettings
-) -> Evidence:
+) -> HitOdds:
     """`kit` is the user's own, and `has_notes` says that other instruments play along."""
     bands = BandLevels.of(recording)
     onsets, detected = _detect(bands)
-    chances = _candidates(detected, kit)
-    sure = {p for p, row in detected.items() if row.max(initial=0) > BEYOND_DOUBT.get(p, SURE)}
-    # A piece that is not there takes a share of those that are, so it goes, and the rest refit.
-    while chances:
-        pieces, prior = tuple(chances), np.array(list(chances.values()))
+    probabilities = _candidates(detected, kit)
+    sure = {p for p, row in detected.items() if row.max(initial=0) > SURE_BY_PIECE.get(p, SURE)}
+    # An absent piece takes a share of the others' sound, so it is dropped and the fit repeated.
+    while probabilities:
+        pieces, prior = tuple(probabilities), np.array(list(probabilities.values()))
         strokes = ((kit and kit.of(piece)) or shipped_kit().of(piece) for piece in pieces)
         starts = np.array([typical(bands.templates(each, LAGS)) for each in strokes])
         strengths = _strengths(bands.levels, onsets, starts, prior, has_notes, settings)
         independence = _independence(strengths) + [piece in sure for piece in pieces]
-        if independence.min() >= LEAST_INDEPENDENCE:
+        if independence.min() >= MIN_INDEPENDENCE:
             odds = np.log((prior + 1e-3) / (1 + 1e-3 - prior))
             odds += STRENGTH_WEIGHT * np.log(_margins(strengths, prior, pieces)).clip(-3, 1)
-            return Evidence(pieces, bands.seconds(onsets), strengths, odds)
-        del chances[pieces[independence.argmin()]]
-    return Evidence((), bands.seconds(onsets), *np.empty((2, 0, len(onsets))))
+            return HitOdds(pieces, bands.seconds(onsets), strengths, odds)
+        del probabilities[pieces[independence.argmin()]]
+    return HitOdds((), bands.seconds(onsets), *np.empty((2, 0, len(onsets))))
 
 
 def _detect(bands: BandLevels) -> tuple[Integers, dict[str, Floats]]:
@@ -128,6 +129,7 @@ def _strengths(
     has_notes: bool,
     settings: HitSettings,
 ) -> Floats:
+    """(pieces, onsets): the level of each piece's attack in an NMFD that starts at `starts`."""
     pieces, peak = len(starts), float(levels.max())
     levels = levels / peak
     if has_notes:

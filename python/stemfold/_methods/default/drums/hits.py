@@ -8,7 +8,7 @@ from stemfold._io.files import PathLike
 from stemfold._io.kits import Kit, read_kit
 from stemfold._methods.default.drums import detector
 from stemfold._methods.default.drums.accompaniment import is_accompanied
-from stemfold._methods.default.drums.evidence import HitSettings, weigh_onsets
+from stemfold._methods.default.drums.evidence import HitSettings, detect_hits
 from stemfold._models.drums.parts import key_of
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
@@ -37,13 +37,11 @@ def transcribe_drums(
     wanted = (*(kit.pieces if kit else CORE), *detector.PIECES * (settings.pieces == "all"))
     found: dict[str, list[Floats]] = {piece: [np.empty((2, 0))] for piece in wanted}
     has_notes = is_accompanied(audio)
-    for _, start, stop, sound in cut(
-        audio, _STRETCH_SECONDS, before=_CONTEXT_SECONDS, after=_CONTEXT_SECONDS
-    ):
-        heard = weigh_onsets(sound, kit, has_notes, settings)
-        own = (start / audio.sample_rate <= heard.onsets) & (
-            heard.onsets < stop / audio.sample_rate
-        )
+    margin = _CONTEXT_SECONDS
+    for _, start, stop, sound in cut(audio, _STRETCH_SECONDS, before=margin, after=margin):
+        heard = detect_hits(sound, kit, has_notes, settings)
+        samples = heard.onsets * audio.sample_rate
+        own = (start <= samples) & (samples < stop)
         for piece, strengths, odds in zip(heard.pieces, heard.strengths, heard.odds, strict=True):
             if piece in found:
                 found[piece].append(np.array([heard.onsets, strengths])[:, own & (odds > 0)])

@@ -17,7 +17,7 @@ from stemfold._signal.stft import Grid, stft
 HIGHEST_HERTZ = 15_000
 RISE_FRAMES = 2
 FLOOR_DECIBELS = 50
-LEAST_RISE = 0.08
+MIN_RISE = 0.08
 NOISE_MARGIN = 2
 SNAP_SECONDS = 0.045
 # A rise is steepest this long after its onset.
@@ -68,7 +68,7 @@ def onset_frames(levels: Floats) -> Integers:
     rise = log_rise(levels, floor, before=RISE_FRAMES).mean(axis=0)
     # Steady noise rises and falls at random, by up to twice its median.
     usual = np.median(running(rise, 20, 20), axis=-1)
-    return np.flatnonzero(is_peak(rise, 3) & (rise > LEAST_RISE + NOISE_MARGIN * usual))
+    return np.flatnonzero(is_peak(rise, 3) & (rise > MIN_RISE + NOISE_MARGIN * usual))
 
 
 def snapped(written: Floats, struck: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Taking out what a mask smears ahead of a stroke."""
+"""Removing pre-echo: the sound that a mask spreads ahead of a stroke."""
 
 from collections.abc import Sequence
 
@@ -16,8 +16,8 @@ HEADROOM = 2.0
 def remove_pre_echo(stems: Floats, onsets: Sequence[Floats], sample_rate: int) -> None:
     """Keep each stem (parts, channels, length) from swelling just before its onsets, in place.
 
-    The mixture has no such swell, so what one stem has too much, those that are ringing lack. It
-    goes back to them, and the stems add up as before.
+    The mixture has no such swell, so one stem's excess is missing from the stems that are ringing.
+    It is given back to them, and the stems add up as before.
     """
     reach, guard, smoothing = (
         max(1, round(seconds * sample_rate))

@@ -14,24 +14,18 @@ from stemfold._io.names import distinct
 from stemfold._methods.base import Done, Guide, Splitter
 from stemfold._methods.default.drums import detector
 from stemfold._methods.default.drums.accompaniment import accompaniment, is_accompanied
-from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes, noise_floor
-from stemfold._methods.default.drums.evidence import HitSettings, Pieces, weigh_onsets
+from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes
+from stemfold._methods.default.drums.evidence import HitSettings, Pieces, detect_hits
 from stemfold._methods.default.drums.onsets import snapped
 from stemfold._methods.default.drums.pre_echo import remove_pre_echo
-from stemfold._methods.default.drums.repeats import refined
+from stemfold._methods.default.drums.repeats import use_repetition
 from stemfold._methods.default.drums.unwritten import completed, nearest_stem
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._models.drums.kit import chosen_kit
 from stemfold._models.drums.parts import Drum, drums_of, key_of, with_drums_marked
 from stemfold._models.other import OTHER
 from stemfold._recording import Audio, Recording
-from stemfold._settings import (
-    Beta,
-    Iterations,
-    MaskExponent,
-    Setting,
-    Settings,
-)
+from stemfold._settings import Beta, Iterations, MaskExponent, Setting, Settings
 from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, stft
 
@@ -53,10 +47,8 @@ class Drums(Splitter):
     defaults: DrumSettings = DrumSettings()
 
     def __init__(self, audio: Audio, guide: Guide) -> None:
-        self.kit, self.settings = (
-            chosen_kit(guide.instruments),
-            self.defaults.changed(guide.settings),
-        )
+        self.kit = chosen_kit(guide.instruments)
+        self.settings = self.defaults.changed(guide.settings)
         self.grid = Grid.from_seconds(audio.sample_rate, self.settings.window_seconds)
         self.written: list[Drum] = []
         self.band: Splitter | None = None
@@ -66,39 +58,34 @@ class Drums(Splitter):
             self.written = drums_of(score, self.kit)
             if pitched := tuple(part.name for part in score.parts if not part.is_drums):
                 self.band = FinePitch(audio, replace(guide, instruments=(), settings={}))
-                self.is_kit = np.array(
-                    [part.is_drums for part in score.parts] + [False] * guide.other
-                )
-        keys = [(drum.key, drum.stem) for drum in self.written] or [
-            (key_of(piece, self.kit), piece) for piece in (self.kit.pieces if self.kit else CORE)
-        ]
+                self.is_kit = np.array([p.is_drums for p in score.parts] + [False] * guide.other)
+        pieces = self.kit.pieces if self.kit else CORE
+        keys = [(drum.key, drum.stem) for drum in self.written]
+        keys = keys or [(key_of(piece, self.kit), piece) for piece in pieces]
         named = [stem for _, stem in keys]
         self.other = distinct([*named, *pitched, OTHER])[-1]
         self.is_accompanied = not pitched and OTHER not in named and is_accompanied(audio)
         if self.is_accompanied and not guide.other:
             self.notice = f"Other instruments play along with the drums. They are in '{OTHER}'."
         has_other = guide.other or self.is_accompanied
-        self.homes = self._homes(keys, guide.other or (has_other and bool(guide.score)))
-        kit = [
-            *named,
-            *(stem for stem in self.homes.values() if stem not in (*pitched, self.other)),
-        ]
+        self.stem_of = self._stems_of_pieces(keys, guide.other or (has_other and bool(guide.score)))
         self.band_stems = (*pitched, *[self.other] * has_other)
-        self.parts = (*dict.fromkeys(kit), *self.band_stems)
+        further = (s for s in self.stem_of.values() if s not in (*pitched, self.other))
+        self.parts = (*dict.fromkeys([*named, *further]), *self.band_stems)
 
-    def _homes(self, keys: list[tuple[int, str]], to_other: bool) -> dict[str, str]:
+    def _stems_of_pieces(self, keys: list[tuple[int, str]], to_other: bool) -> dict[str, str]:
         """The stem for each piece that may be heard where it is not written."""
-        homes = {piece_of(key): stem for key, stem in keys} | {stem: stem for _, stem in keys}
+        stem_of = {piece_of(key): stem for key, stem in keys} | {stem: stem for _, stem in keys}
         for piece in (*detector.PIECES, *(self.kit.pieces if self.kit else ())):
-            if piece in homes:
+            if piece in stem_of:
                 continue
             if self.settings.pieces == "all":
-                homes[piece] = "cymbals" if piece in ("crash", "ride") else piece
+                stem_of[piece] = "cymbals" if piece in ("crash", "ride") else piece
             elif to_other:
-                homes[piece] = self.other
+                stem_of[piece] = self.other
             else:
-                homes[piece] = nearest_stem(key_of(piece, self.kit), dict(keys))
-        return homes
+                stem_of[piece] = nearest_stem(key_of(piece, self.kit), dict(keys))
+        return stem_of
 
     def split(self, piece: Recording, done: Done) -> Floats:
         stems = np.zeros((len(self.parts), *piece.samples.shape), np.float32)
@@ -117,21 +104,22 @@ class Drums(Splitter):
         sound = Recording(piece.samples / (peak or 1.0), piece.sample_rate)
         sources = self._sources(sound, piece.start_seconds) if peak else []
         if not sources:
-            rest = self.other if self.other in self.parts else self.homes["hihat"]
+            rest = self.other if self.other in self.parts else self.stem_of["hihat"]
             stems[self.parts.index(rest)] += piece.samples
             return
-        homes = [stem for stem, _ in sources] + [self.other] * self.is_accompanied
+        names = [stem for stem, _ in sources] + [self.other] * self.is_accompanied
         heard = self._separate(sound, [drums for _, drums in sources], done)
-        for stem, samples in zip(homes, heard, strict=True):
+        for stem, samples in zip(names, heard, strict=True):
             stems[self.parts.index(stem)] += peak * samples
 
     def _sources(self, sound: Recording, start_seconds: float) -> list[tuple[str, list[Drum]]]:
-        """What is struck in a piece or rings into it: stems, and drums with onsets from its start.
+        """The drums that sound in a piece, each with its stem. Onsets count from the piece's start.
 
-        A piece that only lodges in a stem stays a source of its own, since it repeats on its own.
+        A drum that is put into another's stem stays a source of its own, since its waveform repeats
+        by itself.
         """
         has_notes = self.is_accompanied or self.band is not None
-        heard, written = weigh_onsets(sound, self.kit, has_notes, HitSettings()), []
+        heard, written = detect_hits(sound, self.kit, has_notes, HitSettings()), []
         for drum in self.written:
             onsets = drum.onsets - start_seconds
             onsets = onsets[(onsets > -LONGEST_SECONDS) & (onsets < sound.seconds)]
@@ -141,7 +129,7 @@ class Drums(Splitter):
         stems = dict.fromkeys(drum.stem for drum in written)
         return [
             *((stem, [drum for drum in written if drum.stem == stem]) for stem in stems),
-            *((self.homes[drum.stem], [drum]) for drum in further),
+            *((self.stem_of[drum.stem], [drum]) for drum in further),
         ]
 
     def _separate(self, sound: Recording, sources: list[list[Drum]], done: Done) -> Floats:
@@ -153,22 +141,15 @@ class Drums(Splitter):
             [Strokes(replace(drum, stem=str(n)), spectrogram, strength) for drum in drums]
             for n, drums in enumerate(sources)
         ]
-        groups = [
-            g for each in chain(*strokes) for g in (each.group, noise_floor(each, spectrogram))
-        ]
+        groups = [group for each in chain(*strokes) for group in each.groups]
         model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
-        fit(
-            model,
-            spectrogram.magnitude,
-            iterations=settings.iterations,
-            beta=settings.beta,
-            done=done,
-        )
+        data = spectrogram.magnitude
+        fit(model, data, iterations=settings.iterations, beta=settings.beta, done=done)
 
         models = model.reconstruct_sources()
         onsets = [np.concatenate([each.onsets for each in source]) for source in strokes]
         onsets += [np.empty(0)] * self.is_accompanied
         heard = soft_mask(spectrogram, models, exponent=settings.mask_exponent)
-        heard = refined(heard, models, onsets, self.grid)
+        heard = use_repetition(heard, models, onsets, self.grid)
         remove_pre_echo(heard, onsets, sound.sample_rate)
         return heard

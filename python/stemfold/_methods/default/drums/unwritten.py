@@ -1,7 +1,7 @@
 """The strokes that are heard but not written, and the stems that they go to.
 
-A stroke with no place in the model does harm far beyond itself: the drums that are struck near it
-learn its sound as their own. So whatever a score lacks is added, and with no score that is all.
+If the model lacks a stroke, the drums that are struck near it learn its sound as their own. So the
+strokes that a score lacks are added. With no score, all the strokes are found in this way.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,18 +12,18 @@ import numpy as np
 from stemfold._arrays import Booleans, Floats
 from stemfold._general_midi import piece_of, register_hertz
 from stemfold._io.kits import Kit
-from stemfold._methods.default.drums.evidence import Evidence
+from stemfold._methods.default.drums.evidence import HitOdds
 from stemfold._methods.default.drums.onsets import SNAP_SECONDS
 from stemfold._models.drums.kit import shipped_kit
 from stemfold._models.drums.parts import Drum, key_of
 
-LEAST_ODDS = -1.0
+MIN_ODDS = -1.0
 """Lower than for a transcription: the fit can turn a false stroke down, but cannot add one."""
 SURE_ODDS = 2.0
-"""What it takes to contradict a score that seems complete."""
-MOST_LACKING = 0.05
+"""The least odds of a stroke that is added to a score that seems complete."""
+MAX_MISSING_SHARE = 0.05
 """A score seems complete if it lacks no more than this share of the sure strokes."""
-MOST_UNHEARD = 0.25
+MAX_UNDETECTED_SHARE = 0.25
 """The share of a written piece's strokes that may simply be hidden by others."""
 _BRIGHT_HERTZ = 2000
 # Where a piece with no stem of its own goes, by preference.
@@ -36,12 +36,12 @@ _NEIGHBOURS = {
 
 
 def completed(
-    written: Sequence[Drum], heard: Evidence, kit: Kit | None, has_notes: bool
+    written: Sequence[Drum], heard: HitOdds, kit: Kit | None, has_notes: bool
 ) -> tuple[list[Drum], list[Drum]]:
     """The written drums with the strokes that they lack, and a drum for each further piece."""
     drums, further = list(written), []
-    lacking = _lacking(written, heard, kit, has_notes) if heard.pieces else ()
-    for piece, struck in zip(heard.pieces, lacking, strict=True):
+    missing = _missing(written, heard, kit, has_notes) if heard.pieces else ()
+    for piece, struck in zip(heard.pieces, missing, strict=True):
         onsets, key = heard.onsets[struck], key_of(piece, kit)
         if alike := [n for n, drum in enumerate(written) if _is_of(drum, piece, key)]:
             n = max(alike, key=lambda n: len(written[n].onsets))
@@ -62,9 +62,7 @@ def nearest_stem(key: int, stems: Mapping[int, str]) -> str:
     return stems[min(stems, key=lambda each: abs(np.log(register_hertz(each) / hertz)))]
 
 
-def _lacking(
-    written: Sequence[Drum], heard: Evidence, kit: Kit | None, has_notes: bool
-) -> Booleans:
+def _missing(written: Sequence[Drum], heard: HitOdds, kit: Kit | None, has_notes: bool) -> Booleans:
     """(pieces, onsets): which strokes to add."""
     is_written, is_explained = np.zeros((2, *heard.odds.shape), bool)
     registers = np.array([register_hertz(key_of(piece, kit)) for piece in heard.pieces])
@@ -72,18 +70,18 @@ def _lacking(
         there = _is_near(heard.onsets, drum.onsets)
         own = np.array([_is_of(drum, piece, key_of(piece, kit)) for piece in heard.pieces])
         is_written |= own[:, None] & there
-        # If the written piece is not heard, one like it is that piece under another name.
+        # If a written piece is not detected, a similar one that is detected is taken for it.
         alike = (registers > _BRIGHT_HERTZ) == (register_hertz(drum.key) > _BRIGHT_HERTZ)
         unheard = there & ~(heard.odds[own] > 0).any(axis=0)
-        if unheard.sum() > MOST_UNHEARD * there.sum():
+        if unheard.sum() > MAX_UNDETECTED_SHARE * there.sum():
             is_explained |= alike[:, None] & unheard
     is_new, is_in_score = ~is_written & ~is_explained, is_written.any(axis=1, keepdims=True)
     sure = heard.odds > SURE_ODDS
-    is_complete = (sure & is_new).sum() <= MOST_LACKING * sure.sum()
-    least = np.where(is_complete & is_in_score, SURE_ODDS, 0 if has_notes else LEAST_ODDS)
+    is_complete = (sure & is_new).sum() <= MAX_MISSING_SHARE * sure.sum()
+    least = np.where(is_complete & is_in_score, SURE_ODDS, 0 if has_notes else MIN_ODDS)
     struck = is_new & (heard.odds > least)
     if not has_notes:
-        # In a kit alone, every onset is some piece's.
+        # In a kit alone, every onset belongs to some piece, so the likeliest gets it.
         struck |= (heard.odds == heard.odds.max(axis=0)) & ~(struck | ~is_new).any(axis=0)
     return struck
 

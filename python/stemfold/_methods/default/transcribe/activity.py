@@ -1,17 +1,18 @@
 """How loud each key sounds in each frame, from templates that adapt to the recording.
 
-    V[f,t] ≈ Σ_k room[f] · voicing[k,f] · W[k,f] · H[k,t]
+    V[f,t] ≈ Σ_k room[f] · key_filter[k,f] · W[k,f] · H[k,t]
 
 W is fixed. `room` is one filter for all keys: the microphone, the hall and the sound board.
-`voicing` lets each key differ from its template; it starts late and is drawn towards one, since
+`key_filter` lets each key differ from its template. It starts late and is drawn towards one, since
 a key that could take any spectrum would take over its neighbours' notes.
 
 A key that is struck while it rings may get no louder, but its phases jump. So the adapted templates
-are fitted once more, to the part of each frame that the frames before it do not foretell.
+are fitted once more, to the part of each frame that the frames before it do not predict.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 
@@ -23,14 +24,25 @@ from stemfold._factor.terms import Parameter, constant
 from stemfold._methods.default.transcribe.bands import GRID, SHORT_GRID, to_bands
 from stemfold._models.keys import Keys
 from stemfold._recording import Recording
-from stemfold._signal.representations import Representation
+from stemfold._settings import Beta, Iterations, Setting, Settings
+from stemfold._signal.representations import REPRESENTATIONS, Scale
 from stemfold._signal.stft import stft
 
-_ROOM_HOLD, _VOICING_HOLD = 2, 12
+_ROOM_HOLD, _KEY_HOLD = 2, 12
 # Each prior counts for as much as this many frames of a band at the mean level.
-_ROOM_WEIGHT, _VOICING_WEIGHT = 15.0, 15.0
+_ROOM_WEIGHT, _KEY_WEIGHT = 15.0, 15.0
 _ATTACK_ITERATIONS = 8
 _FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class KeySettings(Settings):
+    """The window is no setting, because the picker was trained on it."""
+
+    iterations: Iterations = 30
+    beta: Beta = 1.0
+    representation: Scale = "compressed"
+    threshold: Annotated[float, Setting("How sure the picker must be of a stroke.", 0, 1)] = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +57,16 @@ class Activity:
     spectra: Floats
     """(bands, frames)"""
     novelty: Floats
-    """(bands, frames): how far the spectrum is from going on as it was."""
+    """(bands, frames): the error in predicting each frame from those before it."""
     short_spectra: Floats
     """(bands, frames) on SHORT_GRID."""
     templates: Floats
     """(keys, bands): a key's adapted spectrum at a level of one."""
 
 
-def fit_keys(
-    piece: Recording,
-    keys: Keys,
-    *,
-    representation: Representation,
-    iterations: int,
-    beta: float,
-    tuning_cents: float,
-) -> Activity:
+def fit_keys(piece: Recording, keys: Keys, settings: KeySettings, tuning_cents: float) -> Activity:
     """Fit keys to a mono piece at SAMPLE_RATE that is not silent."""
+    representation, beta = REPRESENTATIONS[settings.representation], settings.beta
     spectrogram = stft(piece, GRID)
     long = to_bands(spectrogram.magnitude[0], GRID, tuning_cents)
     novelty = to_bands(_prediction_error(spectrogram.values[0]), GRID, tuning_cents)
@@ -71,11 +76,11 @@ def fit_keys(
     start = representation.apply(spectra / spectra.mean(axis=1, keepdims=True) + _FLOOR)[:, None]
 
     room = _multiplier((1, *start.shape[1:]), _ROOM_HOLD, _ROOM_WEIGHT)
-    voicing = _multiplier(start.shape, _VOICING_HOLD, _VOICING_WEIGHT)
-    templates = constant(start) * room * voicing
+    key_filter = _multiplier(start.shape, _KEY_HOLD, _KEY_WEIGHT)
+    templates = constant(start) * room * key_filter
     activations = Parameter(np.full((len(keys.pitches), data.shape[2]), 1 / len(keys.pitches)))
     model = Model([Group("keys", templates, activations)])
-    fit(model, data, iterations=iterations, beta=beta, solver="accelerated")
+    fit(model, data, iterations=settings.iterations, beta=beta, solver="accelerated")
 
     attacks = Parameter(np.sqrt(activations.value * activations.value.mean()))
     model = Model([Group("keys", constant(templates.value), attacks)])

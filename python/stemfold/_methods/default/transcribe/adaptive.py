@@ -1,38 +1,25 @@
 """The default transcriber: fit adapting templates, and pick the strokes among the keys' rises."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
 
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._methods.default.transcribe.activity import Activity, fit_keys
+from stemfold._methods.default.transcribe.activity import Activity, KeySettings, fit_keys
 from stemfold._methods.default.transcribe.bands import GRID
 from stemfold._methods.default.transcribe.candidates import find_candidates
-from stemfold._methods.default.transcribe.picker import judge
+from stemfold._methods.default.transcribe.picker import classify
 from stemfold._methods.note_events import Events
 from stemfold._models.keys import Keys
 from stemfold._recording import Recording
-from stemfold._settings import Beta, Iterations, Setting, Settings
 from stemfold._signal.peaks import running_max
-from stemfold._signal.representations import REPRESENTATIONS, Scale
 
 # The least level of a note, against the loudest moment of the recording: 50 dB below it.
-_FAINTEST = 0.003 * GRID.window / 2**1.5
+_MIN_LEVEL = 0.003 * GRID.window / 2**1.5
 # A damper brings a key down to this fraction of its level in a tenth of a second.
 _DAMPED = 0.4
 # A note that is held ends at this fraction of the key's highest level in the last three seconds.
 _FADED = 0.03
-
-
-@dataclass(frozen=True)
-class KeySettings(Settings):
-    """The window is no setting, because the picker was trained on it."""
-
-    iterations: Iterations = 30
-    beta: Beta = 1.0
-    representation: Scale = "compressed"
-    threshold: Annotated[float, Setting("How sure the picker must be of a stroke.", 0, 1)] = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +35,12 @@ class AdaptiveTemplates:
         return Events(strokes, _releases(activity, strokes))
 
     def factorise(self, piece: Recording, tuning_cents: float = 0.0) -> Activity:
-        return fit_keys(
-            piece,
-            self.keys,
-            representation=REPRESENTATIONS[self.settings.representation],
-            iterations=self.settings.iterations,
-            beta=self.settings.beta,
-            tuning_cents=tuning_cents,
-        )
+        return fit_keys(piece, self.keys, self.settings, tuning_cents)
 
     def strokes(self, activity: Activity) -> Floats:
         found = find_candidates(activity)
-        probabilities, delays = judge(found.evidence)
-        struck = (probabilities > self.settings.threshold) & (found.levels > _FAINTEST)
+        probabilities, delays = classify(found.evidence)
+        struck = (probabilities > self.settings.threshold) & (found.levels > _MIN_LEVEL)
         onsets = found.frames * GRID.hop_seconds + delays
         gains = np.linalg.norm(activity.templates, axis=1) / self.keys.loudness()
         return np.c_[onsets, activity.pitches[found.keys], found.levels * gains[found.keys]][struck]
@@ -76,7 +56,7 @@ def _releases(activity: Activity, strokes: Floats) -> Floats:
     stroke_frames = np.clip(strokes[:, 0] / GRID.hop_seconds, 0, levels.shape[1] - 1).astype(int)
     struck[np.searchsorted(activity.pitches, strokes[:, 1]), stroke_frames] = 1
     floor = np.maximum(_DAMPED * levels, _FADED * _highest(levels, -150, 0))
-    stays_down = _highest(levels, 5, 17) < np.maximum(floor, _FAINTEST)
+    stays_down = _highest(levels, 5, 17) < np.maximum(floor, _MIN_LEVEL)
     repeats = (_highest(levels, 5, 5) < _DAMPED * levels) & (_highest(struck, 5, 21) > 0)
     ending = stays_down | repeats
     keys, frames = np.nonzero(ending[:, 1:] & ~ending[:, :-1])

@@ -12,18 +12,18 @@ from stemfold._score import pitch_to_hertz
 from stemfold._signal.onsets import log_rise
 from stemfold._signal.peaks import is_peak, running_max
 
-_LEAST_RISE = 0.01
+_MIN_RISE = 0.01
 _CONTEXT_FRAMES = 75
 
 # Lags are in frames from the candidate.
 _OWN_LAGS = (-16, -12, -9, -7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7, 9, 12, 16, 22)
-_RIVAL_LAGS = (-6, -2, 1, 3, 8)
+_RELATED_LAGS = (-6, -2, 1, 3, 8)
 _PARTIAL_LAGS = (-6, -3, -1, 1, 3, 7)
 _ATTACK_LAGS = (-12, -8, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
 _NOVELTY_LAGS = (-5, -2, 0, 3)
 _SHORT_LAGS = (-3, -2, -1, 0, 1, 2, 3)
 # The keys, in semitones from the candidate's, that share partials with it or lie next to it.
-_RIVALS = (-31, -28, -24, -19, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 19, 24)
+_RELATED = (-31, -28, -24, -19, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 19, 24)
 _PARTIALS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 7)
 
 
@@ -48,16 +48,16 @@ def find_candidates(activity: Activity) -> Candidates:
     levels, context = activity.levels, surrounding_level(activity.levels)
     padded = np.pad(levels, ((0, 0), (2, 2)))
     rise = padded[:, 4:] - padded[:, :-4]
-    keys, frames = np.nonzero(is_peak(rise, 2) & (rise > _LEAST_RISE * context))
+    keys, frames = np.nonzero(is_peak(rise, 2) & (rise > _MIN_RISE * context))
     peaks = _around(levels, keys[:, None], frames, range(6)).max(axis=1, initial=0)
 
     def relative(values: Floats) -> Floats:
         return np.log(values / peaks[:, None] + 0.02)
 
-    rivals, rival_attacks = (
-        np.pad(each, ((-_RIVALS[0], _RIVALS[-1]), (0, 0))) for each in (levels, activity.attacks)
+    related, related_attacks = (
+        np.pad(each, ((-_RELATED[0], _RELATED[-1]), (0, 0))) for each in (levels, activity.attacks)
     )
-    rival_rows = keys[:, None] + _RIVALS - _RIVALS[0]
+    related_rows = keys[:, None] + _RELATED - _RELATED[0]
     hertz = pitch_to_hertz(activity.pitches[keys, None].astype(float)) * _PARTIALS
     bands, short_bands = nearest_bands(hertz, GRID), nearest_bands(hertz, SHORT_GRID)
     # A stiff string's partials lie a little above the multiples of its fundamental.
@@ -67,17 +67,17 @@ def find_candidates(activity: Activity) -> Candidates:
     totals = np.stack([levels, rise.clip(0), activity.attacks]).sum(axis=1)
     evidence = [
         relative(_around(levels, keys[:, None], frames, _OWN_LAGS)),
-        relative(_around(rivals, rival_rows, frames, _RIVAL_LAGS)),
+        relative(_around(related, related_rows, frames, _RELATED_LAGS)),
         relative(_around(spectra, bands, frames, _PARTIAL_LAGS)),
         relative(2 * _around(activity.attacks, keys[:, None], frames, _ATTACK_LAGS)),
-        relative(2 * _around(rival_attacks, rival_rows, frames, (-2, 1))),
+        relative(2 * _around(related_attacks, related_rows, frames, (-2, 1))),
         relative(2 * _around(novelty, bands, frames, _NOVELTY_LAGS)),
         relative(
             3 * _around(activity.short_spectra, short_bands[:, [1, 3, 4]], frames, _SHORT_LAGS)
         ),
-        relative(_around(totals, np.arange(3)[None], frames, _RIVAL_LAGS)),
+        relative(_around(totals, np.arange(3)[None], frames, _RELATED_LAGS)),
         _around(_flux(activity), keys[:, None], frames, _SHORT_LAGS),
-        _around(_surprise(activity), keys[:, None], frames, _ATTACK_LAGS),
+        _around(_novelty_share(activity), keys[:, None], frames, _ATTACK_LAGS),
         _around(_short_flux(activity), np.arange(3)[None], frames, _SHORT_LAGS),
         np.log(activity.templates[keys[:, None], bands] + 0.003),
         relative(np.c_[context[frames], np.full(len(keys), context.max())]),
@@ -103,7 +103,7 @@ def _flux(activity: Activity) -> Floats:
     return _by_key(activity, _growth(activity.spectra, 2))
 
 
-def _surprise(activity: Activity) -> Floats:
+def _novelty_share(activity: Activity) -> Floats:
     """(keys, frames): which share of a key's bands is new."""
     floor = 0.01 * activity.spectra.mean()
     return _by_key(activity, activity.novelty / (activity.novelty + activity.spectra + floor))

@@ -1,4 +1,4 @@
-"""The small network that tells a stroke from a ghost. scripts/make_transcriber.py trains it."""
+"""The small network that tells true onsets from false. scripts/make_transcriber.py trains it."""
 
 from stemfold._arrays import Floats
 from stemfold._methods.default.transcribe.bands import GRID
@@ -10,7 +10,7 @@ PICKER_FILE = DATA / "picker.npz"
 _LONGEST_DELAY_FRAMES = 4
 
 
-def judge(evidence: Floats) -> tuple[Floats, Floats]:
+def classify(evidence: Floats) -> tuple[Floats, Floats]:
     """For each candidate: how likely it is a stroke, and the seconds from its frame to that."""
     logits, delays = perceptron(evidence, PICKER_FILE).T
     delays = delays.clip(-_LONGEST_DELAY_FRAMES, _LONGEST_DELAY_FRAMES)

@@ -9,7 +9,7 @@ from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._factor.log_frequency import shift_stamps
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.sources import TensorSource, objective_of
 from stemfold._factor.terms import Parameter
 from stemfold._methods.base import Done, Guide
 from stemfold._methods.blind.base import BlindSettings, frame_levels, iterate
@@ -41,7 +41,7 @@ class Ntf(PitchedSources):
             )
         super().__init__(audio, guide)
 
-    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[TensorSource]:
         settings, short = self.settings, min(SHORT_ITERATIONS, self.settings.iterations)
         pans = np.array([line.gains for line in self.lines])
         levels = frame_levels(spectrogram) / (settings.components * len(pans))
@@ -59,7 +59,7 @@ class Ntf(PitchedSources):
         runs = []
         for _ in range(SHORT_RUNS):
             components = [
-                Source(
+                TensorSource(
                     "",
                     stamps,
                     Parameter(template(pan)[None, None]),
@@ -75,6 +75,6 @@ class Ntf(PitchedSources):
 
         directions = pans / np.linalg.norm(pans, axis=1, keepdims=True)
         return [
-            replace(component, name=self.pitched[np.argmax(directions @ component.gains.value)])
-            for component in components
+            replace(each, name=self.pitched[int(np.argmax(directions @ each.gains.value))])
+            for each in components
         ]

@@ -17,7 +17,7 @@ from stemfold._factor.objective import Objective
 from stemfold._factor.penalties import Prior
 from stemfold._factor.sinusoids import Partials
 from stemfold._factor.solver import minimise
-from stemfold._factor.sources import Source, objective_of
+from stemfold._factor.sources import TensorSource, objective_of
 from stemfold._factor.terms import Parameter, Stamps, constant
 from stemfold._methods.base import Done
 from stemfold._methods.blind.base import BlindSettings, drum_sources, frame_levels, iterate
@@ -75,16 +75,18 @@ class Shifted(PitchedSources):
     """The inharmonicities from which short runs choose each source's."""
 
     @abstractmethod
-    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source: ...
+    def source(
+        self, line: Line, spectrogram: Spectrogram, inharmonicity: float
+    ) -> TensorSource: ...
 
     def data(self, spectrogram: Spectrogram) -> Floats:
         return spectrogram.magnitude
 
-    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[TensorSource]:
         data, settings = self.data(spectrogram), self.settings
         short = min(SHORT_ITERATIONS, settings.iterations)
 
-        def short_run(stiffness: dict[Line, float]) -> tuple[list[Source], Objective]:
+        def short_run(stiffness: dict[Line, float]) -> tuple[list[TensorSource], Objective]:
             sources = [self.source(line, spectrogram, stiffness[line]) for line in self.lines]
             if settings.start == "random":
                 self.randomise(sources, np.random.default_rng(0))
@@ -103,7 +105,7 @@ class Shifted(PitchedSources):
         iterate(objective, settings.iterations - short, done)
         return sources
 
-    def randomise(self, sources: list[Source], generator: np.random.Generator) -> None:
+    def randomise(self, sources: list[TensorSource], generator: np.random.Generator) -> None:
         """All but a free template, which the paper too starts as a harmonic tone."""
         for source in sources:
             weights = source.weights if self.has_partials else None
@@ -111,7 +113,7 @@ class Shifted(PitchedSources):
                 if isinstance(factor, Parameter):
                     factor.assign(factor.value.mean() * generator.uniform(0.01, 2, factor.shape))
 
-    def start(self, line: Line, spectrogram: Spectrogram) -> tuple[Floats, Parameter]:
+    def notes(self, line: Line, spectrogram: Spectrogram) -> tuple[Floats, Parameter]:
         """The player's notes, a semitone apart at its own tuning, and their activations."""
         lowest = round(line.lowest_note or lowest_note(line.part) or 60)
         tuning = line.tuning_cents / 100 if self.settings.start == "lines" else 0.0
@@ -134,10 +136,10 @@ class Sinusoidal(Shifted):
     method = "ssntf"
     stiffnesses = (0.0, STIFF_STRING)
 
-    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
-        pitches, activations = self.start(line, spectrogram)
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> TensorSource:
+        pitches, activations = self.notes(line, spectrogram)
         partials = Partials.of(pitches, self.settings.partials, inharmonicity=inharmonicity)
-        return Source(
+        return TensorSource(
             line.part.name,
             partials.stamps(self.grid),
             Parameter(self.partials()),
@@ -155,7 +157,7 @@ class SourceFilter(Sinusoidal):
     defaults = FilterSettings(iterations=40)
     settings: FilterSettings
 
-    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> TensorSource:
         source = super().source(line, spectrogram, inharmonicity)
         flat = np.ones(self.grid.bins, np.float32)
         total = float(frame_levels(spectrogram).sum()) / len(self.lines)
@@ -174,20 +176,20 @@ class Mapped(Shifted):
         bins = min(self.grid.bins, round(HIGHEST_BAND_HERTZ / self.grid.bin_hertz))
         return LogAxis(bins, self.grid.bin_hertz, 27.5, 12 * BANDS_PER_SEMITONE)
 
-    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
+    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> TensorSource:
         """The template starts as a harmonic tone at the lowest note."""
-        pitches, activations = self.start(line, spectrogram)
+        pitches, activations = self.notes(line, spectrogram)
         tone = Partials.of(pitches[0], self.settings.partials).templates(
             constant(self.partials()), self.grid
         )
         template = tone.value[..., : self.axis.bins] @ self.axis.to_bands.T
         template += 0.02 * template.mean(axis=-1, keepdims=True) + 1e-9
-        stamps, gains = self.on_bins(len(pitches)), Parameter(line.gains)
-        return Source(
+        stamps, gains = self.stamps(len(pitches)), Parameter(line.gains)
+        return TensorSource(
             line.part.name, stamps, Parameter(template), activations, gains, pitches=pitches
         )
 
-    def on_bins(self, notes: int) -> Stamps:
+    def stamps(self, notes: int) -> Stamps:
         return replace(self.axis.stamps(notes, BANDS_PER_SEMITONE), bins=self.grid.bins)
 
 
@@ -199,13 +201,11 @@ class Logarithmic(Mapped):
     def data(self, spectrogram: Spectrogram) -> Floats:
         return self.axis.to_bands @ spectrogram.magnitude[:, : self.axis.bins]
 
-    def source(self, line: Line, spectrogram: Spectrogram, inharmonicity: float) -> Source:
-        source = super().source(line, spectrogram, inharmonicity)
-        notes = source.activations.shape[0]
-        return replace(source, stamps=shift_stamps(self.axis.bands, notes, BANDS_PER_SEMITONE))
+    def stamps(self, notes: int) -> Stamps:
+        return shift_stamps(self.axis.bands, notes, BANDS_PER_SEMITONE)
 
-    def fit(self, spectrogram: Spectrogram, done: Done) -> list[Source]:
+    def fit(self, spectrogram: Spectrogram, done: Done) -> list[TensorSource]:
         return [
-            replace(source, stamps=self.on_bins(source.activations.shape[0]))
+            replace(source, stamps=Mapped.stamps(self, source.activations.shape[0]))
             for source in super().fit(spectrogram, done)
         ]
