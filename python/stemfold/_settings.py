@@ -97,11 +97,11 @@ class Settings:
         """For each setting: NAME=VALUE, and its meaning, bounds and origin."""
         rows = []
         for name, (kind, setting) in self._declared().items():
-            value, origin = getattr(self, name), "tuned"
+            value, origin = getattr(self, name), "; tuned" * bool(self.paper)
             if name in self.paper:
-                tuned = f"tuned, the paper has {_text(self.paper[name])}"
-                origin = "the paper's" if value == self.paper[name] else tuned
-            about = f"{setting.meaning} Takes {setting.allowed(kind)}; {origin}.".lstrip()
+                tuned = f"; tuned, the paper has {_text(self.paper[name])}"
+                origin = "; the paper's" if value == self.paper[name] else tuned
+            about = f"{setting.meaning} Takes {setting.allowed(kind)}{origin}.".lstrip()
             rows.append((f"{name}={_text(value)}", about))
         if self.paper:
             rows.append((f"{PRESET}=tuned", f"{PRESET}=paper chooses all of the paper's values."))

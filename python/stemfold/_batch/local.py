@@ -13,6 +13,11 @@ from stemfold._run.resources import available_memory, usable_cores
 _WORKER_BYTES = 600e6
 
 
+def default_workers() -> int:
+    """One for each core, as far as memory allows."""
+    return max(1, int(min(usable_cores(), available_memory() / _WORKER_BYTES)))
+
+
 def share_cores(cores: int, workers: int) -> list[int]:
     """Each worker's threads: all the cores between them, and at least one each."""
     return [max(1, (cores + place) // workers) for place in range(workers)]
@@ -20,8 +25,7 @@ def share_cores(cores: int, workers: int) -> list[int]:
 
 def run_locally(tracks: Sequence[Track], workers: int | None) -> Generator[TrackRecord, None, None]:
     """Yield each track's record as it ends."""
-    cores = usable_cores()
-    count = workers or max(1, int(min(cores, available_memory() / _WORKER_BYTES)))
+    cores, count = usable_cores(), workers or default_workers()
     processes = [Worker(threads) for threads in share_cores(cores, min(count, len(tracks)))]
     waiting = iter(tracks)
     busy: dict[Future[TrackRecord], Worker] = {}
