@@ -72,7 +72,8 @@ def separate(
         method: A built-in method's name, or a `stemfold.methods.Separator` of your own as a class
             or as "package.module:Name". By default, the best one for what is given.
         resynthesis: How a blind method turns its model into sound.
-        quality: "best" takes longer and separates better.
+        quality: "fast" is the factorisation alone, "normal" refines its stems with a small
+            network, and "best" takes much longer and separates better still.
         other: Add a stem "other" for all that the score does not hold.
         settings: Changes to the method's settings, which `stemfold info METHOD` lists.
         sample_rate: Of `audio`, where it is an array.
@@ -149,7 +150,8 @@ class Request:
         str | None, Option(Kind.WORD, "For blind methods: refilter, phase or additive.", "HOW")
     ] = None
     quality: Annotated[
-        str | None, Option(Kind.WORD, "best is slower and separates better.", "normal|best")
+        str | None,
+        Option(Kind.WORD, "Each is slower and cleaner than the last.", "fast|normal|best"),
     ] = None
     save_fit: Annotated[
         bool, Option(Kind.SWITCH, "Keep a blind method's factors beside the stems.")
@@ -178,8 +180,8 @@ class Request:
         for name in ("parts", "instruments", "lowest_notes"):
             if isinstance(text := getattr(self, name), str):
                 raise InputError(f"{name} must be a list, not the text {text!r}.")
-        if self.quality not in (None, "normal", "best"):
-            raise InputError(f"--quality must be normal or best, not {self.quality!r}.")
+        if self.quality not in (None, "fast", "normal", "best"):
+            raise InputError(f"--quality must be fast, normal or best, not {self.quality!r}.")
 
     def guide(self) -> Guide:
         """What the options tell a method, with the score still in its own time and key."""

@@ -59,7 +59,7 @@ METHODS = (
         "default.pitched_percussive:PitchedPercussive",
         takes=("percussive", *_BLIND),
     ),
-    Method("lines", "default.blind:Lines", takes=_MIXED),
+    Method("lines", "default.blind:Lines", takes=(*_MIXED, "quality")),
     _DRUMS,
     Method("comb", "papers.ewert_2012:Comb", _SCORE),
     Method("source-template", "papers.peng_2017:SourceTemplate", _NAMES),
@@ -116,6 +116,8 @@ def check_settings(changes: Changes | None, methods: Sequence[Method]) -> None:
 
 def _suited(name: str | type[Separator] | None, guide: Guide) -> Method:
     given = {each for each in SIDE_INFORMATION if getattr(guide, each) != getattr(Guide, each)}
+    if guide.quality == "fast":
+        given.remove("quality")  # A method with no refining network is the factorisation alone.
     if name is None:
         for method in (_DRUMS, *METHODS) if _is_drums(guide) else METHODS:
             if set(method.needs) <= given <= {*method.needs, *method.takes}:

@@ -36,6 +36,7 @@ class Guide:
     resynthesis: str | None = None
     save_fit: bool = False
     quality: str | None = None
+    """It is "fast" or "best", or None for normal."""
     other: bool = False
     """Whether to add a stem for all that the score does not hold."""
     settings: Changes = field(default_factory=dict)

@@ -30,22 +30,23 @@ class Models(NamedTuple):
     hop_seconds: float
 
 
-def network_grid(sample_rate: int) -> Grid:
-    return Grid.from_seconds(sample_rate, WINDOW_SECONDS * 0.99)
+def network_grid(sample_rate: int, stretch: float = 1.0) -> Grid:
+    """The grid that it was trained on, or one whose window is `stretch` times as long."""
+    # A fast length is sought upwards, so the search starts a little short.
+    return Grid.from_seconds(sample_rate, 0.99 * stretch * WINDOW_SECONDS)
 
 
 class Inputs:
-    """For stems (parts, channels, length) of one or two channels, which are not all silent."""
+    """For stems (parts, channels, length) of one or two channels."""
 
-    def __init__(self, stems: Floats, sample_rate: int, models: Models) -> None:
-        self._stems, self._models = stems, models
-        self.grid = grid = network_grid(sample_rate)
+    def __init__(self, stems: Floats, grid: Grid, models: Models) -> None:
+        self._stems, self.grid, self._models, rate = stems, grid, models, grid.sample_rate
         self._times = np.arange(grid.frames(stems.shape[2])) * grid.hop_seconds
         self._bins = np.arange(FINE_BINS) * grid.bin_hertz / models.bin_hertz
 
         # Half the frames are enough to measure the level.
-        sparse = Grid(sample_rate, grid.window, 2 * grid.hop)
-        mixture = stft(Recording(stems.sum(axis=0), sample_rate), sparse).values
+        sparse = Grid(rate, grid.window, 2 * grid.hop)
+        mixture = stft(Recording(stems.sum(axis=0), rate), sparse).values
         heard = np.abs(mixture[:, :FINE_BINS]).mean(axis=(0, 1))
         self.levels = self._level(self._at_frames(heard, sparse.hop_seconds))
         totals = models.magnitudes.sum(axis=2).mean(axis=1)
@@ -61,9 +62,10 @@ class Inputs:
     def models(self, first: int, count: int) -> Floats:
         """(parts, channels, count, FINE_BINS), relative to the level."""
         frames = np.arange(first, first + count).clip(max=len(self._times) - 1)
-        magnitudes = self._models.magnitudes[:, :, : int(self._bins[-1]) + 2].mT
-        models = _between(magnitudes, self._times[frames] / self._models.hop_seconds, axis=2)
-        models = _between(models, self._bins, axis=3)
+        places = self._times[frames] / self._models.hop_seconds
+        start = min(int(places[0]), self._models.magnitudes.shape[3] - 1)
+        near = self._models.magnitudes[..., start : int(places[-1]) + 2]
+        models = _between(_between(near, self._bins, axis=2).mT, places - start, axis=2)
         models /= self._model_levels[frames, None]
         models += MODEL_FLOOR
         shape = (*self._stems.shape[:2], count, FINE_BINS)
@@ -104,9 +106,9 @@ def _moving_mean(values: Floats | Booleans, reach: int) -> Floats:
 
 def _between(values: Floats, places: Floats, *, axis: int) -> Floats:
     """Straight lines through the values along an axis. Beyond its end the last one holds."""
-    last, before = values.shape[axis] - 1, (slice(None),) * axis
+    last = values.shape[axis] - 1
     below = places.astype(int).clip(max=last)
-    lower, rise = values[*before, below], values[*before, (below + 1).clip(max=last)]
+    lower, rise = values.take(below, axis), values.take(below + 1, axis, mode="clip")
     rise -= lower
     rise *= (places % 1).astype(np.float32).reshape(-1, *[1] * (values.ndim - 1 - axis))
     rise += lower

@@ -8,7 +8,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._refine.inputs import Inputs, Models
 from stemfold._refine.network import Network
-from stemfold._signal.stft import overlap_add
+from stemfold._signal.stft import Grid, overlap_add
 
 
 class Kind(IntEnum):
@@ -22,22 +22,22 @@ class Kind(IntEnum):
 
 
 def refine(
-    stems: Floats, sample_rate: int, models: Models, kinds: Sequence[Kind], network: Network
+    stems: Floats, grid: Grid, models: Models, kinds: Sequence[Kind], network: Network
 ) -> Floats:
     """What to add to stems (parts, channels, length). The sum over the parts is zero.
 
-    More than two channels are refined in pairs.
+    `grid` is from `network_grid`. More than two channels are refined in pairs.
     """
     changes, magnitudes = np.zeros_like(stems), models.magnitudes
     for first in range(0, stems.shape[1], 2):
         pair = slice(first, first + 2)
         own = models._replace(magnitudes=magnitudes[:, pair]) if magnitudes.shape[1] > 1 else models
-        inputs = Inputs(stems[:, pair], sample_rate, own)
+        inputs = Inputs(stems[:, pair], grid, own)
         if inputs.active.any():
             blocks = network.corrections(
                 inputs.batches(), inputs.levels, inputs.active, np.array(kinds)
             )
-            spectra = (block[:-1, ..., : inputs.grid.bins] for block in blocks)
-            changes[:-1, pair] = overlap_add(spectra, inputs.grid, stems.shape[2])
+            spectra = (block[:-1, ..., : grid.bins] for block in blocks)
+            changes[:-1, pair] = overlap_add(spectra, grid, stems.shape[2])
     changes[-1] = -changes[:-1].sum(axis=0)
     return changes

@@ -34,7 +34,7 @@ class FoundNotes(Splitter):
         return stems
 
     def split_groups(self, piece: Recording, done: Done, groups: Groups) -> Floats:
-        if self.informed and len(self._heard) == len(self.parts):
+        if self.informed and len(self._playing) == len(self.parts):
             return self.informed.split_groups(piece, done, groups)
         return super().split_groups(piece, done, groups)
 

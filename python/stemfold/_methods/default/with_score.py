@@ -3,7 +3,8 @@
 A first fit to a few excerpts finds the room. Then, for each piece, the fine-pitch model of the
 score in that room is fitted to the low band. Partials that still overlap are unmixed by their
 phases, the rest is masked, and with several channels the stems are filtered again by where each
-player stands. If the players keep still, those stems sharpen the masks for a second round.
+player stands. If the players keep still, those stems sharpen the masks for a second round. Last,
+unless the quality is "fast", a network refines them.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from stemfold._io.names import distinct
 from stemfold._methods.base import Done, Groups, Guide, Rating, Splitter, summed
 from stemfold._methods.default.first_fit import first_fit
 from stemfold._methods.default.ratings import fit_energies, rate
+from stemfold._methods.default.refinement import BEST, NORMAL, Refinement
 from stemfold._models.ensemble import Ensemble
 from stemfold._models.instruments.bank import named_instruments
 from stemfold._models.other import OTHER, OtherModel
@@ -25,6 +27,7 @@ from stemfold._models.room import Room, Tail
 from stemfold._models.source import Scene
 from stemfold._pitch.correction import correct_pitches
 from stemfold._recording import Audio, Recording
+from stemfold._refine.inputs import Models
 from stemfold._settings import Beta, Iterations, MaskExponent, Setting, Settings
 from stemfold._signal import unmixing
 from stemfold._signal.low_band import (
@@ -46,6 +49,9 @@ TAIL = (0.0, 1.5)
 # As multiples of the window. Short windows suit attacks and vibrato, long ones low and held notes.
 # Their errors differ, so the mean of their stems is better than any one of them.
 BEST_WINDOWS = (0.67, 1.5, 2.2)
+# Refined stems show better where each player stands. At the best quality they are filtered again,
+# and go this far towards the result.
+REFILTERED = 0.4
 # If more of its energy than this belongs to no written note, a recording holds more than its score.
 MOST_UNEXPLAINED = 0.035
 # Cymbals have most of their sound above the notes.
@@ -105,9 +111,15 @@ class FinePitch(Splitter):
         usual = self.room.between(*VOICE_WINDOW_SECONDS if has_voice else WINDOW_SECONDS)
         window = settings.window_seconds or usual
         self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
-        detail = DRUM_DETAIL if any(part.is_drums for part in parts) else 1 + is_best
+        has_drums = any(part.is_drums for part in parts)
+        detail = DRUM_DETAIL if has_drums else 1 + is_best
+        recipe = BEST if is_best else NORMAL
+        self.refinement = Refinement(self.ensemble.players, self.has_other, recipe)
+        self.refilters = is_best and has_space(audio.channels)
+        self.refines = guide.quality != "fast" and not has_drums  # The network knows no drums.
         self.factor = decimation(audio.sample_rate, detail * settings.detail_hertz)
         self.working_copies = 1.5 + (8 + 3 * len(self.windows)) / self.factor
+        self.working_copies = max(self.working_copies, 5 * self.refines, 12 * self.refilters)
         self._energies: dict[float, Floats] = {}
 
     def _choose_stems(self, wants_other: bool) -> None:
@@ -125,6 +137,20 @@ class FinePitch(Splitter):
     def split(self, piece: Recording, done: Done, groups: Groups | None = None) -> Floats:
         if len(self.parts) == 1:
             return summed(piece.samples[None], groups or [[0]])
+        share = 0.5 if self.refines else 1.0
+        stems, models = self.factorise(piece, lambda fraction: done(share * fraction), groups)
+        if not self.refines:
+            return stems
+        groups = groups or [[n] for n in range(len(stems))]
+        self.refinement.apply(stems, piece.sample_rate, models, groups)
+        if self.refilters:
+            stems += REFILTERED * (self._filter(stems, piece.sample_rate).stems - stems)
+        return stems
+
+    def factorise(
+        self, piece: Recording, done: Done, groups: Groups | None = None
+    ) -> tuple[Floats, Models]:
+        """The stems before they are refined, and the models that they were masked with."""
         low, other, fits = low_band(piece, self.factor), self._other(piece), []
         for window in self.windows:
             fits.append(self._fit(stft(low, Grid.from_seconds(low.sample_rate, window)), other))
@@ -133,14 +159,15 @@ class FinePitch(Splitter):
         if is_still:
             done(0.8)
             stems, _ = self._mask_and_filter(fits, stems)
-        models, hop = fits[-1].models, fits[-1].spectrogram.grid.hop
-        silence_rests(stems, models, hop)
+        models, grid = fits[-1].models, fits[-1].spectrogram.grid
+        silence_rests(stems, models, grid.hop)
         trebles = [player.treble for player in self.ensemble.players] + [1.0] * self.has_other
         shares = high_shares(models, trebles, self.settings.mask_exponent)
-        del fits, models
+        del fits
         if groups:
-            stems, shares = summed(stems, groups), summed(shares, groups)
-        return with_high_band(piece, self.factor, stems, shares, hop)
+            stems, shares, models = (summed(each, groups) for each in (stems, shares, models))
+        stems = with_high_band(piece, self.factor, stems, shares, grid.hop)
+        return stems, Models(models, grid.bin_hertz, grid.hop_seconds)
 
     def split_groups(self, piece: Recording, done: Done, groups: Groups) -> Floats:
         """The stems are summed in the low band, so that only the sums need the whole band."""
@@ -157,8 +184,11 @@ class FinePitch(Splitter):
     def _mask_and_filter(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Filtered:
         masked = reduce(np.add, (fit.stems(self.settings.mask_exponent, earlier) for fit in fits))
         masked /= len(fits)
-        rate, seconds = fits[0].spectrogram.grid.sample_rate, self.room.between(*SPATIAL_SECONDS)
-        return spatial_filter(masked, rate, seconds, passes=self.settings.spatial_passes)
+        return self._filter(masked, fits[0].spectrogram.grid.sample_rate)
+
+    def _filter(self, stems: Floats, sample_rate: int) -> Filtered:
+        seconds = self.room.between(*SPATIAL_SECONDS)
+        return spatial_filter(stems, sample_rate, seconds, passes=self.settings.spatial_passes)
 
     def _other(self, piece: Recording) -> OtherModel | None:
         """A soloist may sit out whole pieces, so each is judged by itself."""

@@ -1,0 +1,1 @@
+"""What scripts/make_refiner.py needs to train the refining network."""
