@@ -31,10 +31,10 @@ def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("size", choices=WIDTHS)
-    add("folder", type=Path, help="for the examples, of about 5 MB each")
+    add("folder", type=Path, help="for the examples, of about 10 MB each")
     add("--start", type=Path, help="weights to go on from, instead of random ones")
     add("--output", type=Path, help="by default, the weights that ship")
-    add("--examples", type=int, default=5000)
+    add("--examples", type=int, default=3000)
     add("--workers", type=int, default=max(1, (os.cpu_count() or 1) - 2), help="that make them")
     add("--updates", type=int, default=20_000)
     add("--batch", type=int, default=10, help="examples in each update")

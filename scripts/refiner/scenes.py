@@ -13,7 +13,9 @@ from scripts.made_up.scores import written
 from stemfold._arrays import Floats
 from stemfold._score import Score
 
-SAMPLE_RATE, SECONDS = 22050, 7.0
+SAMPLE_RATE = 22050
+# Short scenes give more variety in the same time, but the spatial filter needs long ones.
+_SECONDS = (7.0, 7.0, 24.0)
 _OWN_PART, _UNNAMED, _WITH_DRUMS = 0.25, 0.1, 0.3
 _ERRORS = (0, 0, 0, 0.03, 0.1)
 """The shares of wrong notes that a score may have."""
@@ -27,7 +29,7 @@ class Scene(NamedTuple):
 
 def make_scene(random: Random, font: Path | None) -> Scene:
     while True:
-        performance = perform(random, SECONDS, SAMPLE_RATE, font)
+        performance = perform(random, random.choice(_SECONDS), SAMPLE_RATE, font)
         errors = random.choice(_ERRORS)
         parts = [written(random, part, errors=errors) for part in performance.parts]
         if len(parts) > 1 and all(map(len, parts)) and performance.stems.any(axis=1).all():
