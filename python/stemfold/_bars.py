@@ -31,6 +31,46 @@ class Metre(NamedTuple):
         """The length of a full bar in quarter notes."""
         return 4 * self.upper / self.lower
 
+    def quarters_to(self, beat: float) -> float:
+        """The quarter notes from the downbeat to a place that is given in beats."""
+        return beat * (self.quarters / self.beats)
+
+    def beats_to(self, quarters: float) -> float:
+        """The beats from the downbeat to a place that is given in quarter notes."""
+        return quarters * self.beats / self.quarters
+
+
+class AdditiveMetre(Metre):
+    """A time signature such as 2+2+3/8, whose beats may differ. It is stored as its sum, 7/8."""
+
+    groups: tuple[int, ...]
+    """The length of each beat, in the notes that `lower` names."""
+
+    @classmethod
+    def of(cls, groups: Sequence[int], lower: int) -> "AdditiveMetre":
+        metre = cls(sum(groups), lower)
+        metre.groups = tuple(groups)
+        return metre
+
+    def __str__(self) -> str:
+        return f"{'+'.join(map(str, self.groups))}/{self.lower}"
+
+    @property
+    def beats(self) -> int:
+        return len(self.groups)
+
+    def quarters_to(self, beat: float) -> float:
+        bars, within = divmod(beat, self.beats)
+        return bars * self.quarters + float(np.interp(within, range(self.beats + 1), self._lines))
+
+    def beats_to(self, quarters: float) -> float:
+        bars, within = divmod(quarters, self.quarters)
+        return bars * self.beats + float(np.interp(within, self._lines, range(self.beats + 1)))
+
+    @property
+    def _lines(self) -> Floats:
+        return np.cumsum([0, *self.groups]) * 4 / self.lower
+
 
 COMMON_TIME = Metre(4, 4)
 

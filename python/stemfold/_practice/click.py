@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stemfold._arrays import Floats
-from stemfold._bars import Bar, beat_places
+from stemfold._bars import AdditiveMetre, Bar, Metre, beat_places
 
 CLICK_SECONDS = 0.04
 DECAY_SECONDS = 0.008
@@ -39,25 +39,45 @@ def count_in_clicks(bars: Sequence[Bar], count: int) -> list[Click]:
     """
     if not count:
         return []
-    first, beat = bars[0], _beat_seconds(bars)
+    first = bars[0]
+    alike = list(takewhile(lambda bar: _has_metre_of(bar, first), bars[:TEMPO_BEATS]))
+    metre = _metre_as_beaten(alike)
+    pace, start = _quarter_seconds(alike, metre), metre.quarters_to(first.start_beat)
     before_pickup = beat_places(0, first.start_beat)
     whole_bars = count - (len(before_pickup) >= 2)
     return [
-        Click((place - first.start_beat) * beat, place % first.metre.beats == 0)
-        for place in range(-whole_bars * first.metre.beats, len(before_pickup))
+        Click((metre.quarters_to(place) - start) * pace, place % metre.beats == 0)
+        for place in range(-whole_bars * metre.beats, len(before_pickup))
     ]
 
 
-def _beat_seconds(bars: Sequence[Bar]) -> float:
-    """The length of the first few beats, without any that a fermata or a breath draws out."""
-    first = bars[0]
-    alike = takewhile(lambda bar: bar.metre == first.metre, bars[:TEMPO_BEATS])
-    times = [time for bar in alike for time in bar.beats]
-    lengths = np.diff(times[: TEMPO_BEATS + 1])
-    if not len(lengths):
-        return (first.stop - first.start) / (first.stop_beat - first.start_beat)
-    usual = np.quantile(lengths, 0.5, method="lower")
-    return float(lengths[np.abs(lengths - usual) <= _TEMPO_TOLERANCE * usual].mean())
+def _has_metre_of(bar: Bar, other: Bar) -> bool:
+    return str(bar.metre) == str(other.metre)  # 2+2+3/8 and 3+2+2/8 are equal as tuples.
+
+
+def _metre_as_beaten(bars: Sequence[Bar]) -> Metre:
+    """The bars' metre. An alignment file has only the sum of 2+2+3/8, but the beats show it."""
+    metre, count = bars[0].metre, max(bar.stop_beat for bar in bars)
+    whole = [bar for bar in bars if len(bar.beats) == count and bar.stop > bar.start]
+    if isinstance(metre, AdditiveMetre) or metre.lower < 8 or count < 2 or not whole:
+        return metre
+    shares = [np.diff([*bar.beats, bar.stop]) / (bar.stop - bar.start) for bar in whole]
+    groups = np.rint(metre.upper * np.median(shares, axis=0)).astype(int).tolist()
+    is_additive = count != metre.beats and sum(groups) == metre.upper and min(groups) > 0
+    return AdditiveMetre.of(groups, metre.lower) if is_additive else metre
+
+
+def _quarter_seconds(bars: Sequence[Bar], metre: Metre) -> float:
+    """The tempo of the first few beats, without any that a fermata or a breath draws out."""
+    times = [time for bar in bars for time in bar.beats][: TEMPO_BEATS + 1]
+    places = [count for bar in bars for count in bar.counts][: len(times) - 1]
+    if len(times) < 2:
+        first = bars[0]
+        quarters = metre.quarters_to(first.stop_beat) - metre.quarters_to(first.start_beat)
+        return (first.stop - first.start) / quarters
+    paces = np.diff(times) / [metre.quarters_to(n) - metre.quarters_to(n - 1) for n in places]
+    usual = np.quantile(paces, 0.5, method="lower")
+    return float(paces[np.abs(paces - usual) <= _TEMPO_TOLERANCE * usual].mean())
 
 
 def with_clicks(

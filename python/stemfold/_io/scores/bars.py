@@ -23,14 +23,15 @@ class WrittenBar(NamedTuple):
 
     @property
     def beats(self) -> float:
-        return self.quarters * self.metre.beats / self.metre.quarters
+        return self.metre.beats_to(self.quarters)
 
     def played(self, measure: int, start: float) -> Bar:
         """The bar from `start` on, with its times in quarter notes."""
-        beat = self.metre.quarters / self.metre.beats
-        first = self.metre.beats - self.beats if self.is_pickup else 0.0
-        last = first + self.beats
-        beats = tuple(start + max(0.0, place - first) * beat for place in beat_places(first, last))
+        metre = self.metre
+        before = metre.quarters - self.quarters if self.is_pickup else 0.0
+        first, last = metre.beats_to(before), metre.beats_to(before + self.quarters)
+        places = map(metre.quarters_to, beat_places(first, last))
+        beats = tuple(start + max(0.0, quarters - before) for quarters in places)
         stop = start + self.quarters
         return Bar(
             start,
@@ -71,7 +72,13 @@ def written_bars(
             )
             starts_section = before is None or here.opens or signs[index - 1].ends_section
             ends_section = here.ends_section or here.ending is not None or index + 1 == span.stop
-            is_pickup = is_short and (completes or (starts_section and not ends_section))
+            is_first_half = (
+                index + 1 < span.stop
+                and signs[index + 1].number == here.number != ""
+                and quarters + lengths[index + 1] < metre.quarters + _TOLERANCE_QUARTERS
+            )
+            is_upbeat = starts_section and not (ends_section or is_first_half)
+            is_pickup = is_short and (completes or is_upbeat)
             if printed := re.match(r"\d{1,9}", here.number, re.ASCII):
                 number = int(printed[0])
             elif before is None:
