@@ -18,6 +18,7 @@ from stemfold._errors import InputError, import_extra, warn
 from stemfold._io import limits
 from stemfold._io.files import read_bytes
 from stemfold._io.names import printable
+from stemfold._io.scores.abc_pitch import restate_transpositions
 from stemfold._io.scores.xml_files import parse_xml, read_xml
 from stemfold._io.text import decode_file
 
@@ -35,6 +36,8 @@ class _Piece(NamedTuple):
     musicxml: Element
     fault: str = ""
     """Why it could not be read. It then holds one empty bar, and keeps its number."""
+    is_doubtful: bool = False
+    """Whether an ABC voice may be meant to sound in another octave."""
 
 
 def convert(path: Path, kind: str) -> bytes:
@@ -62,6 +65,11 @@ def convert(path: Path, kind: str) -> bytes:
             f"{path.name}: left out tune{'s' * (len(faults) > 1)} {numbers}, which cannot be read "
             f"({printable(faults[0][1])[:200]})."
         )
+    if any(piece.is_doubtful for piece in pieces):
+        warn(
+            f"{path.name}: middle= moves only the print, so that voice sounds as it is typed. If "
+            "it should sound as printed, add transpose=, such as transpose=-24 for middle=d."
+        )
     return tostring(whole, encoding="utf-8", xml_declaration=True)
 
 
@@ -73,14 +81,17 @@ def _abc_pieces(path: Path) -> Iterator[_Piece]:
     abc2xml = import_module("converter21.abc.abc2xml")  # It has no types to import.
     # Its grammar recurses along a voice. converter21 raises the limit as far.
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
+    # It adds up a metre such as 2+3/8 with eval, which would run a file's text as Python.
+    vars(abc2xml)["eval"] = lambda beats: sum(map(int, beats.strip("() ").split("+")))
     # Nothing that a file refers to is opened.
     text = re.sub(r"(?m)^(%%|I:)abc-include.*", "", _text(path))
     preamble, *tunes = re.split(r"(?m)^[ \t]*(?=X:)", text)
     header = "".join(re.findall(r"(?m)^(?:[A-Za-z]:|%%).*\n", preamble)) if tunes else ""
     for tune in tunes or [preamble]:
+        music, is_doubtful = restate_transpositions(header + _ABC_FREE_TEXT.split(tune)[0])
         abc2xml.getInfo()
         try:
-            (root,) = abc2xml.getXmlDocs(header + _ABC_FREE_TEXT.split(tune)[0])
+            (root,) = abc2xml.getXmlDocs(music)
             if "cannot parse" in abc2xml.getInfo():  # It goes on without that voice.
                 raise ValueError("a voice is malformed, or too long")
         except Exception as error:
@@ -92,7 +103,7 @@ def _abc_pieces(path: Path) -> Iterator[_Piece]:
             measure.set("number", "")  # It counts a pickup as bar 1.
         for style in root.iter("bar-style"):  # Many tunes end each strain with a final bar line.
             style.text = "light-light" if style.text == "light-heavy" else style.text
-        yield _Piece(root.findtext(".//work-title", ""), root)
+        yield _Piece(root.findtext(".//work-title", ""), root, is_doubtful=is_doubtful)
 
 
 def _kern_pieces(path: Path) -> Iterator[_Piece]:
