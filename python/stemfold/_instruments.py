@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 
@@ -111,7 +112,8 @@ FAMILIES = {
         (43, *range(32, 38)),
         "contrabass contrabasso contrabassi contrabbasso contrabbassi contrebasse contrabajo "
         "kontrabass kontrabasse kontrabaesse violone double-bass doublebass string-bass "
-        "bass-guitar bassgitarre guitare-basse cb kb db ctb c-b",
+        "bass-guitar bassgitarre guitare-basse electric-bass acoustic-bass upright-bass "
+        "basso-continuo basse-continue cb kb db ctb c-b",
         "контрабас бас-гитар 低音提琴 贝斯 貝斯 コントラバス ベース 콘트라베이스 더블베이스",
     ),
     "piano": Family(
@@ -165,6 +167,13 @@ FAMILIES = {
         "ボーカル ソプラノ アルト テノール 보컬 소프라노 알토 테너",
     ),
 }
+# Plain "bass" is the double bass, unless a score shows that the part is sung.
+VOICE_TYPES = {
+    "soprano": "soprano soprani sopran sop dessus сопрано",
+    "alto": "alto alti alt altus contralto contralti countertenor альт",
+    "tenor": "tenor tenore tenori ténor тенор",
+    "bass-voice": "bass basso bassi basse bässe bassus bajo бас baritone baritono bariton baryton",
+}
 # These name a family only where no other word does: "piccolo trumpet" and "bass viol" do not.
 _LAST_RESORTS = {
     "bass": "bass|basso|bassi|basse|baesse|bajo|бас",
@@ -176,11 +185,16 @@ _PREFIXES = (
     "kontra|contra|contro|contre|bass|alt|tenor|sopran|bariton|quer|block|travers|solo|piccolo"
     "|pikkolo|konzert|barock|natur|ventil|hammer|kammer|manner|frauen|kinder|knaben"
 )
+# LilyPond names a MIDI track "staff:voice", and its Voice is any line of notes, sung or not.
+_LILYPOND_CONTEXT = re.compile(r"(?<=[a-z])(Voice|Staff)|\b([Vv]oice|[Ss]taff)(?=[A-Z])")
+_LABEL_WORDS = re.compile(
+    r".{1,2}|[ivx]+|solo|part|stimme|track|lead|backing|melody|grand|flat|sib|mib|first|second"
+)
 
 
 def family_of_name(label: str) -> str | None:
     """What a label such as "Vln. 1", "Clarinetti in Si♭" or "2 Flöten" names, if anything."""
-    words = _words(label)
+    words = _words(_spaced(label))
     resorts = (name for name, each in _LAST_RESORTS.items() if re.search(rf"\b({each})s?\b", words))
     return _named_outright(words) or next(resorts, None)
 
@@ -189,25 +203,63 @@ def family_of_program(program: int | None) -> str | None:
     return next((name for name, family in FAMILIES.items() if program in family.programs), None)
 
 
-def families_in_score(labels: Sequence[str], programs: Sequence[int | None]) -> list[str | None]:
-    """By name, in the light of the others: an alto is a viola in France, and a bass may sing."""
-    words = list(map(_words, labels))
-    families = list(map(family_of_name, labels))
+def voice_type(label: str) -> str | None:
+    """Which of `VOICE_TYPES` a singer's label names, if it names exactly one."""
+    words = set(re.findall(r"[^\W\d_]+", _spaced(label).casefold()))
+    words |= {word.removesuffix(plural) for word in words for plural in ("s", "es")}
+    types = [name for name, spellings in VOICE_TYPES.items() if words & set(spellings.split())]
+    return types[0] if len(types) == 1 and "mezzo" not in words else None
+
+
+def is_instrument_label(text: str) -> bool:
+    """Whether a text names an instrument and no more: "Horn 2 in F", but not "Horn Concerto"."""
+    spellings = re.split("[ -]", " ".join(family.spellings for family in FAMILIES.values()))
+    return family_of_name(text) is not None and all(
+        _LABEL_WORDS.fullmatch(word) or word in spellings or family_of_name(word)
+        for word in _words(_spaced(text)).split("-")
+    )
+
+
+def families_in_score(
+    labels: Sequence[str], programs: Sequence[int | None], lyrics: Sequence[bool] = ()
+) -> list[str | None]:
+    """By name, in the light of the others: an alto is a viola in France, and a bass may sing.
+
+    `lyrics` says which of the parts have words.
+    """
+    words = [_words(_spaced(label)) for label in labels]
+    families, lyrics = list(map(family_of_name, labels)), lyrics or [False] * len(labels)
     altos = [bool(re.search(r"\baltos?\b|альт", text)) for text in words]
-    singers = sum(name == "voice" and not alto for name, alto in zip(families, altos, strict=True))
+    basses = [
+        name == "bass" and not _named_outright(text)
+        for name, text in zip(families, words, strict=True)
+    ]
+    singers = [n for n, name in enumerate(families) if name == "voice" and not altos[n]]
+    has_players = bool(set(families) - {"voice", "bass", None})
+    needs_lyrics = has_players and all(compress(lyrics, (name == "voice" for name in families)))
     for place, program in enumerate(programs):
-        played = family_of_program(program)
+        played = "voice" if lyrics[place] else family_of_program(program)
         if altos[place] and families[place] in ("voice", None):
             is_bowed = played == "viola" or (
                 "violin" in families and not singers and played != "voice"
             )
             families[place] = "viola" if is_bowed else "voice"
-        elif families[place] == "bass" and not _named_outright(words[place]):
-            follows_singer = place > 0 and families[place - 1] == "voice"
-            follows_singer &= singers > 1 or "tenor" in words[place - 1]
-            if played == "voice" or (follows_singer and played != "bass"):
+        elif basses[place]:
+            joins_choir = place > 0 and families[place - 1] == "voice" and not needs_lyrics
+            joins_choir &= len(singers) > 1 or "tenor" in words[place - 1]
+            if basses[place - 1]:  # "Bass II" sings after "Bass I", but not "Bassi" after "Basso".
+                joins_choir &= len({re.sub(r"-[iv]+\b", "", words[place - n]) for n in (0, 1)}) == 1
+            if played == "voice" or (joins_choir and played != "bass"):
                 families[place] = "voice"
     return families
+
+
+def _spaced(label: str) -> str:
+    """The label with run-together words parted, unless it names an instrument as it stands."""
+    label = label[:200]
+    if not re.search("[a-z][A-Z]", label) or _named_outright(_words(label)):
+        return label
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", _LILYPOND_CONTEXT.sub(" ", label))
 
 
 def _words(label: str) -> str:

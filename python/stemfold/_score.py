@@ -90,7 +90,7 @@ class Part:
             For drums, General MIDI keys.
         velocities: How hard each note is played, from 1 to 127; 80 where the file does not say.
         instrument: The family of instruments, such as "violin", "horn" or "voice", or None if
-            the score names none that stemfold knows.
+            the score names none that stemfold knows. A part with lyrics is a voice.
         is_drums: Whether the notes are strokes on unpitched percussion.
     """
 
@@ -108,6 +108,13 @@ class Part:
     ornaments: Ornaments = field(default_factory=Ornaments)
     origins: tuple[Origin, ...] = ()
     """Empty for MIDI and note tables, and several for parts that were joined."""
+    has_lyrics: bool = False
+    """Whether the file gives it words to sing."""
+
+    @property
+    def is_sung(self) -> bool:
+        """Whether it is for voices, by its lyrics or by its name."""
+        return self.instrument == "voice"
 
     @classmethod
     def from_notes(

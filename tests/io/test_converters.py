@@ -108,14 +108,50 @@ def test_musescore_converts_its_own_files(tmp_path):
     [
         ("a.mscx", MUSESCORE, "was not found. Export MusicXML"),
         ("a.sib", "SIBELIUS", "Sibelius file. Export it"),
+        ("scan", "%PDF-1.7", "(?s)Audiveris.*cpdl.org"),
+        ("a.jpg", "JFIF", "PDF or a picture"),
         ("a.mei", "<mei><music>", "not well-formed"),
         ("a.krn", "**kern\t**kern\n4c\n*-", "cannot be read as kern"),
         ("a.mei", f'<!DOCTYPE mei [<!ENTITY a "b">]>{MEI}', "entities"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_unusable_files(tmp_path, monkeypatch, name, text, cause):
     monkeypatch.setenv("STEMFOLD_MUSESCORE", str(tmp_path / "missing"))
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         read_score(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("error::stemfold.StemfoldWarning")
+@pytest.mark.parametrize(
+    ("tune", "pitches"),
+    [
+        ("V:B middle=d clef=bass transpose=-24\nK:C\n[V:B] c d|", [[48, 50]]),
+        ("K:C bass m=d t=-26\nc d|", [[46, 48]]),
+        ("K:G transpose=+2 % up\n|: F G :|", [[68, 69, 68, 69]]),
+        ("K:C clef=treble-8 octave=1\nc d|", [[72, 74]]),
+        ("K:C clef=treble transpose=-8\nc d|", [[64, 66]]),
+        ("K:C octave=-1\nc [K:clef=bass] c|[K:G] f [K:octave=0] f|", [[60, 60, 66, 78]]),
+        ("K:C transpose=1\nV:1\nc2|\nV:2 octave=-1\nc2|\nV:1\nd2|\nV:2\nd2|", [[73, 75], [61, 63]]),
+        ('V:1 name="t=5 bass"\nV:2 sound=c_B\nK:C\nV:1\nc2|\nV:2\nc2|', [[72], [70]]),
+        ("K:C\nV:1 transpose=-2\n%%MIDI transpose -1\nc2|\nV:1\nc2|", [[69, 69]]),
+        ("%%score (1 2)\nV:1\nV:2 transpose=-12\nK:C\nV:1\nc2|\nV:2\nc2|", [[60, 72]]),
+    ],
+    ids=range(10),
+)
+def test_abc_transpositions_add_up_and_last(tmp_path, tune, pitches):
+    (tmp_path / "a.abc").write_text(f"X:1\nM:2/4\nL:1/4\n{tune}\n")
+    assert [part.pitches.tolist() for part in read_score(tmp_path / "a.abc").parts] == pitches
+
+
+def test_abc_middle_alone_sounds_as_typed_and_says_so(tmp_path):
+    (tmp_path / "a.abc").write_text(ABC.replace("K:C", "K:C bass middle=d"))
+    with pytest.warns(StemfoldWarning, match="middle= moves only the print"):
+        check(tmp_path / "a.abc")
+
+
+@pytest.mark.parametrize(("written", "read"), [("(2+2+3)/8", "2+2+3/8"), ("len('abc')/4", "4/4")])
+def test_an_abc_metre_is_added_up_and_not_run(tmp_path, written, read):
+    (tmp_path / "a.abc").write_text(ABC.replace("2/4", written))
+    assert str(read_score(tmp_path / "a.abc").bars[0].metre) == read

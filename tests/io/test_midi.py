@@ -246,3 +246,64 @@ def test_odd_public_files(data):
         (part,) = read_score(folder / f"test-{name}.mid").parts
         assert part.pitches.tolist() == [60, 62, 64, 65, 67, 69, 71, 72]
     assert read_score(folder / "Beethoven.rmi").part_names[:2] == ("Flute", "Clarinet")
+
+
+COARSE = "00 b06500 00 6402 00 063d"
+
+
+@pytest.mark.parametrize(
+    ("messages", "pitch"),
+    [
+        (COARSE, 57),
+        (COARSE + "00 657f 00 647f 00 0650", 57),
+        ("00 b06500 00 6402 00 6301 00 063d", 60),
+        ("00 b06500 00 6400 00 060c", 60),
+        ("00 b06500 00 6401 00 0660 00 2600", 60.5),
+        (COARSE + "00 f007 7f7f04040042f7", 59),
+        (COARSE + "00 f005 7e7f0901f7", 60),
+        ("00 f00a 411042124000054378f7", 63),
+        ("00 f00a 411042124011163465f7", 48),
+        ("00 f008 43104c08000841f7", 61),
+    ],
+    ids=["coarse", "null", "NRPN", "bend range", "fine", "master", "reset", "GS", "GS part", "XG"],
+)
+def test_tuning_moves_a_channel_from_any_track_but_not_the_drums(read, messages, pitch):
+    score = read(messages, NOTE, "00 992440 64 2400")
+    assert [part.pitches.tolist() for part in score.parts] == [[pitch], [36]]
+
+
+def test_messages_that_are_not_obeyed_are_named(read):
+    score = read(COARSE + "00 0764 00 d010 00 f00201f7" + NOTE)
+    assert [text.split()[0] for text in score.ignored] == [
+        "controller",
+        "aftertouch",
+        "system-exclusive",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("file", "track", "instrument"),
+    [
+        ("Violin Concerto", named(b"Cello"), "cello"),
+        ("Violin Concerto", "00 c02a", "cello"),
+        ("piece", named(b"Violin Concerto") + "00 c02a", "cello"),
+        ("Carol of the Drum", named(b"Carol of the Drum") + "00 c02a", None),
+        ("soprano", "00 c049", "voice"),
+    ],
+)
+def test_a_title_does_not_overrule_the_track(read, file, track, instrument):
+    (part,) = read(track + NOTE, name=file).parts
+    assert (part.name, part.instrument, part.is_drums) == (file, instrument, False)
+
+
+@pytest.mark.parametrize("kind", ["05", "01"], ids=["lyrics", "karaoke"])
+def test_words_on_their_own_track_go_to_the_part_that_sings_them(read, kind):
+    words = "00 ff0102 404b" + f"00 ff{kind}02 6c61" + f"64 ff{kind}02 6c61" * 3
+    running = "00 913040 32 3000" * 8
+    score = read(words, named(b"Flute") + NOTE * 4, named(b"Lead") + NOTE * 4, running)
+    assert [part.is_sung for part in score.parts] == [False, True, False]
+
+
+def test_a_track_with_its_own_words_is_sung(read):
+    score = read(named(b"Oboe") + "00 ff0502 6c61" + NOTE, named(b"Flute") + NOTE)
+    assert [part.instrument for part in score.parts] == ["voice", "flute"]

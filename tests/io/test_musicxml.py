@@ -44,7 +44,7 @@ def test_pickup_tie_grace_note_and_gap(path):
 
 def test_sounding_pitch(path):
     down = "<transpose><chromatic>-2</chromatic><octave-change>-1</octave-change></transpose>"
-    cue = note(extra="<cue/>")
+    cue = note(extra="<cue/>").replace("<note>", '<note print-object="no">')
     path.write_text(document(f"<attributes>{down}</attributes>{cue}{note(alter=0.3)}"))
     assert notes(path) == [[0.5, 1, 46.3]]
 

@@ -69,8 +69,8 @@ def test_two_flutes_beside_a_piano_and_a_violin(write):
     path = write(
         {
             "Flutes 1, 2": [voice("E5+C5"), crossing, voice('"2." G5'), voice('"a2" A5')],
-            "Violin": [voice("G3+D4 A4 B4")],
-            "Piano": [voice("C3+E3+G3")],
+            "Violin": [voice("G3+D4 A4 B4"), "", "", ""],
+            "Piano": [voice("C3+E3+G3"), "", "", ""],
         }
     )
     assert read_score(path).hints == (
@@ -151,8 +151,31 @@ def test_alto_and_bass_depend_on_their_company():
     assert (strings, choir[1:]) == (["violin", "viola", "bass"], ["voice"] * 4)
 
 
+@pytest.mark.parametrize(
+    ("labels", "families"),
+    [
+        ("Soprano;Tenore;Basso;Tutti Bassi", "voice voice voice bass"),
+        ("Soprano;Tenor;Basso continuo", "voice voice bass"),
+        ("Soprano;Tenor;Bass I;Bass II", "voice voice voice voice"),
+        ("SopranoStaff:SopranoVoice;TenorStaff:;BassStaff:BassVoice", "voice voice voice"),
+        ("violinII:;upper:voiceOne;CelloStaff:;BassStaff:", "violin None cello bass"),
+    ],
+)
+def test_basses_and_lilyponds_names(labels, families):
+    labels = labels.split(";")
+    assert list(map(str, families_in_score(labels, [None] * len(labels)))) == families.split()
+
+
+def test_a_type_of_voice_selects_its_singers():
+    parts = {"SopranoStaff:SopranoVoice": "voice", "Basso": "voice", "Tutti Bassi": "bass"}
+    assert find_parts("soprano", list(parts), "--only", parts) == [0]
+    assert find_parts("voice", list(parts), "--only", parts) == [0, 1]
+    with pytest.warns(StemfoldWarning, match="both 'Basso' and 'Tutti Bassi'"):
+        assert find_parts("bass", list(parts), "--only", parts) == [1, 2]
+
+
 def test_inspect(write, cli, tmp_path):
-    path = write({"Horn 1, 2": [voice("E4+C4"), voice("G4+E4")], "Cello": [voice("C3")]})
+    path = write({"Horn 1, 2": [voice("E4+C4"), voice("G4+E4")], "Cello": [voice("C3"), ""]})
     shown = cli("inspect", path).out
     assert "Horn 1, 2  horn   4 notes  C4 to G4" in shown
     assert "Bars as played: 0-1" in shown

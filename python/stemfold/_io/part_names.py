@@ -4,8 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 
 from stemfold._errors import InputError, warn
-from stemfold._instruments import FAMILIES, family_of_name
+from stemfold._instruments import (
+    FAMILIES,
+    VOICE_TYPES,
+    family_of_name,
+    family_of_program,
+    voice_type,
+)
 from stemfold._io.names import listed, safe_names, spelling_key
+from stemfold._score import Part, Score
 
 _ONE_PLAYER = (
     r"channel \d+|pizz\w*|arco|trem\w*|stacc\w*|legato|con sord\w*|muted?|(right|left)( hand)?"
@@ -64,6 +71,16 @@ def _comma_key(name: str) -> str:
     return re.sub(" ?, ?", ",", spelling_key(name))
 
 
+def likely_instrument(part: Part) -> str | None:
+    """Its instrument, or else its program's. Program 0 is what a file has where nobody chose."""
+    return "drums" if part.is_drums else part.instrument or family_of_program(part.program or None)
+
+
+def instruments_of(score: Score | None) -> dict[str, str | None]:
+    """What `find_parts` needs to know of a score."""
+    return {part.name: likely_instrument(part) for part in score.parts} if score else {}
+
+
 def find_parts(
     name: str, parts: Sequence[str], flag: str, instruments: Mapping[str, str | None] | None = None
 ) -> list[int]:
@@ -71,8 +88,8 @@ def find_parts(
 
     A part's own name selects it, in any letter case or as its file is named, together with the
     same player's other parts. Any other name selects all that begin with it ("violin" for "Violin
-    I" and "Violin II"), or else all of that instrument. `instruments` gives the family of parts
-    whose names do not say it.
+    I" and "Violin II"), or else all of that instrument or type of voice. `instruments` gives
+    the parts' families, where a score says more than their names do.
     """
     key, exact = _comma_key(name), None
     for spellings in (safe_names(parts), parts):
@@ -91,9 +108,21 @@ def find_parts(
             warn(f"{flag} {name} means {parts[exact]!r} alone, not {listed(others)}.")
         return sorted([exact, *map(parts.index, same)])
     # Only a family's own name selects by instrument: "piccolo" must not take the flutes.
-    family = key if key in FAMILIES else key.removesuffix("s")
+    family = key if key in (*FAMILIES, "drums") else key.removesuffix("s")
     played = [(instruments or {}).get(part) or family_of_name(part) for part in parts]
-    if found := kin or [place for place, each in enumerate(played) if each == family]:
+    players = [place for place, each in enumerate(played) if each == family]
+    wanted = voice_type(key) if family in VOICE_TYPES or family == "bass" else None
+    singers = [
+        place
+        for place, part in enumerate(parts)
+        if wanted and played[place] == "voice" and voice_type(part) == wanted
+    ]
+    if players and singers and not kin:
+        warn(
+            f"{flag} {name} takes both {parts[singers[0]]!r} and {parts[players[0]]!r}. For one "
+            "of them, give its name."
+        )
+    if found := kin or sorted(players + singers):
         return found
     separator = "; " if any("," in part for part in parts) else ", "
     raise InputError(f"{flag}: there is no part {name!r}. The parts are: {separator.join(parts)}.")

@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
-from stemfold._instruments import families_in_score
+from stemfold._instruments import family_of_name
 from stemfold._io import limits
 from stemfold._io.files import PathLike, atomic_file, check_output
-from stemfold._io.names import distinct, is_drum_name, printable, spelling_key
+from stemfold._io.names import distinct, printable, spelling_key
 from stemfold._io.scores.bar_labels import write_bar_labels
 from stemfold._io.scores.hints import joining_hint, splitting_hint
 from stemfold._io.scores.keyswitches import find_keyswitches
 from stemfold._io.scores.kinds import kind_of, musicxml_bytes
 from stemfold._io.scores.midi_writing import write_midi
 from stemfold._io.scores.note_table import read_note_table, write_note_table
+from stemfold._io.scores.part_instruments import by_names, by_own_names, by_title
 from stemfold._io.scores.voices import shared_parts, split_voices
 from stemfold._io.scores.written import ScoreFile
 from stemfold._score import Part, Score
@@ -64,18 +65,24 @@ def read_score(
         scores.append(_read_file(path, movement, split=split_voices))
         limits.PARTS.check(sum(len(score.parts) for score in scores), name)
         limits.NOTES.check(sum(len(part) for score in scores for part in score.parts), name)
-    parts = tuple(part for score in scores for part in score.parts)
+    parts = [part for score in scores for part in score.parts]
+    if scores[1:]:  # Whether "alto.mid" or "bass.mid" is sung depends on the other files.
+        is_named = [part.instrument == (family_of_name(part.name) or "") for part in parts]
+        parts = by_names(parts, is_named)
     score = replace(
         next((score for score in scores if score.bars), scores[0]),
-        parts=parts,
+        parts=tuple(parts),
         name=name,
         hints=() if part_names or scores[1:] else scores[0].hints,
         ignored=tuple(text for score in scores for text in score.ignored),
     ).renamed(distinct(part.name for part in parts))
     if part_names is not None:
         first = {spelling_key(name): name for name in reversed(part_names)}
-        score = score.renamed([first[spelling_key(name)] for name in part_names])
-    score = replace(score, parts=tuple(map(_mark_drums, _with_instruments(score.parts))))
+        names = [first[spelling_key(name)] for name in part_names]
+        kept = {new for old, new in zip(score.part_names, names, strict=False) if old == new}
+        score = score.renamed(names)
+        is_new = [name not in kept for name in score.part_names]
+        score = replace(score, parts=tuple(by_names(score.parts, is_new)))
     if any(kind_of(path) != "table" for path in files):
         score = _without_keyswitches(score)
     return score.transposed(transpose or 0)
@@ -115,10 +122,17 @@ def _read_file(path: Path, movement: int | None, *, split: bool) -> Score:
     if not places:
         raise NoNotesError(f"{path} has no notes. Give a score with at least one.")
     written = [replace(part, name=printable(part.name)) for part in file.parts if len(part)]
-    written = list(map(_mark_drums, _with_instruments(written)))
+    # The name of a MIDI file's only track may be the title of the piece.
+    is_titled = kind == "MIDI" and len(written) == 1 and written[0].name == file.title
+    written = [by_title(written[0], file.title)] if is_titled else by_own_names(written)
     limits.SECONDS.check(max(float(part.offsets.max()) for part in written), path)
 
-    parts = _named(written, path, kind)
+    # A file's only part takes the file's name, unless a table names it.
+    if len(written) == 1 and not (file.has_silenced_parts or (kind == "table" and written[0].name)):
+        name = printable(path.stem) or "part 1"
+        parts = [by_title(replace(written[0], name=name), name)]
+    else:
+        parts = [_with_a_name(part, number) for number, part in enumerate(written, 1)]
     voicings = [file.voicings.get(place) for place in places]
     hints = [joining_hint(parts, file.players)]
     if split:
@@ -127,7 +141,9 @@ def _read_file(path: Path, movement: int | None, *, split: bool) -> Score:
             [one for part, lines in pairs for one in (lines if lines[1:] else [part])],
             [],
         )
-        if len(parts) == len(written):
+        if len(parts) > len(written):
+            parts = by_own_names(parts)
+        else:
             warn(f"--split-voices found no staff in {path.name} that several players share.")
     elif kind != "table":
         hints.append(splitting_hint([parts[place] for place in shared_parts(written, voicings)]))
@@ -156,27 +172,8 @@ def _parse(path: Path, kind: str) -> ScoreFile:
     return read_musicxml(musicxml_bytes(path, kind), path)[0]
 
 
-def _named(parts: Sequence[Part], path: Path, kind: str) -> list[Part]:
-    """A file's only part takes the file's name, unless a table names it."""
-    if len(parts) == 1 and not (kind == "table" and parts[0].name):
-        return [_mark_drums(replace(parts[0], name=printable(path.stem) or "part 1"))]
-    return [
-        replace(part, name=part.name or ("drums" if part.is_drums else f"part {number}"))
-        for number, part in enumerate(parts, 1)
-    ]
-
-
-def _with_instruments(parts: Sequence[Part]) -> list[Part]:
-    """A name that says no instrument leaves the one that an earlier name said."""
-    named = families_in_score([part.name for part in parts], [part.program for part in parts])
-    return [
-        replace(part, instrument=name or part.instrument)
-        for part, name in zip(parts, named, strict=True)
-    ]
-
-
-def _mark_drums(part: Part) -> Part:
-    return replace(part, is_drums=part.is_drums or is_drum_name(part.name, part.pitches))
+def _with_a_name(part: Part, number: int) -> Part:
+    return replace(part, name=part.name or ("drums" if part.is_drums else f"part {number}"))
 
 
 def _without_keyswitches(score: Score) -> Score:

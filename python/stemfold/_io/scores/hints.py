@@ -4,6 +4,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Sequence
 
+from stemfold._instruments import FAMILIES
 from stemfold._io.names import distinct, listed
 from stemfold._io.part_names import is_one_player, without_qualifier
 from stemfold._score import Part
@@ -11,7 +12,11 @@ from stemfold._score import Part
 
 def splitting_hint(shared: Sequence[Part]) -> str:
     # With no name to go by, chords are likelier to be a piano's.
-    names = [part.name for part in shared if part.instrument or part.origins]
+    names = [
+        part.name
+        for part in shared
+        if (not FAMILIES[part.instrument].plays_chords if part.instrument else part.origins)
+    ]
     if not names:
         return ""
     return (

@@ -3,12 +3,11 @@
 import re
 from functools import lru_cache
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, tostring
 
 from stemfold._errors import InputError
 from stemfold._io.files import PathLike, check_input
 from stemfold._io.scores.midi_events import is_midi
-from stemfold._io.scores.xml_files import read_xml, score_elements
+from stemfold._io.scores.xml_files import read_xml
 from stemfold._io.text import evident_encoding
 
 # Where a recording has several scores of its name, the earlier suffix counts.
@@ -37,6 +36,11 @@ _OTHER_PROGRAMS = {
     "capella": (".cap", ".capx"),
     "LilyPond": (".ly",),
 }
+_PICTURE = re.compile(
+    rb"%PDF|\xff\xd8\xff|\x89PNG|GIF8[79]a|II\*\0|MM\0\*|AT&TFORM|RIFF....WEBP|....ftyp(hei|mif1|avif)",
+    re.DOTALL,
+)
+_PICTURE_SUFFIXES = (".pdf", ".jpg", ".jpeg", ".png", ".heic", ".tif", ".tiff", ".bmp", ".svg")
 
 
 def kind_of(path: Path) -> str:
@@ -48,6 +52,14 @@ def kind_of(path: Path) -> str:
         return "MIDI"
     # The beginnings are ASCII, which every code page spells alike.
     text, suffix = head.decode(evident_encoding(head) or "ascii", "replace"), path.suffix.lower()
+    if _PICTURE.match(head) or suffix in _PICTURE_SUFFIXES:
+        raise InputError(
+            f"{path} is a PDF or a picture, and stemfold needs the notes, as MusicXML or MIDI.\n"
+            "Free programs turn it into MusicXML: Audiveris (github.com/Audiveris/audiveris) for "
+            "PDFs and scans, and homr or oemer for photographs. Correct the result in MuseScore.\n"
+            "Or look for a free score: OpenScore on musescore.com, cpdl.org for choirs, "
+            "mutopiaproject.org, or imslp.org."
+        )
     for kind, pattern in _BEGINNINGS.items():
         if re.search(pattern, text, re.MULTILINE):
             return kind
@@ -57,7 +69,7 @@ def kind_of(path: Path) -> str:
     for program, suffixes in _OTHER_PROGRAMS.items():
         if suffix in suffixes:
             raise InputError(f"{path} is a {program} file. Export it as MusicXML or MIDI.")
-    if suffix == ".txt" or not ("\0" in text[:512] or head.startswith(b"%PDF")):
+    if suffix == ".txt" or "\0" not in text[:512]:
         return "table"
     raise InputError(
         f"{path} is not a score that stemfold reads. Export it as MIDI or MusicXML, or give a "
@@ -83,16 +95,11 @@ def musicxml_text(path: PathLike) -> str | None:
     path = Path(path)
     if (kind := kind_of(path)) in ("MIDI", "table"):
         return None
-    data = musicxml_bytes(path, kind)
-    if b"<score-timewise" not in data:
-        # Whatever the declaration says, this is text now.
-        return re.sub(r"\A<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', data.decode())
-    root, parts = Element("score-partwise"), dict[str, Element]()
-    for key, element in score_elements(data, path):
-        if key is not None and key not in parts:
-            parts[key] = SubElement(root, "part", id=key)
-        (root if key is None else parts[key]).append(element)
-    return tostring(root, encoding="unicode")
+    from stemfold._io.scores.shared_measures import shared_measures
+
+    data, _ = shared_measures(musicxml_bytes(path, kind), path)
+    # Whatever the declaration says, this is text now.
+    return re.sub(r"\A<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', data.decode())
 
 
 @lru_cache(maxsize=1)

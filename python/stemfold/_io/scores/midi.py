@@ -3,26 +3,31 @@
 import heapq
 import itertools
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from stemfold._bars import warp_bars
 from stemfold._io import limits
 from stemfold._io.files import read_bytes
 from stemfold._io.names import printable
+from stemfold._io.scores.lyrics import is_syllable, singers
 from stemfold._io.scores.midi_bars import midi_bars
 from stemfold._io.scores.midi_drums import DrumChannels
 from stemfold._io.scores.midi_events import META, SYSTEM_EXCLUSIVE, Event, parse_midi
+from stemfold._io.scores.midi_tuning import Tuning
+from stemfold._io.scores.part_instruments import stated_instrument
 from stemfold._io.scores.tempo import DEFAULT_QUARTER_SECONDS, TempoMap
 from stemfold._io.scores.written import ScoreFile
 from stemfold._io.text import decode_as, guess_encoding
 from stemfold._score import Part
 
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM, _PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
-_SUSTAIN, _ALL_SOUND_OFF, _RESET_CONTROLS, _ALL_NOTES_OFF = 64, 120, 121, 123
-_TRACK_NAME, _INSTRUMENT_NAME, _MARKER = 0x03, 0x04, 0x06
+_AFTERTOUCH = (0xA0, 0xD0)
+_BANK, _SUSTAIN, _ALL_SOUND_OFF, _RESET_CONTROLS, _ALL_NOTES_OFF = 0, 64, 120, 121, 123
+_TEXT, _TRACK_NAME, _INSTRUMENT_NAME, _LYRIC, _MARKER = 0x01, 0x03, 0x04, 0x05, 0x06
 _PORT, _TEMPO, _TIME_SIGNATURE = 0x21, 0x51, 0x58
+_MOST_LYRIC_TRACKS = 64
 
 
 @dataclass
@@ -30,6 +35,8 @@ class _Player:
     """One channel of one track. A note is [onset, offset, key, velocity], in ticks."""
 
     notes: list[list[int]] = field(default_factory=list)
+    tunings: list[float] = field(default_factory=list)
+    """For each note, the semitones by which its channel was transposed."""
     held: dict[int, deque[list[int]]] = field(default_factory=lambda: defaultdict(deque))
     ringing: dict[int, list[list[int]]] = field(default_factory=lambda: defaultdict(list))
     pedal: bool = False
@@ -92,8 +99,25 @@ def read_midi(path: Path) -> ScoreFile:
             # The name of a file's only track is the title of the piece.
             label = "drums" if is_drums else f"channel {channel + 1}"
             name = f"{name} {label}".strip() if len(tracks) > 1 else label
-        part = Part.from_notes(name, player.notes, program=player.program, is_drums=is_drums)
+        rows = [
+            (onset, offset, key + shift, velocity)
+            for (onset, offset, key, velocity), shift in zip(
+                player.notes, player.tunings, strict=True
+            )
+            if 0 <= key + shift <= 127
+        ]
+        ignored["notes beyond MIDI's range"] += len(player.notes) - len(rows)
+        part = Part.from_notes(name, rows, program=player.program, is_drums=is_drums)
+        if channels_in_track[track] == 1:
+            stated = [
+                first_text([text[:200]]) for _, text in _meta(tracks[track], _INSTRUMENT_NAME)
+            ]
+            part = replace(part, instrument=stated_instrument(stated[:2], part.program))
         parts.append(part.warped(seconds))
+    for track, ticks in itertools.islice(_syllables(tracks), _MOST_LYRIC_TRACKS):
+        own = [place for place, (number, _) in enumerate(sorted(players)) if number == track]
+        for place in singers(seconds(ticks), parts, own):
+            parts[place] = replace(parts[place], has_lyrics=True)
 
     markers = {tick: first_text([text]) for track in tracks for tick, text in _meta(track, _MARKER)}
     signatures = {tick: data for track in tracks for tick, data in _meta(track, _TIME_SIGNATURE)}
@@ -131,16 +155,17 @@ def _play(
         on_channel[ports[track], channel].append(player)
 
     kits = defaultdict[bytes, DrumChannels](DrumChannels)
+    tunings = defaultdict[bytes, Tuning](Tuning)
     numbered = (zip(track, itertools.repeat(index)) for index, track in enumerate(tracks))
     tick = 0
     for (tick, status, data), track in heapq.merge(*numbered, key=lambda pair: pair[0].tick):
         kind, channel = status & 0xF0, status & 0x0F
-        own, drums = players.get((track, channel)), kits[ports[track]]
-        if kind in (_CONTROL, _PROGRAM, SYSTEM_EXCLUSIVE):
-            drums.receive(status, data)
+        own = players.get((track, channel))
+        drums, tuning = kits[ports[track]], tunings[ports[track]]
         if own and kind == _NOTE_ON and data[1]:
             own.press(tick, data[0], data[1])
-            own.hits += channel in drums
+            own.hits += (is_hit := channel in drums)
+            own.tunings.append(0 if is_hit else tuning.semitones(channel))
         elif kind == _PITCH_BEND:
             ignored["pitch bends"] += data != b"\x00\x40"
         elif own and kind in (_NOTE_ON, _NOTE_OFF):
@@ -149,10 +174,20 @@ def _play(
             for player in [own] if own else on_channel[ports[track], channel]:
                 if player.program is None or not player.notes:
                     player.program = data[0]
-        elif kind == _CONTROL and channel not in drums:
+        elif status == SYSTEM_EXCLUSIVE:
+            is_used = drums.system_exclusive(data) | tuning.system_exclusive(data)
+            ignored["system-exclusive messages"] += not is_used
+        elif kind in _AFTERTOUCH:
+            ignored["aftertouch messages"] += 1
+        elif kind == _CONTROL and data[0] == _BANK:
+            drums.select_bank(channel, data[1])
+        elif kind == _CONTROL:
+            is_used = tuning.control(channel, *data)
+            is_used |= data[0] in (_SUSTAIN, _ALL_SOUND_OFF, _ALL_NOTES_OFF)
+            ignored["controller messages, such as volume"] += not is_used
             # The pedal may be on the other hand's track, or on one of its own. But parts with
             # different programs share a channel only for want of more.
-            for player in on_channel[ports[track], channel]:
+            for player in () if channel in drums else on_channel[ports[track], channel]:
                 shares = own is None or player.program in (None, own.program)
                 if player is own or (shares and data[0] == _SUSTAIN):
                     player.control(tick, data[0], data[1])
@@ -187,6 +222,19 @@ def _meta(track: list[Event], kind: int) -> list[tuple[int, bytes]]:
 def _name_texts(track: list[Event]) -> list[bytes]:
     texts = _meta(track, _TRACK_NAME)[:2] + _meta(track, _INSTRUMENT_NAME)[:2]
     return [text[:1000] for _, text in texts]
+
+
+def _syllables(tracks: list[list[Event]]) -> Iterator[tuple[int, list[int]]]:
+    """Each track that has words, and their ticks. Karaoke files keep them in text events."""
+    is_karaoke = any(
+        text.startswith(b"@K") for track in tracks[:3] for _, text in _meta(track, _TEXT)
+    )
+    for number, track in enumerate(tracks):
+        events = _meta(track, _LYRIC) or (_meta(track, _TEXT) if is_karaoke else [])
+        texts = [(tick, text.decode("latin-1")) for tick, text in events if text[:1] != b"@"]
+        ticks = {tick for tick, text in texts if text.strip()}
+        if ticks and 2 * sum(is_syllable(text) for _, text in texts) >= len(ticks):
+            yield number, sorted(ticks)
 
 
 def _tempo_map(tracks: list[list[Event]], division: int) -> TempoMap:

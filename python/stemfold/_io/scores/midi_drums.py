@@ -2,15 +2,12 @@
 
 import re
 
-from stemfold._io.scores.midi_events import SYSTEM_EXCLUSIVE
-
 DRUM_CHANNEL = 9
 
-_CONTROL, _BANK = 0xB0, 0
 _GM2_DRUMS, _GM2_PITCHED, _XG_KITS = 120, 121, (126, 127)
-_GS_RESET = re.compile(rb"\x41.\x42\x12(\x40\x00\x7f|\x00\x00\x7f)", re.DOTALL)
+GS_RESET = re.compile(rb"\x41.\x42\x12(\x40\x00\x7f|\x00\x00\x7f)", re.DOTALL)
 _GS_RHYTHM_PART = re.compile(rb"\x41.\x42\x12\x40([\x10-\x1f])\x15(.)", re.DOTALL)
-_XG_RESET = re.compile(rb"\x43[\x10-\x1f]\x4c\x00\x00\x7e")
+XG_RESET = re.compile(rb"\x43[\x10-\x1f]\x4c\x00\x00\x7e")
 _XG_PART_MODE = re.compile(rb"\x43[\x10-\x1f]\x4c\x08([\x00-\x0f])\x07(.)", re.DOTALL)
 
 
@@ -25,22 +22,17 @@ class DrumChannels:
     def __contains__(self, channel: int) -> bool:
         return self._by_mode.get(channel, self._by_bank.get(channel, channel == DRUM_CHANNEL))
 
-    def receive(self, status: int, data: bytes) -> None:
-        if status & 0xF0 == _CONTROL and data[0] == _BANK:
-            self._select_bank(status & 0x0F, data[1])
-        elif status != SYSTEM_EXCLUSIVE:
-            return
-        elif match := _GS_RHYTHM_PART.match(data):
-            # GS numbers its parts from channel 10: 10, 1 to 9, and 11 to 16.
-            part = match[1][0] & 0x0F
-            channel = DRUM_CHANNEL if part == 0 else part - (part <= DRUM_CHANNEL)
-            self._by_mode[channel] = match[2] != b"\0"
+    def system_exclusive(self, data: bytes) -> bool:
+        """Whether the message was of use."""
+        if match := _GS_RHYTHM_PART.match(data):
+            self._by_mode[gs_channel(match[1][0])] = match[2] != b"\0"
         elif match := _XG_PART_MODE.match(data):
             self._by_mode[match[1][0]] = match[2] != b"\0"
-        elif _GS_RESET.match(data) or _XG_RESET.match(data):
-            self._is_gs = bool(_GS_RESET.match(data))
+        elif match := GS_RESET.match(data) or XG_RESET.match(data):
+            self._is_gs = match.re is GS_RESET
+        return bool(match)
 
-    def _select_bank(self, channel: int, bank: int) -> None:
+    def select_bank(self, channel: int, bank: int) -> None:
         # In GS, banks 126 and 127 hold the pitched sounds of older modules.
         if bank == _GM2_DRUMS or (bank in _XG_KITS and not self._is_gs):
             self._by_bank[channel] = True
@@ -48,3 +40,9 @@ class DrumChannels:
             self._by_bank[channel] = False
         else:  # Many files send bank 0 to every channel, the drums' too.
             self._by_bank.pop(channel, None)
+
+
+def gs_channel(address: int) -> int:
+    """GS numbers its parts from channel 10: 10, 1 to 9, and 11 to 16."""
+    part = address & 0x0F
+    return DRUM_CHANNEL if part == 0 else part - (part <= DRUM_CHANNEL)

@@ -1,6 +1,7 @@
 """A MusicXML score as it is played: every movement, with its repeats and jumps unfolded."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,22 +13,28 @@ import numpy as np
 from stemfold._bars import Bar, Movement, warp_bars
 from stemfold._errors import InputError, warn
 from stemfold._io import limits
-from stemfold._io.names import is_drum_name, printable
-from stemfold._io.scores.bars import WrittenBar, bar_ranges, metres_of, written_bars
+from stemfold._io.names import is_drum_name, listed, printable
+from stemfold._io.scores.bars import WrittenBar, bar_ranges, written_bars
+from stemfold._io.scores.cues import settle_cues
 from stemfold._io.scores.jumps import pair_jumps
+from stemfold._io.scores.lyrics import has_lyrics
 from stemfold._io.scores.movements import find_movements, title_of
 from stemfold._io.scores.notation import PartReader
 from stemfold._io.scores.ornaments import add_ornaments
+from stemfold._io.scores.part_instruments import stated_instrument
 from stemfold._io.scores.performance import perform
+from stemfold._io.scores.shared_measures import shared_measures
 from stemfold._io.scores.signs import Signs, read_signs
 from stemfold._io.scores.tempo import DEFAULT_QUARTER_SECONDS, TempoMap
+from stemfold._io.scores.timing import add_swing, fit_metres, measure_lengths
 from stemfold._io.scores.unfolding import Unfolding, optional_runs
 from stemfold._io.scores.written import ScoreFile, Voicing
 from stemfold._io.scores.xml_files import score_elements
 from stemfold._score import Origin, Part
 
-# Tuplets that the file's divisions cannot express make a full measure a little short or long.
-_ROUNDING_QUARTERS = 0.05
+# The instrument in a sound such as "voice.bass", "strings.cello" or "wind.reed.clarinet.alto".
+_SOUND = re.compile(r"(?:wind\.\w+\.|(?!voice)[\w-]+\.)?([\w-]+)")
+_UNPLAYED_STAVES = "notes in tablature, or on an ossia, editorial or cue staff"
 
 
 @dataclass
@@ -35,19 +42,28 @@ class _Document:
     readers: dict[str, PartReader] = field(default_factory=dict)
     signs: list[Signs] = field(default_factory=list)
     title: str = ""
+    software: str = ""
     ignored: Counter[str] = field(default_factory=Counter)
 
 
 def read_musicxml(data: bytes, path: Path) -> tuple[ScoreFile, TempoMap]:
     """The score, and the seconds of each position in quarter notes from the start, as played."""
+    data, warning = shared_measures(data, path)
     document = _read_document(data, path)
+    if warning:
+        warn(warning)
     signs, readers = document.signs, list(document.readers.values())
     if not signs:
         return ScoreFile([]), TempoMap({0: DEFAULT_QUARTER_SECONDS})
-    for reader in readers:
-        add_ornaments(reader.measures)
+    settle_cues(readers, document.software, path, document.ignored)
+    silenced = _settle_alternatives(readers, path, document.ignored)
+    measures = [reader.measures for reader in readers]
+    fit_metres(measures, signs)
     spans = find_movements(signs)
-    written = written_bars(signs, _lengths(readers, signs), spans)
+    written = written_bars(signs, measure_lengths(measures, signs), spans)
+    add_swing(measures, signs, written)
+    for own in measures:
+        add_ornaments(own)
     order, optional = _playing_order(signs, spans, written, path)
     starts = list(itertools.accumulate((written[index].quarters for index in order), initial=0.0))
     _check_notes(readers, order, path)
@@ -67,28 +83,30 @@ def read_musicxml(data: bytes, path: Path) -> tuple[ScoreFile, TempoMap]:
         origin = Origin(path, place, tuple(np.unique(voicing.staves).tolist()))
         part = replace(part, shortcuts=shortcuts, origins=(origin,)).warped(seconds)
         if reader.clefs == {"TAB"} and parts and _is_copy(part, parts[-1]):
-            document.ignored["notes in tablature or an ossia"] += len(part)
+            document.ignored[_UNPLAYED_STAVES] += len(part)
         else:
             voicings[len(parts)] = voicing
             parts.append(part)
     movements = tuple(Movement(n, title_of(signs[span.start])) for n, span in enumerate(spans, 1))
     played = warp_bars(bars, seconds)
-    return ScoreFile(parts, played, movements, document.title, voicings, document.ignored), seconds
+    file = ScoreFile(parts, played, movements, document.title, voicings, document.ignored)
+    return replace(file, has_silenced_parts=silenced), seconds
 
 
 def _read_document(data: bytes, path: Path) -> _Document:
     document, headers = _Document(), dict[str | None, Element]()
-    is_sibelius, notes, measures = False, 0, 0
+    notes = measures = 0
     for key, element in score_elements(data, path):
         if key is None:
             headers |= {header.get("id"): header for header in element.iter("score-part")}
             limits.PARTS.check(len(headers), path)
-            is_sibelius |= any("Sibelius" in (one.text or "") for one in element.iter("software"))
+            document.software += " ".join(one.text or "" for one in element.iter("software"))
             for title in (*element.iter("work-title"), *element.iter("movement-title")):
                 document.title = document.title or printable((title.text or "")[:200])
             continue
         if key not in document.readers:
             header = headers.get(key, Element("score-part"))
+            is_sibelius = "Sibelius" in document.software
             document.readers[key] = PartReader(header, document.ignored, is_sibelius=is_sibelius)
             limits.PARTS.check(len(document.readers), path)
         reader = document.readers[key]
@@ -100,7 +118,8 @@ def _read_document(data: bytes, path: Path) -> _Document:
                 f"{path} is not valid MusicXML (bar {number}: {str(error)[:200]}). "
                 "Export it again, or as MIDI."
             ) from error
-        notes, measures = notes + len(reader.measures[-1].notes), measures + 1
+        last, measures = reader.measures[-1], measures + 1
+        notes += len(last.notes) + len(last.cues) + len(last.alternatives)
         limits.NOTES.check(notes, path)
         limits.MEASURES.check(len(reader.measures), path)
         limits.PART_MEASURES.check(measures, path)
@@ -108,19 +127,27 @@ def _read_document(data: bytes, path: Path) -> _Document:
     return document
 
 
-def _lengths(readers: Sequence[PartReader], signs: Sequence[Signs]) -> list[float]:
-    """A measure is as long as its content, so pickups are short."""
-    contents = [(False, 0.0)] * len(signs)
-    for reader in readers:
-        for index, measure in enumerate(reader.measures):
-            # A part that rests may claim a whole measure where the others play a pickup.
-            contents[index] = max(contents[index], (bool(measure.notes), measure.quarters))
-    return [
-        quarters if quarters and abs(quarters - full) > _ROUNDING_QUARTERS else full
-        for (_, quarters), full in zip(
-            contents, (m.quarters for m in metres_of(signs)), strict=True
-        )
+def _settle_alternatives(readers: Sequence[PartReader], path: Path, ignored: Counter[str]) -> bool:
+    """Play an ossia or the like only if the file has nothing else. Did a part lose all notes?"""
+    measures = [measure for reader in readers for measure in reader.measures]
+    if not any(measure.notes for measure in measures):
+        for measure in measures:
+            measure.notes = sorted(measure.alternatives, key=lambda note: note.onset)
+        return False
+    ignored[_UNPLAYED_STAVES] += sum(len(measure.alternatives) for measure in measures)
+    silenced = [
+        printable(reader.name)[:40]
+        for reader in readers
+        if not any(measure.notes for measure in reader.measures)
+        and any(measure.alternatives for measure in reader.measures)
+        and reader.clefs != {"TAB"}
     ]
+    if silenced:
+        warn(
+            f"{path.name}: left out {listed(silenced[:8])}, marked as an ossia or as an editorial, "
+            "cue or alternate staff. If it is played, make it an ordinary staff."
+        )
+    return bool(silenced)
 
 
 def _playing_order(
@@ -161,8 +188,18 @@ def _tempo_map(signs: Sequence[Signs], order: Sequence[int], starts: Sequence[fl
         paces_in_measure.append(marks)
         pace = marks[max(marks)]
     paces = {0.0: DEFAULT_QUARTER_SECONDS}
+    playings, last, carried = Counter[int](), -1, None
     for index, start in zip(order, starts, strict=False):
-        paces |= {start + at: pace for at, pace in paces_in_measure[index].items()}
+        playings[index] += 1
+        marks = paces_in_measure[index]
+        # A tempo for one pass holds until the next mark, or until the music turns back.
+        extra = signs[index].paces_by_pass.get(playings[index], {})
+        if extra or (carried and index > last):
+            first = carried if carried and index > last else marks[0.0]
+            marks = {0.0: first} | signs[index].paces | extra
+        is_changed = marks is not paces_in_measure[index]
+        last, carried = index, marks[max(marks)] if is_changed else None
+        paces |= {start + at: pace for at, pace in marks.items()}
     return TempoMap(paces)
 
 
@@ -181,9 +218,7 @@ def _check_notes(readers: Sequence[PartReader], order: Sequence[int], path: Path
 def _part(reader: PartReader, bars: Sequence[Bar], ignored: Counter[str]) -> tuple[Part, Voicing]:
     header = reader.header
     instrument = header.findtext(".//instrument-name", "")
-    name = header.findtext("part-name") or instrument
-    number = header.findtext(".//midi-program", "").strip()[:9]
-    program = int(number) - 1 if number.isdecimal() and 1 <= int(number) <= 128 else None
+    sound = _SOUND.match(header.findtext(".//instrument-sound", "").strip())
     is_drums = reader.unpitched > reader.pitched
     if header.findtext(".//midi-channel", "").strip() == "10":
         # Programs that run out of channels put any instrument there.
@@ -193,8 +228,15 @@ def _part(reader: PartReader, bars: Sequence[Bar], ignored: Counter[str]) -> tup
         ignored["unpitched notes in a pitched part"] += reader.unpitched
         for measure in reader.measures:
             measure.notes = [note for note in measure.notes if note.is_pitched]
-    part, voicing = perform(name, reader.measures, bars)
-    return replace(part, program=program, is_drums=is_drums), voicing
+    part, voicing = perform(reader.name, reader.measures, bars)
+    part = replace(
+        part,
+        program=reader.program,
+        is_drums=is_drums,
+        instrument=stated_instrument([sound[1] if sound else "", instrument], reader.program),
+        has_lyrics=not is_drums and has_lyrics(reader.syllables, reader.pitched),
+    )
+    return part, voicing
 
 
 def _is_copy(part: Part, other: Part) -> bool:

@@ -1,12 +1,19 @@
 """The notes in the measures of one MusicXML part, at sounding pitch."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
+from stemfold._bars import Metre
+from stemfold._instruments import family_of_name, family_of_program
+from stemfold._io.scores.harmonics import sound_harmonics
+from stemfold._io.scores.lyrics import is_syllable
 from stemfold._io.scores.ornaments import STEP_SEMITONES, place_grace_notes
 from stemfold._io.scores.percussion import UnpitchedKeys
+from stemfold._io.scores.signs import read_metre, read_passes
+from stemfold._io.scores.timing import stretched
 from stemfold._io.scores.written import C_MAJOR, Measure, WrittenNote
 
 _STEPS = {letter: step for step, letter in enumerate("CDEFGAB")}
@@ -15,6 +22,13 @@ _SHARPS = (3, 0, 4, 1, 5, 2, 6)
 _ORNAMENT_TAGS = ("ornaments", "glissando", "slide")
 _IGNORED_TAGS = {"articulations": "articulations", "fermata": "fermatas", "arpeggiate": "arpeggios"}
 _IGNORED_DIRECTIONS = {"dynamics": "dynamics", "pedal": "pedal marks"}
+_IGNORED_IN_MEASURE = {"harmony": "chord symbols", "figured-bass": "bass figures"}
+_TEMPO_WORDS = re.compile(
+    r"\b(rit|riten\w*|ritard\w*|rall\w*|accel\w*|stringendo|a tempo|tempo (i|primo)|rubato|swing"
+    r"|(più|meno) mosso|allegr\w+|andant\w+|adagio|presto|largo|lento|vivace|moderato)\b",
+    re.IGNORECASE,
+)
+_STRINGS = ("violin", "viola", "cello", "bass", "guitar")
 # Who plays a single line on a staff that two players share.
 _PLAYER_WORDS = {
     0: re.compile(r"(1|I)[.°º]?o?( ?solo)?|solo", re.IGNORECASE),
@@ -34,7 +48,9 @@ class _Staff:
     """Semitones from each note to a second one that sounds with it."""
     clef: str = "G"
     clef_octaves: int = 0
-    kind: str = "regular"
+    is_played: bool = True
+    """False for an ossia, an editor's alternative, a staff of cues or a copy of another staff."""
+    metre: Metre | None = None
 
 
 class PartReader:
@@ -42,20 +58,24 @@ class PartReader:
 
     def __init__(self, header: Element, ignored: Counter[str], *, is_sibelius: bool) -> None:
         self.header, self.measures = header, list[Measure]()
-        self.pitched = self.unpitched = 0
+        self.name = header.findtext("part-name") or header.findtext(".//instrument-name", "")
+        number = header.findtext(".//midi-program", "").strip()[:9]
+        self.program = int(number) - 1 if number.isdecimal() and 1 <= int(number) <= 128 else None
+        self.pitched = self.unpitched = self.syllables = 0
         self._ignored, self._is_sibelius = ignored, is_sibelius
         self._kit, self._divisions = UnpitchedKeys(header), 1.0
-        self._default = _Staff()
+        self._default = _Staff(is_played=not re.search(r"(?i)\bossia\b", self.name))
         self._staves: dict[int, _Staff] = defaultdict(lambda: replace(self._default))
         self._player: int | None = None
         self._repeated_measures = 0
+        self._has_cues = self._has_harmonics = False
 
     @property
     def clefs(self) -> set[str]:
         return {staff.clef for staff in self._staves.values()}
 
     def read(self, measure: Element) -> dict[Element, float]:
-        """Add a measure, and return where its directions stand, in quarter notes."""
+        """Add a measure, and return the places of its directions and sounds, in quarter notes."""
         notes: list[WrittenNote] = []
         directions: dict[Element, float] = {}
         voices: dict[int, set[str]] = defaultdict(set)
@@ -88,11 +108,20 @@ class PartReader:
             elif element.tag in ("direction", "sound"):
                 directions[element] = now
                 self._read_direction(element)
-            elif element.tag == "harmony":
-                self._ignored["chord symbols"] += 1
+                for sound in element.iter("sound"):
+                    directions[sound] = now + self._offset(sound, element)
+            elif element.tag in _IGNORED_IN_MEASURE:
+                self._ignored[_IGNORED_IN_MEASURE[element.tag]] += 1
         notes += place_grace_notes(graces, 0.0)
         self.measures.append(self._finished(end, notes, voices))
-        return directions
+        return {element: min(max(at, 0.0), end) for element, at in directions.items()}
+
+    def _offset(self, sound: Element, direction: Element) -> float:
+        """A direction's offset moves only the print, unless it says otherwise."""
+        text = sound.findtext("offset") or direction.findtext("offset[@sound='yes']")
+        if not math.isfinite(quarters := float(text or 0) / self._divisions):
+            raise ValueError(f"an offset is {text}")
+        return quarters
 
     def _quarters(self, element: Element) -> float:
         duration = float(element.findtext("duration") or 0) / self._divisions
@@ -106,7 +135,8 @@ class PartReader:
         """What one <note> sounds: nothing, one pitch, or two if the part is doubled."""
         number, voice = _staff(element.findtext("staff")), element.findtext("voice") or "1"
         staff = self._staves[number]
-        if element.find("cue") is not None:
+        is_cue = element.find("cue") is not None
+        if is_cue and (element.find("pitch") is None or element.get("print-object") == "no"):
             self._ignored["cue notes"] += element.find("rest") is None
             return []
         if (written := element.find("pitch")) is not None:
@@ -115,7 +145,7 @@ class PartReader:
             pitch = 12 * (octave + 1) + STEP_SEMITONES[step] + alteration + self._shift(staff)
             note = WrittenNote(onset, quarters, pitch, 7 * octave + step, alteration, number, voice)
             note.key = staff.key
-            self.pitched += 1
+            self.pitched += not is_cue
         elif element.find("unpitched") is not None:
             note = WrittenNote(onset, quarters, self._kit.key(element), staff=number, voice=voice)
             note.is_pitched = False
@@ -127,16 +157,31 @@ class PartReader:
         if not 0 <= note.pitch <= 127:
             self._ignored["notes beyond MIDI's range"] += 1
             return []
-        voices[number].add(voice)
+        if is_cue:
+            note.is_cue = self._has_cues = True
+        else:
+            voices[number].add(voice)
+            if (lyric := element.find("lyric")) is not None:
+                self.syllables += is_syllable(lyric.findtext("text", ""))
         if self._player is not None:
             note.player, note.players = self._player, 2
+        if passes := element.get("time-only"):
+            note.passes = read_passes(passes)
         for tie in element.findall("tie"):
-            note.is_tied |= tie.get("type") == "start"
+            if tie.get("type") == "start":
+                note.is_tied, note.tie_passes = True, read_passes(tie.get("time-only", ""))
+        if element.findtext("notehead") == "diamond" and self._may_play_harmonics():
+            note.harmonic, self._has_harmonics = "touching", True
         for notations in element.findall("notations"):
             self._read_notations(notations, note)
         if staff.doubling and 0 <= note.pitch + staff.doubling <= 127:
             return [note, replace(note, pitch=note.pitch + staff.doubling)]
         return [note]
+
+    def _may_play_harmonics(self) -> bool:
+        """Elsewhere a diamond is a key that is pressed in silence, or a singer's shape note."""
+        family = family_of_name(self.name) or family_of_program(self.program or None)
+        return family in _STRINGS or not (family or self.syllables or self.unpitched)
 
     def _shift(self, staff: _Staff) -> float:
         # Sibelius writes a tenor's sounding pitches, and the clef's octave as a transposition too.
@@ -151,13 +196,25 @@ class PartReader:
                 note.signs += (sign,)
             elif sign.tag in _IGNORED_TAGS:
                 self._ignored[_IGNORED_TAGS[sign.tag]] += 1
+            elif sign.tag == "technical":
+                self._ignored["string bends"] += sign.find("bend") is not None
+                for role in ("base", "touching", "sounding"):
+                    if sign.find(f"harmonic/{role}-pitch") is not None:
+                        note.harmonic, self._has_harmonics = role, True
 
     def _read_direction(self, direction: Element) -> None:
+        has_tempo = any(sound.get("tempo") for sound in direction.findall("sound"))
         for kind in direction.findall("direction-type"):
             for sign in kind:
                 if sign.tag in _IGNORED_DIRECTIONS:
                     self._ignored[_IGNORED_DIRECTIONS[sign.tag]] += 1
+                elif sign.tag == "wedge":
+                    self._ignored["hairpins"] += sign.get("type") in ("crescendo", "diminuendo")
+                elif sign.tag == "metronome" and not has_tempo:
+                    self._ignored["tempo equations"] += sign.find("per-minute") is None
                 elif sign.tag == "words":
+                    if not has_tempo and _TEMPO_WORDS.search((sign.text or "")[:200]):
+                        self._ignored["tempo words"] += 1
                     for player, pattern in _PLAYER_WORDS.items():
                         if pattern.fullmatch((sign.text or "").strip()):
                             self._player = player
@@ -174,7 +231,11 @@ class PartReader:
                 staff.clef = element.findtext("sign", "G").strip()
                 staff.clef_octaves = int(element.findtext("clef-octave-change") or 0)
             elif element.tag == "staff-details" and (kind := element.findtext("staff-type")):
-                self._staves[_staff(number)].kind = kind.strip()
+                is_played = kind.strip() not in ("alternate", "cue", "editorial", "ossia")
+                self._staves[_staff(number)].is_played = is_played
+            elif element.tag == "time":
+                for staff in self._addressed(number):
+                    staff.metre = read_metre(element)
             elif element.tag == "key":
                 for staff in self._addressed(number):
                     staff.key = _key(element)
@@ -192,8 +253,18 @@ class PartReader:
     ) -> Measure:
         if not notes and 0 < self._repeated_measures <= len(self.measures):
             return self.measures[-self._repeated_measures]
-        if len(self._staves) > 1:
-            notes = self._without_copies(notes)
+        measure = Measure(quarters, notes, self._staves.get(1, self._default).metre)
+        if self._has_harmonics:
+            notes, self._has_harmonics = sound_harmonics(notes, self._ignored), False
+        if len(self._staves) > 1 or not all(staff.is_played for staff in self._staves.values()):
+            notes, measure.alternatives = self._played_and_not(notes)
+            notes = self._in_first_staffs_metre(notes, measure)
+        if self._has_cues:
+            measure.cues, self._has_cues = [note for note in notes if note.is_cue], False
+            notes = [note for note in notes if not note.is_cue]
+            measure.rests_under_cues = not notes and any(
+                voices[cue.staff] - {cue.voice} for cue in measure.cues
+            )
         if any(len(names) > 1 for names in voices.values()):
             self._player = None
             ranks = {staff: sorted(names, key=_voice_order) for staff, names in voices.items()}
@@ -204,17 +275,30 @@ class PartReader:
             self._player = None  # Chords: both play again.
             for note in notes:
                 note.player = note.players = 0
-        notes.sort(key=lambda note: note.onset)
-        return Measure(quarters, notes)
+        measure.notes = sorted(notes, key=lambda note: note.onset)
+        return measure
 
-    def _without_copies(self, notes: list[WrittenNote]) -> list[WrittenNote]:
+    def _played_and_not(self, notes: list[WrittenNote]) -> tuple[list[WrittenNote], ...]:
         """Tablature repeats the staff above it, and an ossia is not played as well."""
-        staves = {note.staff: self._staves[note.staff] for note in notes}
-        main = {n for n, staff in staves.items() if staff.kind not in ("alternate", "ossia", "cue")}
-        kept = {number for number in main if staves[number].clef != "TAB"} or main or set(staves)
+        main = {note.staff for note in notes if self._staves[note.staff].is_played}
+        kept = {number for number in main if self._staves[number].clef != "TAB"} or main
         played = [note for note in notes if note.staff in kept]
-        self._ignored["notes in tablature or an ossia"] += len(notes) - len(played)
-        return played
+        return played, [note for note in notes if note.staff not in kept]
+
+    def _in_first_staffs_metre(
+        self, notes: list[WrittenNote], measure: Measure
+    ) -> list[WrittenNote]:
+        """A staff in a metre of its own, such as 12/8 over 4/4, is stretched to fill the bar."""
+        full = measure.metre.quarters if measure.metre else 0.0
+        written = measure.quarters
+        for number, staff in self._staves.items():
+            if not full or not staff.metre or (own := staff.metre.quarters) == full:
+                continue
+            end = max((n.onset + n.quarters for n in notes if n.staff == number), default=0.0)
+            if end <= own + 1e-6 and written > own - 0.05:
+                notes = [stretched(n, full / own) if n.staff == number else n for n in notes]
+                measure.quarters = full
+        return notes
 
 
 def _staff(text: str | None) -> int:

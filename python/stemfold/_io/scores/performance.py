@@ -1,5 +1,6 @@
 """A part's written measures, laid end to end in the order they are played."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,11 +22,14 @@ def perform(name: str, measures: Sequence[Measure], bars: Sequence[Bar]) -> tupl
     offsets: list[float] = []
     ornaments: list[tuple[int, int, float, float, float]] = []
     open_ties: dict[float, list[int]] = {}
-    movement, earliest = 0, 0.0
+    movement, earliest, playings = 0, 0.0, Counter[int]()
     for bar in bars:
+        playings[bar.measure] = this_pass = playings[bar.measure] + 1
         if bar.movement != movement:
             movement, earliest, open_ties = bar.movement, bar.start, {}
         for note in measures[bar.measure].notes if bar.measure < len(measures) else ():
+            if note.passes and this_pass not in note.passes:
+                continue
             onset = max(earliest, bar.start + note.onset)
             # A tie that no note takes up ends with its own note.
             ties = open_ties.get(note.pitch)
@@ -39,7 +43,7 @@ def perform(name: str, measures: Sequence[Measure], bars: Sequence[Bar]) -> tupl
                 firsts.append(note)
                 onsets.append(onset)
                 offsets.append(onset + note.quarters)
-            if note.is_tied:
+            if note.is_tied and (not note.tie_passes or this_pass in note.tie_passes):
                 open_ties[note.pitch] = [*(ties or ())[-_MOST_OPEN_TIES:], index]
             for kind, start, stop, semitones in note.ornaments:
                 span = max(earliest, onset + start), onset + stop

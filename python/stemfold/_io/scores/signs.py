@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from stemfold._bars import Metre
+from stemfold._bars import AdditiveMetre, Metre
 from stemfold._io.names import printable
 from stemfold._io.scores import words
 
@@ -19,6 +20,13 @@ _BEAT_QUARTERS = {
 }
 _SYMBOLS = {"daCapo": "D.C.", "dalSegno": "D.S.", "segno": "𝄋", "coda": "𝄌"}
 _MOST_HEADINGS = 4
+
+
+class Swing(NamedTuple):
+    quarters: float
+    """The length of a pair of swung notes."""
+    share: float
+    """How much of it the first takes: a half where they are straight."""
 
 
 @dataclass(slots=True)
@@ -59,6 +67,9 @@ class Signs:
     metre: Metre | None = None
     paces: dict[float, float] = field(default_factory=dict)
     """The seconds that a quarter note lasts from each tempo mark on."""
+    paces_by_pass: dict[int, dict[float, float]] = field(default_factory=dict)
+    """The same, for marks that count only on some times through."""
+    swing: Swing | None = None
 
     @property
     def jump(self) -> str | None:
@@ -72,31 +83,49 @@ class Signs:
 def read_signs(
     signs: list[Signs], index: int, measure: Element, directions: Mapping[Element, float]
 ) -> None:
-    """Add what one part's measure says. The list grows to one beyond it."""
+    """Add what one part's measure says. The list grows to one beyond it.
+
+    `directions` has the place of each <direction>, and of each <sound> where it takes effect.
+    """
     signs += [Signs() for _ in range(len(signs), index + 2)]
     here = signs[index]
     here.number = here.number or measure.get("text") or measure.get("number", "")
     for attributes in measure.findall("attributes"):
         for time in attributes.findall("time"):
-            here.metre = here.metre or _metre(time)
+            here.metre = here.metre or read_metre(time)
     for barline in measure.findall("barline"):
         _read_barline(barline, signs[max(index - 1, 0)], here, signs[index + 1])
     for direction, quarters in directions.items():
-        _read_direction(direction, quarters, here, signs[index + 1])
+        if direction.tag == "sound":
+            _read_sound(direction, quarters, here, signs[index + 1])
+        else:
+            _read_direction(direction, quarters, here)
 
 
-def _metre(time: Element) -> Metre | None:
-    """Signatures such as 3+2/8 and 2/4+3/8 are summed."""
+def read_metre(time: Element) -> Metre | None:
+    """Signatures such as 3+2/8 and 2/4+3/8 are summed, and their eighths grouped into beats."""
     pairs = zip(time.findall("beats"), time.findall("beat-type"), strict=False)
     terms = [
-        (int(upper), int(lower[0]))
+        (int(upper), int(digits[0]))
         for beats, unit in pairs
-        if (lower := re.fullmatch(r"[1-9]\d?", (unit.text or "").strip()))
+        if (digits := re.fullmatch(r"[1-9]\d?", (unit.text or "").strip()))
         for upper in re.findall(r"\d{1,3}", beats.text or "")
     ]
     unit = max((lower for _, lower in terms), default=0)
     count = sum(upper * unit // lower for upper, lower in terms)
-    return Metre(count, unit) if 0 < count < 100 else None
+    if not 0 < count < 100:
+        return None
+    if len(terms) == 1 or unit < 8 or any(unit % lower for _, lower in terms):
+        return Metre(count, unit)
+    groups: list[int] = []
+    for upper, lower in terms:
+        if lower < unit:
+            groups += [unit // lower] * upper
+        elif upper % 3 == 0:
+            groups += [3] * (upper // 3)
+        else:  # Twos, of which the last takes the odd one.
+            groups += [2] * (upper // 2 - 1) + [min(upper, 2 + upper % 2)]
+    return AdditiveMetre.of(groups, unit)
 
 
 def _read_barline(barline: Element, before: Signs, here: Signs, after: Signs) -> None:
@@ -114,7 +143,7 @@ def _read_barline(barline: Element, before: Signs, here: Signs, after: Signs) ->
         (after if location == "right" else here).opens = True
     for ending in barline.findall("ending"):
         if ending.get("type") == "start":
-            passes = _passes(ending.get("number", "")) or _passes(ending.text or "")
+            passes = read_passes(ending.get("number", "")) or read_passes(ending.text or "")
             here.ending = here.ending or passes
         else:
             here.ending_stops = True
@@ -125,12 +154,14 @@ def _read_barline(barline: Element, before: Signs, here: Signs, after: Signs) ->
             (after if location == "right" else here).marks.setdefault(kind, Mark())
 
 
-def _passes(text: str) -> frozenset[int]:
+def read_passes(text: str) -> frozenset[int]:
     spans = re.findall(r"(\d{1,2})(?:\.? ?[-–] ?(\d{1,2}))?", text[:200])
     return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
 
 
-def _read_direction(direction: Element, quarters: float, here: Signs, after: Signs) -> None:
+def _read_direction(direction: Element, quarters: float, here: Signs) -> None:
+    # The tempo for playback is in quarter notes, whatever the printed mark says.
+    has_tempo = any(_first_number(sound.get("tempo")) for sound in direction.findall("sound"))
     texts = []
     for kind in direction.findall("direction-type"):
         for sign in kind:
@@ -144,19 +175,26 @@ def _read_direction(direction: Element, quarters: float, here: Signs, after: Sig
                 here.rehearsal = here.rehearsal or printable(sign.text or "")[:40]
                 if len(here.rehearsal) > 3:  # No letter or number, but a heading such as "Trio".
                     texts.append(here.rehearsal)
-            elif sign.tag == "metronome" and (pace := _printed_pace(sign)):
+            elif sign.tag == "metronome" and not has_tempo and (pace := _printed_pace(sign)):
                 here.paces[quarters] = pace
     if texts:
         _read_words(texts, here, is_at_start=quarters == 0)
-    for sound in direction.iter("sound"):
-        # The tempo for playback is in quarter notes, whatever the printed mark says.
-        if tempo := _first_number(sound.get("tempo")):
-            here.paces[quarters] = 60 / tempo
-        if sound.get("forward-repeat", "no") != "no":
-            (after if quarters else here).opens = True
-        for mark in _MARKS:
-            if (name := sound.get(mark, "no")) != "no":
-                here.marks[mark] = Mark(name, _passes(sound.get("time-only", "")), False)
+
+
+def _read_sound(sound: Element, quarters: float, here: Signs, after: Signs) -> None:
+    passes = read_passes(sound.get("time-only", ""))
+    if tempo := _first_number(sound.get("tempo")):
+        for paces in [here.paces_by_pass.setdefault(n, {}) for n in passes] or [here.paces]:
+            paces[quarters] = 60 / tempo
+    if sound.get("forward-repeat", "no") != "no":
+        (after if quarters else here).opens = True
+    for mark in _MARKS:
+        if (name := sound.get(mark, "no")) != "no":
+            here.marks[mark] = Mark(name, passes, False)
+    if (swing := sound.find("swing")) is not None:
+        first, second = (_first_number(swing.findtext(tag)) or 1 for tag in ("first", "second"))
+        pair = 0.5 if swing.findtext("swing-type", "").strip() == "16th" else 1.0
+        (after if quarters > 1 else here).swing = Swing(pair, first / (first + second))
 
 
 def _read_words(texts: list[str], here: Signs, *, is_at_start: bool) -> None:
@@ -175,10 +213,13 @@ def _read_words(texts: list[str], here: Signs, *, is_at_start: bool) -> None:
 
 
 def _printed_pace(metronome: Element) -> float | None:
-    quarters = _BEAT_QUARTERS.get(metronome.findtext("beat-unit", "").strip())
+    quarters = sum(
+        _BEAT_QUARTERS.get(unit.findtext("beat-unit", "").strip(), 0)
+        * (2 - 0.5 ** len(unit.findall("beat-unit-dot")))
+        for unit in (metronome, *metronome.findall("beat-unit-tied"))
+    )
     per_minute = _first_number(metronome.findtext("per-minute"))
-    dots = len(metronome.findall("beat-unit-dot"))
-    return 60 / (per_minute * quarters * (2 - 0.5**dots)) if quarters and per_minute else None
+    return 60 / (per_minute * quarters) if quarters and per_minute else None
 
 
 def _first_number(text: str | None) -> float | None:

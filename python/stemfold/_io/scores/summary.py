@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stemfold._bars import Bar
-from stemfold._instruments import family_of_program
+from stemfold._io.part_names import likely_instrument
 from stemfold._io.scores.bars import bar_ranges
 from stemfold._score import ORNAMENT_KINDS, Part, Score
 
@@ -30,10 +30,9 @@ def summarise(score: Score) -> dict[str, Any]:
 def _part(part: Part) -> dict[str, Any]:
     ends = [float(part.pitches.min()), float(part.pitches.max())] if len(part) else []
     decorated = set(zip(part.ornaments.kinds.tolist(), part.ornaments.notes.tolist(), strict=True))
-    instrument = part.instrument or family_of_program(part.program or None)
     return {
         "name": part.name,
-        "instrument": "drums" if part.is_drums else instrument,
+        "instrument": likely_instrument(part),
         "program": None if part.program is None else part.program + 1,
         "notes": len(part),
         "lowest": min(ends, default=None),

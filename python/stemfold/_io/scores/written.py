@@ -1,12 +1,13 @@
 """What the readers hand on: measures as they are written, and a file's parts as they are played."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from stemfold._arrays import Integers
-from stemfold._bars import Bar, Movement
+from stemfold._bars import Bar, Metre, Movement
 from stemfold._score import Part
 
 C_MAJOR = (0.0,) * 7
@@ -45,6 +46,12 @@ class WrittenNote:
     key: tuple[float, ...] = C_MAJOR
     """The key signature, as semitones for each step from C to B."""
     ornaments: tuple[WrittenOrnament, ...] = ()
+    is_cue: bool = False
+    harmonic: str = ""
+    """Which pitch of a harmonic it gives, if any: "base", "touching" or "sounding"."""
+    passes: frozenset[int] = frozenset()
+    """The times through on which it is played, if the file says."""
+    tie_passes: frozenset[int] = frozenset()
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +60,14 @@ class Measure:
 
     quarters: float
     notes: list[WrittenNote]
+    metre: Metre | None = None
+    """The part's own."""
+    cues: Sequence[WrittenNote] = ()
+    """The visible notes that are marked as cues."""
+    rests_under_cues: bool = False
+    """Whether the part has only rests, in a voice of their own, beside the cues."""
+    alternatives: Sequence[WrittenNote] = ()
+    """The notes on staves that are not played, such as an ossia."""
 
 
 class Voicing(NamedTuple):
@@ -77,3 +92,5 @@ class ScoreFile:
     """How many there are of each kind of thing that was not read, by its name."""
     players: list[list[int]] = field(default_factory=list)
     """The places of parts that seem to be one player's, since they share a track or a channel."""
+    has_silenced_parts: bool = False
+    """Whether a part has notes that are all left out, as an ossia has."""
