@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -286,6 +286,7 @@ def _in_other_scripts(family: str) -> list[str]:
     return list(map(_words, FAMILIES[family].in_other_scripts.split()))
 
 
+@lru_cache(maxsize=256)
 def _named_outright(words: str) -> str | None:
     phrases = _phrases(words)
     for name, family in FAMILIES.items():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,9 +19,10 @@ _TOGETHER_SECONDS = 0.06
 _LEAST_MATCH = 0.7
 
 
+@lru_cache(maxsize=1024)
 def is_syllable(text: str) -> bool:
     """Whether a lyric is plainly made of words. One Latin letter might be a fingering."""
-    words = re.findall(r"[^\W\d_]+", text[:100])
+    words = re.findall(r"[^\W\d_]+", text)
     return any((word[1:] or not word.isascii()) and not _SYMBOL.fullmatch(word) for word in words)
 
 

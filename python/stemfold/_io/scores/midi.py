@@ -231,7 +231,7 @@ def _syllables(tracks: list[list[Event]]) -> Iterator[tuple[int, list[int]]]:
     )
     for number, track in enumerate(tracks):
         events = _meta(track, _LYRIC) or (_meta(track, _TEXT) if is_karaoke else [])
-        texts = [(tick, text.decode("latin-1")) for tick, text in events if text[:1] != b"@"]
+        texts = [(tick, text[:100].decode("latin-1")) for tick, text in events if text[:1] != b"@"]
         ticks = {tick for tick, text in texts if text.strip()}
         if ticks and 2 * sum(is_syllable(text) for _, text in texts) >= len(ticks):
             yield number, sorted(ticks)

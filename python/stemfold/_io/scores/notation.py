@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from stemfold._bars import Metre
@@ -114,7 +115,7 @@ class PartReader:
                 self._ignored[_IGNORED_IN_MEASURE[element.tag]] += 1
         notes += place_grace_notes(graces, 0.0)
         self.measures.append(self._finished(end, notes, voices))
-        return {element: min(max(at, 0.0), end) for element, at in directions.items()}
+        return directions and {one: min(max(at, 0.0), end) for one, at in directions.items()}
 
     def _offset(self, sound: Element, direction: Element) -> float:
         """A direction's offset moves only the print, unless it says otherwise."""
@@ -125,7 +126,7 @@ class PartReader:
 
     def _quarters(self, element: Element) -> float:
         duration = float(element.findtext("duration") or 0) / self._divisions
-        if not 0 <= duration < float("inf"):
+        if not 0 <= duration < math.inf:
             raise ValueError(f"a duration is {duration}")
         return duration
 
@@ -162,7 +163,7 @@ class PartReader:
         else:
             voices[number].add(voice)
             if (lyric := element.find("lyric")) is not None:
-                self.syllables += is_syllable(lyric.findtext("text", ""))
+                self.syllables += is_syllable(lyric.findtext("text", "")[:100])
         if self._player is not None:
             note.player, note.players = self._player, 2
         if passes := element.get("time-only"):
@@ -256,7 +257,7 @@ class PartReader:
         measure = Measure(quarters, notes, self._staves.get(1, self._default).metre)
         if self._has_harmonics:
             notes, self._has_harmonics = sound_harmonics(notes, self._ignored), False
-        if len(self._staves) > 1 or not all(staff.is_played for staff in self._staves.values()):
+        if len(self._staves) > 1 or (notes and not self._staves[notes[0].staff].is_played):
             notes, measure.alternatives = self._played_and_not(notes)
             notes = self._in_first_staffs_metre(notes, measure)
         if self._has_cues:
@@ -301,12 +302,14 @@ class PartReader:
         return notes
 
 
+@lru_cache(maxsize=_MOST_STAVES)
 def _staff(text: str | None) -> int:
     if not 0 <= (number := int(text or 1)) <= _MOST_STAVES:
         raise ValueError(f"a staff's number is {number}")
     return number
 
 
+@lru_cache(maxsize=len(_STEPS))
 def _step(letter: str | None) -> int:
     step = _STEPS.get(letter or "")
     if step is None and (step := _STEPS.get((letter or "").strip().upper())) is None:

@@ -47,7 +47,7 @@ def by_names(parts: Sequence[Part], chosen: Sequence[bool]) -> list[Part]:
 
 def stated_instrument(names: Sequence[str], program: int | None) -> str | None:
     """What a file's names for a part's sound say, which counts where the part's name does not."""
-    telling = (name for name in names if not _UNTELLING_SOUND.search(name))
+    telling = (name for name in names if name and not _UNTELLING_SOUND.search(name))
     return next(filter(None, (families_in_score([name], [program])[0] for name in telling)), None)
 
 

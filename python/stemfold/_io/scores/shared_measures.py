@@ -21,7 +21,7 @@ from stemfold._io.scores.measure_cutting import (
 )
 from stemfold._io.scores.xml_files import score_elements
 
-_NUMBER = re.compile(rb"<measure(?: number=| [^>]*?number=|(?=[\s>/]))(\"[^\"]*|'[^']*|)")
+_NUMBER = re.compile(rb"<measure(?: number=| [^<>]*?number=|(?=[\s>/]))([\"'][^\"'<>]*|)")
 
 
 def shared_measures(data: bytes, path: Path) -> tuple[bytes, str]:
@@ -50,13 +50,14 @@ def shared_measures(data: bytes, path: Path) -> tuple[bytes, str]:
 
 def _may_need_rewriting(data: bytes) -> bool:
     """A quick look at the text, since nearly every file is in order."""
-    if b"<score-timewise" in data or re.search(rb"location=.middle", data):
+    end = data.find(b"</part>")
+    if data.find(b"<score-timewise", 0, end) >= 0 or b'="middle"' in data or b"='middle'" in data:
         return True
-    starts = [match.start() for match in re.finditer(rb"<part[\s>]", data)]
-    numbers = [_NUMBER.findall(data, *span) for span in itertools.pairwise([*starts, len(data)])]
-    if any(own != numbers[0] for own in numbers):
+    first, others = _NUMBER.findall(data, 0, max(end, 0)), _NUMBER.findall(data, max(end, 0))
+    count = data.count(b"<score-part ", 0, end) - 1
+    if len(others) != len(first) * count or others != first * count:
         return True
-    counted = [int(text[1:10]) for own in numbers[:1] for text in own if text[1:].isdigit()]
+    counted = [int(text[1:10]) for text in first if text[1:].isdigit()]
     return any(b > a + 1 for a, b in itertools.pairwise(counted)) and b"<multiple-rest" in data
 
 

@@ -87,7 +87,8 @@ def read_signs(
 
     `directions` has the place of each <direction>, and of each <sound> where it takes effect.
     """
-    signs += [Signs() for _ in range(len(signs), index + 2)]
+    while len(signs) < index + 2:
+        signs.append(Signs())
     here = signs[index]
     here.number = here.number or measure.get("text") or measure.get("number", "")
     for attributes in measure.findall("attributes"):

@@ -31,6 +31,9 @@ def fit_metres(parts: Sequence[list[Measure]], signs: Sequence[Signs]) -> None:
 
     The bar has the metre of the highest part that fills its own, and the others are stretched.
     """
+    metres = [[measure.metre for measure in part] for part in parts]
+    if all(own == metres[0] for own in metres):
+        return
     before = None
     for index, here in enumerate(signs):
         column = [(part, part[index]) for part in parts if index < len(part) and part[index].metre]
