@@ -182,6 +182,16 @@ def test_any_measures_are_read_or_refused(read, parts):
         assert max(bar.measure for bar in score.bars) < max(measure_counts(score))
 
 
+def test_a_printed_sharp_counts_where_the_pitch_has_no_alteration(read):
+    sharp, start, stop = (
+        "<accidental>sharp</accidental>",
+        '<tie type="start"/>',
+        '<tie type="stop"/>',
+    )
+    score = read(part(note(extra=sharp) + note(extra=start), note(extra=stop) + note()))
+    assert notes(score) == [[0, 1, 61], [1, 3, 61], [3, 4, 60]]
+
+
 def harmonic(role):
     return f"<notations><technical><harmonic><{role}-pitch/></harmonic></technical></notations>"
 

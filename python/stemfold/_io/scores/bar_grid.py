@@ -43,7 +43,10 @@ class BarGrid:
                 self.marks[self._ticks[-1]] = bar.mark
             inner = [t for t, n in zip(bar.beats, bar.counts, strict=True) if _is_inner(bar, n)]
             stop = bars[place].start if place < len(bars) else bar.stop
-            self._add(_quarters(bar), [*inner, stop], bar.metre)
+            ends = [*inner, stop]
+            if place == len(bars):
+                ends = _played_out(bar.start, ends)
+            self._add(_quarters(bar), ends, bar.metre)
 
     def ticks(self, seconds: Floats) -> Integers:
         """The last tempo holds on after the last bar."""
@@ -87,6 +90,14 @@ class BarGrid:
                     self.tempos[self._ticks[-1]] = tempo
                 self._ticks.append(tick)
                 self._seconds.append(self._seconds[-1] + passed * tempo / 1e6)
+
+
+def _played_out(start: float, ends: Sequence[float]) -> list[float]:
+    """The last bar's beats go on in tempo where they lie beyond the recording, and have no time."""
+    lengths = np.diff([start, *ends])
+    if len(heard := np.flatnonzero(lengths >= _SHORTEST_BAR_SECONDS)):
+        lengths[heard[-1] + 1 :] = np.median(lengths[heard])
+    return (start + np.cumsum(lengths)).tolist()
 
 
 def _is_inner(bar: Bar, count: int) -> bool:

@@ -11,7 +11,7 @@ from stemfold._bars import Metre
 from stemfold._instruments import family_of_name, family_of_program
 from stemfold._io.scores.harmonics import sound_harmonics
 from stemfold._io.scores.lyrics import is_syllable
-from stemfold._io.scores.ornaments import STEP_SEMITONES, place_grace_notes
+from stemfold._io.scores.ornaments import ACCIDENTALS, STEP_SEMITONES, place_grace_notes
 from stemfold._io.scores.percussion import UnpitchedKeys
 from stemfold._io.scores.signs import read_metre, read_passes
 from stemfold._io.scores.timing import stretched
@@ -70,6 +70,7 @@ class PartReader:
         self._player: int | None = None
         self._repeated_measures = 0
         self._has_cues = self._has_harmonics = False
+        self._printed: dict[tuple[int, int], tuple[int, float]] = {}
 
     @property
     def clefs(self) -> set[str]:
@@ -142,7 +143,9 @@ class PartReader:
             return []
         if (written := element.find("pitch")) is not None:
             step, octave = _step(written.findtext("step")), int(written.findtext("octave", ""))
-            alteration = float(written.findtext("alter") or 0)
+            alteration = float((alter := written.findtext("alter")) or 0)
+            if alter is None and (self._printed or element.find("accidental") is not None):
+                alteration = self._printed_alteration(element, (number, 7 * octave + step))
             pitch = 12 * (octave + 1) + STEP_SEMITONES[step] + alteration + self._shift(staff)
             note = WrittenNote(onset, quarters, pitch, 7 * octave + step, alteration, number, voice)
             note.key = staff.key
@@ -178,6 +181,20 @@ class PartReader:
         if staff.doubling and 0 <= note.pitch + staff.doubling <= 127:
             return [note, replace(note, pitch=note.pitch + staff.doubling)]
         return [note]
+
+    def _printed_alteration(self, note: Element, line: tuple[int, int]) -> float:
+        """Some files print a sharp or a flat, but have no <alter>. Players follow the print.
+
+        It holds on its staff's line for the rest of the measure, and through a tie.
+        """
+        now, sign = len(self.measures), note.find("accidental")
+        if sign is not None and sign.get("editorial") != "yes":
+            self._printed[line] = now, ACCIDENTALS.get(sign.text or "", 0.0)
+        measure, alteration = self._printed.get(line, (now, 0.0))
+        if alteration and (measure == now or note.find("tie[@type='stop']") is not None):
+            return alteration
+        self._printed.pop(line, None)
+        return 0.0
 
     def _may_play_harmonics(self) -> bool:
         """Elsewhere a diamond is a key that is pressed in silence, or a singer's shape note."""

@@ -22,7 +22,7 @@ _NEIGHBOURS = {
     "schleifer": ("slide", (-1, -2)),
     "haydn": ("turn", (1, -1)),
 }
-_ACCIDENTALS = {
+ACCIDENTALS = {
     "natural": 0.0,
     "sharp": 1.0,
     "flat": -1.0,
@@ -140,7 +140,7 @@ def _printed_accidentals(group: Element, neighbours: Sequence[int]) -> dict[int,
     printed = {}
     for default, mark in zip(neighbours, group.findall("accidental-mark"), strict=False):
         side = {"above": 1, "below": -1}.get(mark.get("placement", ""), default)
-        printed[side if side in neighbours else default] = _ACCIDENTALS.get(mark.text or "")
+        printed[side if side in neighbours else default] = ACCIDENTALS.get(mark.text or "")
     return printed
 
 
