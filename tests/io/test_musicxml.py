@@ -4,6 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from bench.scores import against_partitura
 from stemfold._errors import InputError
 from stemfold._io import limits, musicxml_text, quarter_seconds, read_score
 
@@ -177,3 +178,9 @@ def test_published_unfoldings(data, name):
 def test_published_transpositions_sound_in_unison(data):
     score = read_score(data / "formats/musicxml/72b-TransposingInstruments-Full.xml")
     assert [part.pitches.tolist() for part in score.parts] == [[72]] * 11
+
+
+@pytest.mark.parametrize("name", ["performances/forelle/score.mxl", "mozart-k265/short.musicxml"])
+def test_partitura_reads_the_same_notes(data, name):
+    pytest.importorskip("partitura")
+    assert list(+against_partitura(data / name)) == ["both"]

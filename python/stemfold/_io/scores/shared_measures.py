@@ -22,6 +22,7 @@ from stemfold._io.scores.measure_cutting import (
 from stemfold._io.scores.xml_files import score_elements
 
 _NUMBER = re.compile(rb"<measure(?: number=| [^<>]*?number=|(?=[\s>/]))([\"'][^\"'<>]*|)")
+_LONGEST_REST = 1000
 
 
 def shared_measures(data: bytes, path: Path) -> tuple[bytes, str]:
@@ -89,7 +90,7 @@ def _with_every_bar(rows: list[list[MeasureXml]], cutter: Cutter) -> list[list[M
         new = [replace(one, element=Element("measure"), children=[]) for one in before]
         for measure, following in itertools.zip_longest(row, row[1:]):
             bars = _bars_in(measure, following, known)
-            new += _as_bars(measure, bars, cutter) if bars > 1 else [measure]
+            new += _as_bars(measure, bars, cutter) if 1 < bars <= _LONGEST_REST else [measure]
         filled.append(new)
     # Parts that only count their bars differently were in step as they stood.
     was_in_step = len(set(map(len, rows))) == 1 < len(set(map(len, filled)))
