@@ -11,8 +11,8 @@ from stemfold._errors import InputError, StemfoldError
 from stemfold._factor import checks
 from stemfold._factor.decompose import Factorisation
 from stemfold._factor.layers import CodeRules, Network
-from stemfold._factor.settings import Settings
-from stemfold._factor.solver import Callback
+from stemfold._factor.settings import FitSettings
+from stemfold._factor.solver import Callback, is_cancelled
 
 NonNegative = Literal["both", "decoder", "encoder", "neither"]
 
@@ -166,7 +166,7 @@ def _start(
         if shape != wanted:
             raise InputError(f"allowed must have the shape (rank, frames), {wanted}, not {shape}.")
     shared = {name: getattr(training, name) for name in ("beta", "sparsity", "iterations", "seed")}
-    settings = Settings(training.templates, training.allowed, **shared)
+    settings = FitSettings(training.templates, training.allowed, **shared)
     starts = settings.starts(data, axes, sizes)
     decoder = np.atleast_3d(starts["templates"]).transpose(1, 2, 0)
     encoder = np.random.default_rng(training.seed).spawn(1)[0].uniform(0, 2, decoder.shape)
@@ -200,9 +200,7 @@ def _train(network: Network, training: _Training) -> list[float]:
             costs.append(cost)
             if not np.isfinite(cost) or not all(np.isfinite(w).all() for w in weights.values()):
                 raise _diverged(training, f"its cost overflowed in iteration {iteration}")
-            answer = training.progress(iteration, cost) if training.progress and iteration else None
-            cancelled = isinstance(answer, bool | np.bool_) and not answer
-            if cancelled or iteration == training.iterations:
+            if is_cancelled(training.progress, iteration, cost) or iteration == training.iterations:
                 break
             rate = training.learning_rate * min(1, 2 * (1 - iteration / training.iterations))
             for name, gradient in gradients.items():

@@ -12,14 +12,13 @@ from stemfold._factor import checks
 from stemfold._factor.model import Group, Model
 from stemfold._factor.objective import Objective, readable, unit_scale
 from stemfold._factor.runtime import apply_environment
-from stemfold._factor.summary import Summary, summarise
 from stemfold._factor.terms import Parameter
 from stemfold._native.matrix import Regression32, Regression64
 
 
 class Matrix:
-    """Checked data, which the kernels see at a peak of 1. So are the factors that they take:
-    templates (rank, bins) and activations (rank, frames), each times `factor_scale`.
+    """Checked data, which the kernels scale to a peak of 1. To match, they take templates
+    (rank, bins) and activations (rank, frames) that are multiplied by `factor_scale`.
 
     Dense data is not copied if it has a working type and adjacent rows or columns. Sparse data is
     kept both by rows and by columns, so that no two threads write to one place.
@@ -52,20 +51,31 @@ class Matrix:
     @property
     def mean(self) -> float:
         """Of the scaled data."""
-        return self._summary.total / math.prod(self.shape)
+        return self._sums[0] / math.prod(self.shape)
 
     @property
     def half_square(self) -> float:
         """½ |V|² of the scaled data: the Euclidean cost of a model of zeros."""
-        return self._summary.squares / 2
+        return self._sums[1] / 2
 
-    def euclidean_cost(self, share: float, factors: Iterable[Floats]) -> float:
-        """½ |V − V̂|², scaled, given the `share` ½ |V̂|² − V · V̂ from Gram matrices.
+    @cached_property
+    def _sums(self) -> tuple[float, float]:
+        """Of the scaled values and of their squares. Working in pieces avoids a copy of V."""
+        total = squares = 0.0
+        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+        for piece in np.nditer(self._values, flags, op_dtypes=float, buffersize=1 << 15):
+            scaled = np.multiply(piece, self.scale)
+            total += float(np.einsum("i->", scaled))
+            squares += float(np.einsum("i,i->", scaled, scaled))
+        return total, squares
 
-        Near a perfect fit, that share cancels ½ |V|², and the cost is found in a slower way.
+    def euclidean_cost(self, gram_cost: float, factors: Iterable[Floats]) -> float:
+        """½ |V − V̂|², scaled, from `gram_cost`, which is ½ |V̂|² − V · V̂.
+
+        Near a perfect fit, that cancels ½ |V|² down to rounding, so the cost is found directly.
         Only then are the scaled templates and activations taken from `factors`.
         """
-        cost = self.half_square + share
+        cost = self.half_square + gram_cost
         if not cost < (1e-3 if self.dtype == np.float32 else 1e-10) * self.half_square:
             return cost
         templates, activations = factors
@@ -91,10 +101,6 @@ class Matrix:
     @cached_property
     def _in_float64(self) -> "Matrix":
         return Matrix(self._by_bins.astype(np.float64))
-
-    @cached_property
-    def _summary(self) -> Summary:
-        return summarise(self._values, self.scale)
 
 
 def regression(data: Any, rank: int, scale: float = 1.0) -> Regression32:

@@ -1,31 +1,47 @@
 """Factors that are built from fewer parameters.
 
 A term is an array that is linear in each of its parameters and has no negative coefficient. It
-renders its value, and pulls the two parts of a gradient back to a parameter. Parts travel as one
-array of shape (2, *term.shape): the numerator of the multiplicative rule, then the denominator.
+computes its value, and passes a gradient back to its parameters by the chain rule ("pulls" it).
+
+The multiplicative rule needs the gradient as a difference of two non-negative arrays. These two
+"halves" are kept in one array of shape (2, *term.shape): the numerator, then the denominator.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from stemfold._arrays import Floats, Integers
+from stemfold._errors import InputError
 from stemfold._factor.penalties import Penalty
 from stemfold._native import engine
 
 
 class Term(ABC):
-    """A new kind of term gives its shape and inputs, `_render` and `_pull_back`."""
+    """An array that is linear in each of the parameters that it is built from.
+
+    Terms come from `Parameter`, `harmonic_templates`, `take`, `sum`, `reshape` and `*`. A product
+    goes element by element, and broadcasts axes of length one. Its two sides need the same number
+    of axes, and may not share a parameter. Other members, and subclassing, are private.
+
+    Attributes:
+        shape: That of its `value`.
+    """
+
+    # A new kind of term gives its shape and inputs, `_render` and `_pull_back`.
 
     def __init__(self, shape: tuple[int, ...], *inputs: "Term") -> None:
         self.shape = shape
         self.inputs = inputs
-        found = (parameter for term in inputs for parameter in term.parameters)
-        self.parameters: tuple[Parameter, ...] = tuple(dict.fromkeys(found))
         self._cache: tuple[int, Floats] | None = None
+
+    @cached_property
+    def parameters(self) -> tuple["Parameter", ...]:
+        return tuple(dict.fromkeys(own for term in self.inputs for own in term.parameters))
 
     @property
     def version(self) -> int:
@@ -34,43 +50,47 @@ class Term(ABC):
 
     @property
     def value(self) -> Floats:
-        """The rendered array. The next rendering may reuse its memory."""
+        """The array as it is now. Copy it to keep it, since a fit may reuse its memory."""
         version = self.version
         if self._cache is None or self._cache[0] != version:
             self._cache = version, self._render()
         return self._cache[1]
 
-    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
-        """Turn this term's gradient parts into those of one of its parameters."""
+    def pull(self, halves: Floats, parameter: "Parameter") -> Floats:
+        """Turn this term's gradient halves into those of one of its parameters."""
         first, *others = (
-            term.pull(self._pull_back(parts, position), parameter)
+            term.pull(self._pull_back(halves, position), parameter)
             for position, term in enumerate(self.inputs)
             if parameter in term.parameters
         )
         return sum(others, first)
 
     def compile(self, *inputs: engine.Tree) -> engine.Tree | None:
-        """The same term in the kernels, if they have its kind, from its inputs there."""
+        """This term as a tree of the C++ kernels, from its inputs' trees. None if they lack it."""
         return None
 
     @abstractmethod
     def _render(self) -> Floats: ...
 
     @abstractmethod
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        """The gradient parts of the input at that position."""
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        """The gradient halves of the input at that position."""
 
     def __mul__(self, other: "Term") -> "Term":
-        return _Product(self, other)
+        return _Product(self, other) if isinstance(other, Term) else NotImplemented
 
     def take(self, indices: ArrayLike, axis: int = 0) -> "Term":
         """As `numpy.take`: this is how several components share a parameter."""
-        return _Take(self, np.array(indices, np.int64, order="C"), axis % len(self.shape))
+        places = np.arange(self.shape[axis]).take(np.asarray(indices, np.int64))
+        return _Take(self, np.array(places, np.int64, order="C"), axis % len(self.shape))
 
     def sum(self, axis: int) -> "Term":
+        """As `numpy.sum`. With a product, it makes a weighted sum of basis functions."""
         return _Sum(self, axis % len(self.shape))
 
     def reshape(self, *shape: int) -> "Term":
+        """The same values in another shape, of which one length may be −1."""
+        shape = np.broadcast_to(0, self.shape).reshape(shape).shape
         return _Reshape(self, shape)
 
 
@@ -82,11 +102,12 @@ class Parameter(Term):
         free: False holds it fixed.
         hold: The number of iterations at the start of a fit in which it is fixed all the same.
         rate: Below 1, each step goes only that fraction of the way, on a logarithmic scale.
-        penalty: A cost of its own, added to the divergence.
+        penalty: Private.
+        dtype: float32 or float64, the same for all of a model's parameters.
     """
 
     sharpening: engine.Sharpening | None = None
-    """Follows each plain step."""
+    """If set, it is applied after each step, and makes the largest values larger still."""
 
     def __init__(
         self,
@@ -100,9 +121,13 @@ class Parameter(Term):
     ) -> None:
         self._values: Floats = np.array(start, dtype, order="C")
         super().__init__(self._values.shape)
-        self.parameters = (self,)
         self.free, self.hold, self.rate, self.penalty = free, hold, rate, penalty
         self._version = 0
+
+    @property
+    def parameters(self) -> tuple["Parameter", ...]:
+        # Storing this would make a reference cycle, and keep the values until the next collection.
+        return (self,)
 
     @property
     def version(self) -> int:
@@ -118,27 +143,42 @@ class Parameter(Term):
         self.touch()
 
     def touch(self) -> None:
-        """Say that `value` was written into."""
+        """Record that `value` was changed in place, so that other terms notice."""
         self._version += 1
 
-    def step(self, parts: Floats, exponent: float) -> None:
+    def step(self, halves: Floats, exponent: float) -> None:
         """Apply the multiplicative rule."""
         if self.sharpening:
-            own = engine.Parameter(self._values, np.array(parts, np.float32, order="C"))
+            own = engine.Parameter(self._values, np.array(halves, np.float32, order="C"))
             engine.take_steps([(own, exponent * self.rate, self.sharpening)])
         else:
-            parts = np.ascontiguousarray(parts, self._values.dtype)
-            engine.update(self._values, parts, exponent * self.rate)
+            halves = np.ascontiguousarray(halves, self._values.dtype)
+            engine.update(self._values, halves, exponent * self.rate)
         self.touch()
 
-    def pull(self, parts: Floats, parameter: "Parameter") -> Floats:
-        return parts
+    def pull(self, halves: Floats, parameter: "Parameter") -> Floats:
+        return halves
 
     def _render(self) -> Floats:
         return self._values
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         raise IndexError("a parameter has no inputs")
+
+
+class ShrunkParameter(Parameter):
+    """A parameter with a log-normal prior around its start, so that a long fit cannot drift far.
+
+    After each step it goes back by the share `shrinkage` of the way, on a logarithmic scale.
+    """
+
+    def __init__(self, start: ArrayLike, shrinkage: float, *, hold: int = 0, rate: float) -> None:
+        super().__init__(start, hold=hold, rate=rate)
+        self._kept, self._prior = 1 - shrinkage, self.value**shrinkage
+
+    def step(self, parts: Floats, exponent: float) -> None:
+        super().step(parts, exponent)
+        self.assign(self.value**self._kept * self._prior)
 
 
 def constant(values: ArrayLike, dtype: DTypeLike = np.float32) -> Parameter:
@@ -151,7 +191,9 @@ class _Product(Term):
 
     def __init__(self, left: Term, right: Term) -> None:
         if len(left.shape) != len(right.shape):
-            raise ValueError(f"terms of shapes {left.shape} and {right.shape} need the same axes")
+            raise InputError(f"Terms of shapes {left.shape} and {right.shape} need the same axes.")
+        if not set(left.parameters).isdisjoint(right.parameters):
+            raise InputError("A product must be linear, so no parameter may be on both its sides.")
         super().__init__(np.broadcast_shapes(left.shape, right.shape), left, right)
 
     def compile(self, *inputs: engine.Tree) -> engine.Tree:
@@ -160,11 +202,11 @@ class _Product(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value * self.inputs[1].value
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         own, other = self.inputs[position], self.inputs[1 - position]
         axes = "abcdefgh"[: len(self.shape)]
         kept = "".join(axis for n, axis in enumerate(axes) if own.shape[n] == self.shape[n])
-        return np.einsum(f"z{axes},{axes}->z{kept}", parts, other.value).reshape(2, *own.shape)
+        return np.einsum(f"z{axes},{axes}->z{kept}", halves, other.value).reshape(2, *own.shape)
 
 
 class _Take(Term):
@@ -178,10 +220,10 @@ class _Take(Term):
     def _render(self) -> Floats:
         return np.take(self.inputs[0].value, self._indices, self._axis)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
         outer, length, inner = _around(self.inputs[0].shape, self._axis)
-        pulled = np.empty((2 * outer, length, inner), parts.dtype)
-        slices = np.ascontiguousarray(parts).reshape(2 * outer, self._indices.size, inner)
+        pulled = np.empty((2 * outer, length, inner), halves.dtype)
+        slices = np.ascontiguousarray(halves).reshape(2 * outer, self._indices.size, inner)
         engine.add_slices(slices, self._indices, pulled)
         return pulled.reshape(2, *self.inputs[0].shape)
 
@@ -197,8 +239,8 @@ class _Sum(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value.sum(self._axis)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        return np.broadcast_to(np.expand_dims(parts, 1 + self._axis), (2, *self.inputs[0].shape))
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        return np.broadcast_to(np.expand_dims(halves, 1 + self._axis), (2, *self.inputs[0].shape))
 
 
 class _Reshape(Term):
@@ -211,12 +253,12 @@ class _Reshape(Term):
     def _render(self) -> Floats:
         return self.inputs[0].value.reshape(self.shape)
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        return parts.reshape(2, *self.inputs[0].shape)
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        return halves.reshape(2, *self.inputs[0].shape)
 
 
 def _around(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
-    """A shape with all the axes before one joined, and all those after it."""
+    """The size of all the axes before `axis`, its own length, and the size of those after it."""
     return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
 
 
@@ -255,8 +297,8 @@ class Stamped(Term):
         engine.stamp(*self.tables, amplitudes, self._spectra, pull_back=False)
         return self._spectra
 
-    def _pull_back(self, parts: Floats, position: int) -> Floats:
-        pulled = np.empty((2, *self.inputs[0].shape), parts.dtype)
-        for spectra, amplitudes in zip(np.ascontiguousarray(parts), pulled, strict=True):
+    def _pull_back(self, halves: Floats, position: int) -> Floats:
+        pulled = np.empty((2, *self.inputs[0].shape), halves.dtype)
+        for spectra, amplitudes in zip(np.ascontiguousarray(halves), pulled, strict=True):
             engine.stamp(*self.tables, amplitudes, spectra, pull_back=True)
         return pulled

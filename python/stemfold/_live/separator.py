@@ -187,7 +187,7 @@ class LiveSeparator:
         if self._aligned:
             cues = self._cues.at((self._hops_done - OVERLAP / 2) * self._grid.hop_seconds, 1.0)
         else:
-            # The follower is late by about as much as the frame's centre is behind its end.
+            # The follower lags by about half a window, so its position suits the frame's centre.
             position = self._follower.position
             cues = self._cues.at(position.seconds, position.tempo)
         spectrum, tuning_cents = self._hops.analyse(samples), self._follower.tuning_cents
@@ -218,7 +218,7 @@ class LiveSeparator:
         return block.astype(np.float32, copy=False)
 
     def _stems(self, samples: Floats) -> Stems:
-        return Stems(self._parts, samples, self._grid.sample_rate, self._method)
+        return Stems(self._parts, samples.mT, self._grid.sample_rate, self._method)
 
     def _check_open(self) -> None:
         if self._is_flushed:

@@ -28,6 +28,14 @@ def hills(hertz: Floats, centres: ArrayLike, octaves: float = 1.0) -> Floats:
     return heights / heights.sum(axis=1, keepdims=True)
 
 
+def low_pass(hertz: Floats, corner_hertz: float, order: float) -> Floats:
+    """1 below the corner, 1/2 at it, and falling with that power of the frequency above it.
+
+    A negative order makes it a high pass.
+    """
+    return 1 / (1 + (np.maximum(hertz, 1) / corner_hertz) ** order)
+
+
 def combs(
     fundamentals: Floats, grid: Grid, *, hertz: float, cents: float = 0, teeth: float = np.inf
 ) -> Floats:
@@ -36,6 +44,12 @@ def combs(
     numbers = np.rint(grid.frequencies / fundamentals).clip(1, teeth)
     reach = np.maximum(numbers * fundamentals * (2 ** (cents / 1200) - 1), hertz)
     return (np.abs(grid.frequencies - numbers * fundamentals) <= reach) / numbers
+
+
+def note_combs(fundamentals: Floats, grid: Grid, cents: float = 50) -> Floats:
+    """Combs that each add up to one, with teeth at least as wide as the window's main lobe."""
+    teeth = combs(fundamentals, grid, hertz=2 * grid.bin_hertz, cents=cents)
+    return teeth / np.maximum(teeth.sum(axis=1, keepdims=True), 1)
 
 
 def band_centres(grid: Grid, lowest_hertz: float, highest_hertz: float, ratio: float) -> Floats:
