@@ -2,7 +2,9 @@
 
 import json
 
+import numpy as np
 import pytest
+import soundfile
 
 from stemfold._errors import InputError, StemfoldWarning
 from stemfold._instruments import families_in_score, family_of_name
@@ -170,6 +172,7 @@ def test_a_type_of_voice_selects_its_singers():
     parts = {"SopranoStaff:SopranoVoice": "voice", "Basso": "voice", "Tutti Bassi": "bass"}
     assert find_parts("soprano", list(parts), "--only", parts) == [0]
     assert find_parts("voice", list(parts), "--only", parts) == [0, 1]
+    assert find_parts("flute", ["Flöte"], "--only", {"Flöte": "voice"}) == [0]
     with pytest.warns(StemfoldWarning, match="both 'Basso' and 'Tutti Bassi'"):
         assert find_parts("bass", list(parts), "--only", parts) == [1, 2]
 
@@ -186,3 +189,14 @@ def test_inspect(write, cli, tmp_path):
     assert pitches(read_score(tmp_path / "a.csv")) == {"a": [62, 65], "b": [46, 58, 62]}
     assert cli("inspect", path, "-o", tmp_path / "a.csv").status == 2
     assert "only one movement" in cli("inspect", path, "--movement", "2").err
+
+
+def test_options_follow_what_the_score_says_of_a_part(write, cli, tmp_path):
+    sung = voice("A4 A4").replace("</note>", "<lyric><text>la</text></lyric></note>")
+    tones = np.sin(2 * np.pi * np.outer([440, 131], np.arange(16000)) / 16000)
+    soundfile.write(audio := tmp_path / "mix.wav", 0.2 * tones.sum(axis=0), 16000)
+    options = audio, "--aligned", "--score", write({"Melody": [sung], "Low": [voice("C3 C3")]})
+    assert cli("separate", *options, "--only", "voice", "-o", tmp_path).status == 0
+    assert [path.name for path in tmp_path.glob("mix/*.wav")] == ["Melody.wav"]
+    write({"Melody": [sung]})
+    assert cli("remix", *options, "--mute", "bass", "-o", tmp_path / "rest.wav").status == 0

@@ -4,7 +4,7 @@ from stemfold._io.audio.reading import AudioFile, as_audio, open_audio, read_aud
 from stemfold._io.audio.writing import AudioFormat, AudioWriter
 from stemfold._io.files import atomic_file, atomic_folder, check_output
 from stemfold._io.names import safe_names
-from stemfold._io.part_names import find_parts, split_names
+from stemfold._io.part_names import find_parts, instruments_of, split_names
 from stemfold._io.scores.formats import (
     check_score_output,
     quarter_seconds,
@@ -26,6 +26,7 @@ __all__ = [
     "check_output",
     "check_score_output",
     "find_parts",
+    "instruments_of",
     "musicxml_text",
     "open_audio",
     "parse_pitch",

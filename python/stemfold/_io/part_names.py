@@ -122,7 +122,11 @@ def find_parts(
             f"{flag} {name} takes both {parts[singers[0]]!r} and {parts[players[0]]!r}. For one "
             "of them, give its name."
         )
-    if found := kin or sorted(players + singers):
+    # A part that is named for an instrument still answers to it if it has lyrics.
+    sung = [
+        n for n, part in enumerate(parts) if (played[n], family_of_name(part)) == ("voice", family)
+    ]
+    if found := kin or sorted(players + singers) or sung:
         return found
     separator = "; " if any("," in part for part in parts) else ", "
     raise InputError(f"{flag}: there is no part {name!r}. The parts are: {separator.join(parts)}.")

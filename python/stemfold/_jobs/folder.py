@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
 from stemfold._errors import InputError
-from stemfold._io import AudioFormat, check_output, find_parts, split_names
+from stemfold._io import AudioFormat, check_output, find_parts, instruments_of, split_names
 from stemfold._io.alignments import keep_alignment, played_bars
 from stemfold._io.audio.reading import AudioFile
 from stemfold._io.files import check_input
@@ -17,6 +18,7 @@ from stemfold._jobs.stems import encode_stems
 from stemfold._options import Kind, Option, declared
 from stemfold._progress import Progress, no_progress
 from stemfold._run.pool import Pool
+from stemfold._score import Score
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,19 @@ class Delivery:
     def audio_format(self) -> AudioFormat:
         return AudioFormat(self.format or "wav", self.bits)
 
-    def groups(self, parts: Sequence[str]) -> dict[str, list[int]]:
+    def groups(self, parts: Sequence[str], score: Score | None) -> dict[str, list[int]]:
         """The stems to write, each with the indices of the parts that it sums."""
         groups = {part: [place] for place, part in enumerate(parts)}
+        find = partial(find_parts, instruments=instruments_of(score))
         if self.two_stems is not None:
-            chosen = find_parts(self.two_stems, parts, "--two-stems")
+            chosen = find(self.two_stems, parts, "--two-stems")
             others = [place for place in range(len(parts)) if place not in chosen]
             name = self.two_stems if chosen[1:] else parts[chosen[0]]
             groups = {name: chosen, f"no_{name}": others}
         if self.only:
             stems = list(groups)
             names = split_names(",".join(self.only), stems)
-            wanted = {place for name in names for place in find_parts(name, stems, "--only")}
+            wanted = {place for name in names for place in find(name, stems, "--only")}
             groups = dict(group for place, group in enumerate(groups.items()) if place in wanted)
         return groups
 
@@ -101,7 +104,7 @@ def separate_file(
     audio, score = cast(AudioFile, separation.audio), separation.guide.score
     format.check(audio.channels)
     method, seconds = separation.method.name, audio.length / audio.sample_rate
-    groups = delivery.groups(separation.parts)
+    groups = delivery.groups(separation.parts, score)
     is_all = delivery.two_stems is None and not delivery.only
     with (
         stem_folder(folder, overwrite=overwrite, origin=origin) as draft,

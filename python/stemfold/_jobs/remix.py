@@ -10,8 +10,16 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
-from stemfold._instruments import family_of_name
-from stemfold._io import AudioFile, AudioFormat, check_output, find_parts, open_audio, split_names
+from stemfold._instruments import family_of_name, voice_type
+from stemfold._io import (
+    AudioFile,
+    AudioFormat,
+    check_output,
+    find_parts,
+    instruments_of,
+    open_audio,
+    split_names,
+)
 from stemfold._io.alignments import ALIGNMENT_NAME, StemFile, played_bars, read_alignment
 from stemfold._io.audio.output import write_file
 from stemfold._io.audio.reading import AUDIO_SUFFIXES
@@ -208,8 +216,7 @@ def remix(
         raise InputError(f"{exercise.flags_for_bars[0]}: none of the score's bars is in {source}.")
     span = exercise.span(played)
     channels = max(file.channels for file in stems.files)
-    instruments = {part.name: part.instrument for part in score.parts} if score else None
-    weights = mix.weights(stems.parts, channels, instruments)
+    weights = mix.weights(stems.parts, channels, instruments_of(score))
     if not weights.any() and len(stems.parts) == 1 and not source.is_dir():
         hint = f"Only {stems.parts[0]} was heard. If others play too, --other keeps them."
         stems = stems._replace(hints=(*stems.hints, hint))
@@ -269,7 +276,8 @@ def _for_own_part(request: Request, score: Score, mix: Mix, exercise: Exercise) 
     wants_rest = names.pop(OTHER, None) or (muted and not (exercise.click or exercise.count_in))
     if len(names) == 1 and spelling_key(part.name) not in names:
         (name,) = names.values()
-        if (family := family_of_name(name)) and part.instrument in (None, family):
+        family = "voice" if part.is_sung and voice_type(name) else family_of_name(name)
+        if family and (part.instrument in (None, family) or part.has_lyrics):
             score = replace(score, parts=(replace(part, name=name, instrument=family),))
     return replace(
         request, score=score, other=request.other or bool(wants_rest and not request.method)
