@@ -282,6 +282,11 @@ def _phrases(words: str) -> set[str]:
 
 
 @cache
+def _spellings(family: str) -> frozenset[str]:
+    return frozenset(FAMILIES[family].spellings.split())
+
+
+@cache
 def _in_other_scripts(family: str) -> list[str]:
     return list(map(_words, FAMILIES[family].in_other_scripts.split()))
 
@@ -291,6 +296,6 @@ def _named_outright(words: str) -> str | None:
     phrases = _phrases(words)
     for name, family in FAMILIES.items():
         others = () if words.isascii() else _in_other_scripts(name)
-        if phrases.intersection(family.spellings.split()) or any(one in words for one in others):
+        if not phrases.isdisjoint(_spellings(name)) or any(one in words for one in others):
             return name
     return None

@@ -27,7 +27,6 @@ _IGNORED_IN_MEASURE = {"harmony": "chord symbols", "figured-bass": "bass figures
 _TEMPO_WORDS = re.compile(
     r"\b(rit|riten\w*|ritard\w*|rall\w*|accel\w*|stringendo|a tempo|tempo (i|primo)|rubato|swing"
     r"|(più|meno) mosso|allegr\w+|andant\w+|adagio|presto|largo|lento|vivace|moderato)\b",
-    re.IGNORECASE,
 )
 _STRINGS = ("violin", "viola", "cello", "bass", "guitar")
 # Who plays a single line on a staff that two players share.
@@ -89,7 +88,8 @@ class PartReader:
                 is_grace = element.find("grace") is not None
                 if not is_chord:
                     onset, now = now, now if is_grace else now + duration
-                    end = max(end, now)
+                    if now > end:
+                        end = now
                 sounding = self._notes(element, onset, duration, voices)
                 if is_grace and is_chord and graces:
                     graces[-1] += sounding
@@ -231,7 +231,7 @@ class PartReader:
                 elif sign.tag == "metronome" and not has_tempo:
                     self._ignored["tempo equations"] += sign.find("per-minute") is None
                 elif sign.tag == "words":
-                    if not has_tempo and _TEMPO_WORDS.search((sign.text or "")[:200]):
+                    if not has_tempo and _TEMPO_WORDS.search((sign.text or "")[:200].lower()):
                         self._ignored["tempo words"] += 1
                     for player, pattern in _PLAYER_WORDS.items():
                         if pattern.fullmatch((sign.text or "").strip()):
@@ -283,7 +283,7 @@ class PartReader:
             measure.rests_under_cues = not notes and any(
                 voices[cue.staff] - {cue.voice} for cue in measure.cues
             )
-        if any(len(names) > 1 for names in voices.values()):
+        if max(map(len, voices.values()), default=0) > 1:
             self._player = None
             ranks = {staff: sorted(names, key=_voice_order) for staff, names in voices.items()}
             for note in notes:

@@ -84,6 +84,8 @@ def add_ornaments(measures: Sequence[Measure]) -> None:
     for index, measure in enumerate(measures):
         accidentals = _Accidentals(measure)
         for note in measure.notes:
+            if not note.signs:
+                continue
             signs, note.signs = note.signs, ()
             for group in signs:
                 _add(note, *_around(note, group, accidentals))
