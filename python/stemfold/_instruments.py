@@ -294,7 +294,7 @@ def _in_other_scripts(family: str) -> list[str]:
 @lru_cache(maxsize=256)
 def _named_outright(words: str) -> str | None:
     phrases = _phrases(words)
-    for name, family in FAMILIES.items():
+    for name in FAMILIES:
         others = () if words.isascii() else _in_other_scripts(name)
         if not phrases.isdisjoint(_spellings(name)) or any(one in words for one in others):
             return name
