@@ -158,6 +158,25 @@ def test_singers_who_sink_by_a_tone_are_followed(play, duet):
     assert (plain_sdr(true, stems_of(separation(true, duet.rate, duet.score))) > 12).all()
 
 
+def test_a_part_whose_notes_are_not_those_played_is_not_rated_good(duet):
+    high, low = duet.score.parts
+    work = separation(duet.stems[:, None], duet.rate, Score((high.transposed(3), low)), transpose=0)
+    assert plain_sdr(duet.stems[:1], stems_of(work)[0]) < 7
+    assert work.ratings["high"] in ("poor", "fair")
+
+
+def test_a_singers_consonants_leave_the_piano(duet):
+    voice, piano = duet.score.parts
+    hiss = np.diff(np.random.default_rng(0).normal(size=duet.stems.shape[1] + 3), 3)
+    until = voice.onsets[:, None] - np.arange(len(hiss)) / duet.rate
+    hiss = np.float32(0.005 * hiss * ((until > 0) & (until < 0.1)).any(axis=0))
+    true = np.array([duet.stems[0] + hiss, duet.stems[1]])[:, None]
+    parts = replace(voice, name="soprano"), replace(piano, name="piano", instrument="piano")
+    rest = stems_of(separation(true, duet.rate, Score(parts)))[1, 0]
+    left, whole = (np.square(np.abs(np.fft.rfft(x)[len(x) // 4 :])).sum() for x in (rest, hiss))
+    assert 10 * np.log10(left / whole) < -15
+
+
 def test_unison_is_a_share_of_each_parts_own_time():
     first = Part.from_notes("a", [(0, 1, 60), (1, 4, 62)])
     parts = [first, Part.from_notes("b", [(0, 1, 60)]), Part.from_notes("c", [(0, 4, 48)])]

@@ -19,7 +19,7 @@ Done = Callable[[float], object]
 Groups = Sequence[Sequence[int]]
 """Lists of indices into the parts. No part is in two groups."""
 
-_GRADES = {"very good": 14, "good": 10, "fair": 6}
+_GRADES = {"very good": 13, "good": 9, "fair": 5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Rating(NamedTuple):
     """How clean a stem is likely to be."""
 
     decibels: float
-    """A guess at its SDR."""
+    """An estimate of its octave SDR."""
     unisons: tuple[str, ...]
     """The parts that play its notes too, for much of the time."""
 

@@ -10,44 +10,60 @@ from stemfold._score import Part
 from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
 
-# What overlap, squared misfit and time in unison add to a stem's error, beside its energy, and the
-# decibels for each decade of that. They were fitted to the true SDR of the benchmark's concerts.
-_OVERLAP, _MISFIT, _DOUBLING, _DECIBELS = 0.41, 0.15, 0.11, 12
+# A stem's octave SDR from its `features`. `python -m bench.ratings` fits these, and judges them.
+COEFFICIENTS = (-0.65, -1.15, -0.38)
+# If more of its energy than this belongs to no written note, a recording holds more than its score.
+MOST_UNEXPLAINED = 0.035
+# It is then unknown which stem holds that sound, so none is rated above this.
+_HIGHEST_IN_DOUBT = 8.0
 # Two parts are named as playing in unison from this share of the time that one of them plays.
 _UNISON = 0.3
-_HIGHEST_HERTZ, _FRAME_STEP, _TICK_SECONDS = 2700, 3, 0.05
+_OCTAVES_HERTZ = (0, 250, 500, 1000, 2000, 4000)
+_FRAME_STEP, _TICK_SECONDS = 3, 0.05
 
 
 def fit_energies(spectrogram: Spectrogram, models: Floats) -> Floats:
-    """(3, sources): a source's energy, what it shares with others, and its part of the misfit."""
-    sample = np.s_[..., ::_FRAME_STEP, : int(_HIGHEST_HERTZ / spectrogram.grid.bin_hertz)]
-    data, models = spectrogram.magnitude.mT[sample], models.mT[sample]
+    """(3, sources, octaves): a source's energy, what it shares with others, and its misfit."""
+    data, models = (each.mT[..., ::_FRAME_STEP, :] for each in (spectrogram.magnitude, models))
     peak = max(float(data.max()), 1e-30)
-
-    def of_block(frames: slice) -> Floats:
-        heard = (data[:, frames] / peak).reshape(-1)
-        own = (models[:, :, frames] / peak).reshape(len(models), -1)
+    sums = np.zeros((3, len(models), data.shape[2]))
+    for frames in spectrogram.grid.blocks(data.shape[1], len(models)):
+        heard, own = data[:, frames] / peak, models[:, :, frames] / peak
         masks, shares = wiener_masks(own, 2), wiener_masks(own, 1)
-        misfit = heard - own.sum(axis=0)
-        weighed = (masks, heard), (shares * (1 - shares), heard), (masks, misfit)
-        return np.array([np.einsum("sn,n->s", weights, x * x) for weights, x in weighed], float)
-
-    blocks = spectrogram.grid.blocks(data.shape[1], len(models))
-    return peak**2 * np.sum([*map(of_block, blocks)], axis=0)
+        terms = (masks, heard), (shares * (1 - shares), heard), (masks, heard - own.sum(axis=0))
+        sums += [np.einsum("sctf,ctf->sf", weights, x * x) for weights, x in terms]
+    octaves = np.digitize(spectrogram.frequencies, _OCTAVES_HERTZ) - 1
+    return peak**2 * sums @ np.eye(len(_OCTAVES_HERTZ))[octaves]
 
 
-def rate(parts: Sequence[Part], energies: Floats) -> list[Rating | None]:
-    """From the sum of the pieces' `fit_energies`. A source that never sounds has no rating."""
+def features(energies: Floats, unexplained: float) -> Floats:
+    """(sources, 3): a constant, then the overlap and the misfit in dB beside a source's energy.
+
+    The overlap is a mean over the octaves. It includes the `unexplained` share of the recording,
+    which is large where a part's notes are wrong.
+    """
+    own, overlap, misfit = energies + 1e-300
+    counts = own > 1e-4 * own.max(axis=1, keepdims=True)
+    return np.c_[
+        np.ones(len(own)),
+        np.mean(10 * np.log10(overlap / own + unexplained + 0.003), axis=1, where=counts),
+        10 * np.log10(misfit.sum(axis=1) / own.sum(axis=1) + 0.003),
+    ]
+
+
+def rate(parts: Sequence[Part], energies: Floats, unexplained: float = 0.0) -> list[Rating | None]:
+    """From the sum of the pieces' `fit_energies`. A source that never sounds has no rating.
+
+    `unexplained` is the share of the recording that belongs to none of the sources.
+    """
     unisons = np.zeros((energies.shape[1], len(parts)))
     unisons[: len(parts)] = unison_shares(parts)
+    highest = _HIGHEST_IN_DOUBT if unexplained > MOST_UNEXPLAINED else np.inf
+    estimates = np.minimum(features(energies, unexplained) @ COEFFICIENTS, highest)
     ratings: list[Rating | None] = []
-    for (own, overlap, misfit), shares in zip(energies.T, unisons, strict=True):
-        if own <= 1e-9 * energies[0].sum():
-            ratings.append(None)
-            continue
-        error = _OVERLAP * overlap / own + _MISFIT * (misfit / own) ** 2 + _DOUBLING * shares.max()
+    for own, decibels, shares in zip(energies[0], estimates.tolist(), unisons, strict=True):
         doubled = tuple(parts[n].name for n in np.flatnonzero(shares >= _UNISON).tolist())
-        ratings.append(Rating(float(-_DECIBELS * np.log10(error + 1e-3)), doubled))
+        ratings.append(Rating(decibels, doubled) if own.sum() > 1e-9 * energies[0].sum() else None)
     return ratings
 
 
