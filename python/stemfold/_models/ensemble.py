@@ -20,7 +20,7 @@ from stemfold._score import Part
 from stemfold._signal.stft import joint_magnitude
 from stemfold._signal.tracks import Tracks
 
-# This share of the iterations sees the channels as one, at a third of the cost.
+# This share of the iterations fits the mean of the channels, which takes a third of the time.
 _JOINT = 0.75
 
 

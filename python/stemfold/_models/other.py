@@ -20,8 +20,8 @@ PARTIALS = 12
 SPARSITY = 0.15
 # A pitch that is written starts this much weaker still, since a unison is the exception.
 UNISON = 0.3
-# From a score that seems complete to one that lacks much: the share that is unexplained, and the
-# start and the weight that suit it.
+# The start and the weight are interpolated by the unexplained share of the recording, between
+# these values for a score that seems complete and for one that lacks much.
 _UNEXPLAINED, _START, _WEIGHT = np.log([(0.007, 0.1), (2e-5, 0.1), (0.3, 1.0)])
 _WRITTEN = Span(0.02, 0.02)
 
@@ -32,9 +32,9 @@ class OtherModel:
     the score leaves unexplained."""
 
     start: float
-    """Beside that of a written note."""
+    """Its activations at the start, relative to those of a written note."""
     weight: float
-    """What counts of the fitted sound. A written note's own vibrato and breath are in it too."""
+    """Scales the fitted sound, which also holds some vibrato and breath of the written notes."""
 
     @classmethod
     def suited_to(cls, unexplained: float) -> "OtherModel":

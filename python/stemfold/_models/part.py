@@ -18,13 +18,13 @@ from stemfold._models.variants import EITHER, FREE_PITCH, STIFF_STRINGS
 from stemfold._score import Part, pitch_to_hertz
 from stemfold._signal.filterbank import hills, low_pass
 
-# How far the start amplitudes go from 1/m towards the bank's, whose instrument may be wrong.
+# The weight of the bank's amplitudes, beside 1/m, in the start. The instrument may be wrong.
 BANK_TRUST = 0.4
 # A single line favours the strongest of its pitches in each frame by this power.
 MONOPHONY = 0.12
 ORNAMENT_START = 0.5
-# A body and a room colour the partials frequency by frequency, whatever the note. This is learned
-# in bands so narrow that it must wait for the rest.
+# An instrument's body and the room give each frequency a gain, whatever the note. Its bands are so
+# narrow that it is held for the first iterations, until the notes have found their tunings.
 RESONANCE_HERTZ, RESONANCE_HOLD, RESONANCE_SHRINKAGE = 4.0, 5, 0.1
 # The partials of singers are so alike that a pitch's own amplitudes would soon learn a neighbour's.
 SHRINKAGE, VOICE_SHRINKAGE = 0.05, 0.15
@@ -48,11 +48,11 @@ STROKE_FRAMES = 8
 
 
 class PartModel:
-    """What a whole part says of its player."""
+    """The choices that hold for a part throughout a recording: its instrument and its kind."""
 
     def __init__(self, part: Part, given: Instrument | None = None) -> None:
         self.instrument, self.has_chords = given or instrument_for(part), has_chords(part)
-        # A piano program is what files have where nobody chose one, so only a name is believed.
+        # MIDI files default to the piano's program, so only a name shows that a part is a piano.
         named = given or instrument_for(replace(part, program=None))
         if named and named.name == "piano":
             self.variants = STIFF_STRINGS if self.has_chords else EITHER
@@ -155,7 +155,7 @@ def _consonants(part: Part, scene: Scene) -> Pair:
 
 
 def _strokes(part: Part, scene: Scene) -> Pair:
-    """A free template for each drum, starting as a dying hill around its register."""
+    """A free template for each drum, starting as a broad peak in its register that decays."""
     keys, spans = STROKE.by_pitch(part, scene.spectrogram.times)
     spectra = hills(scene.spectrogram.grid.frequencies + 20, [*map(register_hertz, keys)])
     decay = np.exp(-np.arange(STROKE_FRAMES) / 2)[:, None]

@@ -16,14 +16,14 @@ _LONGEST_STEP = 1.6
 
 @dataclass(frozen=True)
 class Room:
-    """The magnitude of each decay, summed over time, beside that of the direct sound."""
+    """The magnitude of each decay, summed over time, relative to that of the direct sound."""
 
     early: float = 0.0
     late: float = 0.0
 
     @property
     def is_live(self) -> bool:
-        """Whether it smears the phases of a note's partials apart."""
+        """Whether it reverberates so much that a note's partials lose their common phase."""
         return self.early + self.late > _LIVE
 
     def between(self, dry: float, hall: float) -> float:

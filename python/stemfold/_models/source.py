@@ -15,7 +15,7 @@ from stemfold._models.room import Room, Tail
 from stemfold._signal.filterbank import low_pass
 from stemfold._signal.stft import Spectrogram
 
-# The amplitudes wait until the activations have found each note's tuning.
+# The amplitudes are held until the activations have found each note's tuning.
 HOLD_ITERATIONS = 2
 # Up to three parameters multiply to give a partial's amplitude, and all of them step at once.
 AMPLITUDE_RATE = 0.5
@@ -27,7 +27,7 @@ Pair = tuple[Term, Term]
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One piece of a recording, as the models of its sources are built for it."""
+    """What the models of all sources share for one piece: its spectrogram, room and tuning."""
 
     spectrogram: Spectrogram
     tail: Tail

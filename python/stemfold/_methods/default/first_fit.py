@@ -22,14 +22,15 @@ _WINDOW_SECONDS, _HIGHEST_HERTZ = 0.186, 2000
 _ITERATIONS, _BETA = 8, 0.5
 _ROOM_START, _ROOM_RATE = Room(0.3, 0.3), 4.0
 _OTHER = OtherModel(start=0.003, weight=1.0)
-# Vibrato and breath stray from the written notes too, but seldom outweigh them this many times.
-_PLAINLY = 14
+# A bin is unexplained if `other` is this many times stronger there than the written notes. Vibrato
+# and breath also fall beside the notes, but are seldom so strong.
+_LEAST_EXCESS = 14
 
 
 class FirstFit(NamedTuple):
     room: Room
     unexplained: float
-    """The share of the recording's energy that plainly belongs to no written note."""
+    """The share of the recording's energy that belongs to no written note."""
 
 
 def first_fit(
@@ -44,7 +45,7 @@ def first_fit(
         scene = Scene(low, Tail(_ROOM_START, low.grid.hop_seconds, rate=_ROOM_RATE), tuning_cents)
         models = ensemble.fit(parts, scene, _OTHER, iterations=_ITERATIONS, beta=_BETA).magnitudes
         powers, room = np.square(low.magnitude, dtype=np.float64), scene.tail.room
-        foreign = models[-1] > _PLAINLY * models[:-1].sum(axis=0)
+        foreign = models[-1] > _LEAST_EXCESS * models[:-1].sum(axis=0)
         return [powers.sum(), powers.sum(where=foreign), room.early, room.late]
 
     found = np.array(list(threaded_map(measure, excerpts(audio, _EXCERPTS, _EXCERPT_SECONDS))))
