@@ -60,7 +60,7 @@ class PartModel:
             may_be_struck = self.has_chords and (not named or named.name == "guitar")
             self.variants = EITHER if may_be_struck else FREE_PITCH
         self.span = HELD if self.variants is FREE_PITCH else RINGING
-        self.is_voice = self.instrument is not None and self.instrument.name in VOICES
+        self.is_voice = self.instrument.name in VOICES if self.instrument else part.is_sung
         self.is_piano = self.variants is STIFF_STRINGS
         self.treble = PIANO_TREBLE if self.is_piano else 1.0
         self._lowest = None if part.is_drums or not len(part) else part.pitches.min()
