@@ -2,7 +2,7 @@
 
 It learns from made-up scenes as the factorisation separates them, and from no real recording. Other
 processes make these in the folder EXAMPLES while it trains, on a GPU if there is one. Empty that
-folder after any change to the factorisation. It needs `pip install 'stemfold[train]'`.
+folder after any change to the factorisation. It needs `pip install -e '.[train]'`.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def train(options: argparse.Namespace, coming: IMapIterator) -> None:
     try:
         from scripts.refiner.training import Trainer
     except ModuleNotFoundError:
-        raise SystemExit("Training needs PyTorch: pip install 'stemfold[train]'") from None
+        raise SystemExit("Training needs PyTorch: pip install -e '.[train]'") from None
 
     random, read, gains = np.random.default_rng(options.seed), cache(Example.read), []
     start = (

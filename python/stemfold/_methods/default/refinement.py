@@ -30,8 +30,10 @@ class Recipe(NamedTuple):
     """Among more than this, so do all instruments but the piano."""
 
 
-NORMAL = Recipe("small", (1.0,), 0.8, 4, 6)
-BEST = Recipe("large", (1.0, 1.5), 0.9, 8, 8)
+NORMAL = Recipe("small", (1.0,), 0.7, 4, 6)
+BEST = Recipe("large", (1.0, 1.5), 0.8, 8, 8)
+# One singer is unlike all that accompanies them, and the network is trusted this much more.
+SOLOIST_TRUST = 0.2
 _BOWED = ("violin", "viola", "cello", "bass")
 
 
@@ -64,7 +66,8 @@ class Refinement:
         network, stretches = shipped_network(self._recipe.network), self._recipe.stretches
         grids = (network_grid(sample_rate, stretch) for stretch in stretches)
         changes = reduce(np.add, (refine(sums, grid, models, kinds, network) for grid in grids))
-        changes *= self._recipe.trust / len(stretches)
+        has_soloist = kinds.count(Kind.VOICE) == 1
+        changes *= (self._recipe.trust + SOLOIST_TRUST * has_soloist) / len(stretches)
         for place, change in zip(alone, changes, strict=False):
             stems[place] += change
         if pooled:

@@ -112,7 +112,7 @@ class FinePitch(Splitter):
         window = settings.window_seconds or usual
         self.windows = [scale * window for scale in (*BEST_WINDOWS * is_best, 1.0)]
         has_drums = any(part.is_drums for part in parts)
-        detail = DRUM_DETAIL if has_drums else 1 + is_best
+        detail = DRUM_DETAIL if has_drums else 1
         recipe = BEST if is_best else NORMAL
         self.refinement = Refinement(self.ensemble.players, self.has_other, recipe)
         self.refilters = is_best and has_space(audio.channels)
