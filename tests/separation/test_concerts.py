@@ -172,7 +172,7 @@ def test_a_singers_consonants_leave_the_piano(duet):
     hiss = np.float32(0.005 * hiss * ((until > 0) & (until < 0.1)).any(axis=0))
     true = np.array([duet.stems[0] + hiss, duet.stems[1]])[:, None]
     parts = replace(voice, name="soprano"), replace(piano, name="piano", instrument="piano")
-    rest = stems_of(separation(true, duet.rate, Score(parts)))[1, 0]
+    rest = stems_of(separation(true, duet.rate, Score(parts), quality="fast"))[1, 0]
     left, whole = (np.square(np.abs(np.fft.rfft(x)[len(x) // 4 :])).sum() for x in (rest, hiss))
     assert 10 * np.log10(left / whole) < -15
 

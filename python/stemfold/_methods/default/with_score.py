@@ -18,7 +18,7 @@ from stemfold._arrays import Complexes, Floats
 from stemfold._io.names import distinct
 from stemfold._methods.base import Done, Groups, Guide, Rating, Splitter, summed
 from stemfold._methods.default.first_fit import first_fit
-from stemfold._methods.default.ratings import fit_energies, rate
+from stemfold._methods.default.ratings import MOST_UNEXPLAINED, fit_energies, rate
 from stemfold._methods.default.refinement import BEST, NORMAL, Refinement
 from stemfold._models.ensemble import Ensemble
 from stemfold._models.instruments.bank import named_instruments
@@ -52,8 +52,6 @@ BEST_WINDOWS = (0.67, 1.5, 2.2)
 # Refined stems show better where each player stands. At the best quality they are filtered again,
 # and go this far towards the result.
 REFILTERED = 0.4
-# If more of its energy than this belongs to no written note, a recording holds more than its score.
-MOST_UNEXPLAINED = 0.035
 # Cymbals have most of their sound above the notes.
 DRUM_DETAIL = 4
 
@@ -178,8 +176,8 @@ class FinePitch(Splitter):
         if not self._energies:
             return {}
         energies = np.sum([each for _, each in sorted(self._energies.items())], axis=0)
-        ratings = zip(self.parts, rate(self.score.parts, energies), strict=True)
-        return {name: rating for name, rating in ratings if rating}
+        ratings = rate(self.score.parts, energies, 0.0 if self.has_other else self.unexplained)
+        return {name: rating for name, rating in zip(self.parts, ratings, strict=True) if rating}
 
     def _mask_and_filter(self, fits: Sequence[_Fit], earlier: Floats | None = None) -> Filtered:
         masked = reduce(np.add, (fit.stems(self.settings.mask_exponent, earlier) for fit in fits))
