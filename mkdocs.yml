@@ -51,6 +51,7 @@ nav:
       - docs/tutorials/factorise-an-array.md
   - Separate:
       - docs/separation.md
+      - docs/refining.md
       - docs/instruments.md
       - docs/blind.md
       - docs/drums.md

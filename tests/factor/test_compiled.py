@@ -122,7 +122,7 @@ def sharpened(values, is_open, sparsity, steady):
     else:
         padded = np.pad(shares, [(0, 0), (1, 1), (0, 0)])
         strengths = shares + (padded[:, :-2] + padded[:, 2:]) / 2
-    shares *= strengths**0.15
+    shares *= strengths**0.08
     shares /= shares.sum(axis=2, keepdims=True).clip(1e-300)
     raised, totals = levels ** (1 + sparsity), levels.sum(axis=0)
     result = shares * raised * totals / raised.sum(axis=0).clip(1e-300)

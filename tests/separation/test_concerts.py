@@ -64,11 +64,12 @@ def test_sums_of_stems_are_those_of_the_whole_job(duet, monkeypatch, groups, met
     monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)
     high, low = duet.score.parts
     halves = [replace(high.select(np.arange(n, len(high), 2)), name=str(n)) for n in (0, 1)]
-    settings = {} if method else {"detail_hertz": 1500}
-    true, score = in_a_hall(duet.stems, duet.rate), Score((*halves, low))
-    whole, summing = (
-        separation(true, duet.rate, score, method=method, settings=settings) for _ in range(2)
+    # The network refines only the sums, so it would give other ones.
+    options = (
+        {"method": method} if method else {"quality": "fast", "settings": {"detail_hertz": 1500}}
     )
+    true, score = in_a_hall(duet.stems, duet.rate), Score((*halves, low))
+    whole, summing = (separation(true, duet.rate, score, **options) for _ in range(2))
     stems, sums = stems_of(whole), np.concatenate(list(summing.blocks(groups)), axis=-1)
     np.testing.assert_allclose(sums, [stems[group].sum(axis=0) for group in groups], atol=1e-5)
 

@@ -74,5 +74,5 @@ class Ensemble:
             other.discount(sources[-1])
         magnitudes = model.reconstruct_sources()
         for player, own in zip(self.players, magnitudes, strict=False):
-            player.cut_off_bass(own, scene.spectrogram.frequencies)
+            player.lower_bass(own, scene.spectrogram.frequencies)
         return Fitted(sources, magnitudes)

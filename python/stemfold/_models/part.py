@@ -34,8 +34,9 @@ PIANO_NOISE_HERTZ, HAMMER_HERTZ, PIANO_PARTIALS_HERTZ = 1500, 3000, 4000
 PIANO_TREBLE = 0.3
 # A voice has two kinds of consonants, such as "sh" and "s", which begin at these frequencies.
 CONSONANT_HERTZ, CONSONANT_LEVEL = (2000, 4500), 1e-5
-# A part's model is cut off below this share of its lowest note's frequency.
-LOWEST_SHARE = 0.6
+# Below this share of its lowest note's frequency, a part's model is lowered to this level. It is
+# not cut off, since real players' thumps and rumble would then all go to the bass.
+LOWEST_SHARE, BASS_KEPT = 0.6, 0.25
 VOICES = ("voice", "soprano", "alto", "tenor", "bass-voice")
 
 HELD = Span(0.1, 0.1, edge=3)
@@ -65,14 +66,15 @@ class PartModel:
         self.treble = PIANO_TREBLE if self.is_piano else 1.0
         self._lowest = None if part.is_drums or not len(part) else part.pitches.min()
 
-    def cut_off_bass(self, model: Floats, hertz: Floats) -> None:
+    def lower_bass(self, model: Floats, hertz: Floats) -> None:
         """Lower a fitted model (channels, bins, frames) below the part's lowest note.
 
         In the fit itself, rumble that no source could explain would distort the notes.
         """
         if self._lowest is not None:
             corner = LOWEST_SHARE * float(pitch_to_hertz(self._lowest))
-            model *= (1e-3 + low_pass(hertz, corner, -6)).astype(np.float32)[:, None]
+            gains = BASS_KEPT + (1 - BASS_KEPT) * low_pass(hertz, corner, -6)
+            model *= gains.astype(np.float32)[:, None]
 
     def source(self, part: Part, scene: Scene) -> Source:
         """The model of its part, or of a corrected copy of that."""
