@@ -64,10 +64,11 @@ def test_sums_of_stems_are_those_of_the_whole_job(duet, monkeypatch, groups, met
     monkeypatch.setattr(pieces, "OVERLAP_SECONDS", 0.5)
     high, low = duet.score.parts
     halves = [replace(high.select(np.arange(n, len(high), 2)), name=str(n)) for n in (0, 1)]
-    settings = {} if method else {"detail_hertz": 1500}
+    # The network refines only the sums, so it would give other ones.
+    options = (
+        {"method": method} if method else {"quality": "fast", "settings": {"detail_hertz": 1500}}
+    )
     true, score = in_a_hall(duet.stems, duet.rate), Score((*halves, low))
-    # The network refines the sums themselves, so only the factorisation's are the same.
-    options = {"method": method, "settings": settings, "quality": "fast"}
     whole, summing = (separation(true, duet.rate, score, **options) for _ in range(2))
     stems, sums = stems_of(whole), np.concatenate(list(summing.blocks(groups)), axis=-1)
     np.testing.assert_allclose(sums, [stems[group].sum(axis=0) for group in groups], atol=1e-5)
@@ -172,7 +173,7 @@ def test_a_singers_consonants_leave_the_piano(duet):
     hiss = np.float32(0.005 * hiss * ((until > 0) & (until < 0.1)).any(axis=0))
     true = np.array([duet.stems[0] + hiss, duet.stems[1]])[:, None]
     parts = replace(voice, name="soprano"), replace(piano, name="piano", instrument="piano")
-    rest = stems_of(separation(true, duet.rate, Score(parts)))[1, 0]
+    rest = stems_of(separation(true, duet.rate, Score(parts), quality="fast"))[1, 0]
     left, whole = (np.square(np.abs(np.fft.rfft(x)[len(x) // 4 :])).sum() for x in (rest, hiss))
     assert 10 * np.log10(left / whole) < -15
 
