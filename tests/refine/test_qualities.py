@@ -57,7 +57,7 @@ def test_each_quality_is_better_than_the_last(tmp_path):
 
 
 def test_many_strings_are_refined_as_one_sum(tmp_path, seen):
-    scene = tmp_path, *concert(tmp_path, ["voice 1", "violin 1", "violin 2", "viola", "cello"])
+    scene = tmp_path, *concert(tmp_path, ["voice 1", "violin 1", "violin 2", "viola", "cello"], 8)
     assert sdr(*scene, "normal") > sdr(*scene, "fast")
     assert seen == [["voice", "other"]]
 
