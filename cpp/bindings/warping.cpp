@@ -54,17 +54,18 @@ Contiguous<float> bound_sum_runs(const FloatArray& table, const Frames& bounds) 
 }
 
 struct Prices {
-    FloatArray steps;
+    FloatArray steps, jumps;
     Frames rests, shortcuts;
-    float shortcut, jump, cut;
+    float shortcut, cut, gap;
 
     Moves through(const Contiguous<float>& totals) const {
         require(totals.ndim() == 2 && totals.size() > 0, "there must be frames and cells");
         require(steps.size() > 0 && shortcuts.size() % 2 == 0, "shortcuts must come in pairs");
         require(all_below(rests, totals.shape(1)) && all_below(shortcuts, totals.shape(1)),
                 "rests and shortcuts must lie within the cells");
+        require(has_shape(jumps, {totals.shape(0)}), "each frame must have a price of jumps");
         const auto all = [](const auto& values) { return std::span(values.data(), values.size()); };
-        return {all(steps), all(rests), all(shortcuts), shortcut, jump, cut};
+        return {all(steps), all(rests), all(shortcuts), all(jumps), shortcut, cut, gap};
     }
 };
 
@@ -77,11 +78,12 @@ void bound_accumulate(const Prices& prices, Contiguous<float>& totals) {
 py::tuple bound_trace(const Prices& prices, const Contiguous<float>& totals) {
     const Moves moves = prices.through(totals);
     Frames route(totals.shape(0));
-    Contiguous<bool> has_leapt(totals.shape(0));
+    Contiguous<bool> has_leapt(totals.shape(0)), is_gap(totals.shape(0));
     const std::span cells(route.mutable_data(), route.size());
     bool* const leaps = has_leapt.mutable_data();
-    without_gil([&] { trace(moves, totals.data(), totals.shape(1), cells, leaps); });
-    return py::make_tuple(route, has_leapt);
+    bool* const gaps = is_gap.mutable_data();
+    without_gil([&] { trace(moves, totals.data(), totals.shape(1), cells, leaps, gaps); });
+    return py::make_tuple(route, has_leapt, is_gap);
 }
 
 }  // namespace
@@ -93,9 +95,10 @@ PYBIND11_MODULE(warping, module) {
                "bias"_a, "durations"_a, "stiffness"_a, "earliest"_a, "latest"_a);
     module.def("sum_runs", &stemfold::bound_sum_runs, "table"_a, "bounds"_a);
     py::class_<stemfold::Prices>(module, "RouteSearch")
-        .def(py::init<stemfold::FloatArray, stemfold::Frames, stemfold::Frames, float, float,
-                      float>(),
-             py::kw_only(), "steps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "jump"_a, "cut"_a)
+        .def(py::init<stemfold::FloatArray, stemfold::FloatArray, stemfold::Frames,
+                      stemfold::Frames, float, float, float>(),
+             py::kw_only(), "steps"_a, "jumps"_a, "rests"_a, "shortcuts"_a, "shortcut"_a, "cut"_a,
+             "gap"_a)
         .def("accumulate", &stemfold::bound_accumulate, "totals"_a.noconvert())
         .def("trace", &stemfold::bound_trace, "totals"_a.noconvert());
 }

@@ -13,12 +13,14 @@ class Kind(Enum):
 
     SWITCH = auto()
     COUNT = auto()
+    NUMBER = auto()
     WORD = auto()
     """One of a few choices, in any letter case."""
     METHOD = auto()
     """A word, or package.module:Name in its own letter case."""
     TEXT = auto()
     LIST = auto()
+    FILE = auto()
     FILES = auto()
     NAMES_OR_FILES = auto()
     SETTINGS = auto()

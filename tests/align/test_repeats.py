@@ -59,6 +59,17 @@ def test_route_is_the_best_of_all(seed):
     assert total(moves.trace(totals)[0]) == pytest.approx(best, abs=1e-4)
 
 
+def test_a_route_waits_through_frames_that_fit_nothing():
+    totals = np.full((9, 7), -2, np.float32)
+    totals[[0, 1, 7, 8], [0, 2, 4, 6]] = 1
+    moves = Moves(gap_cost=1.5)
+    moves.accumulate(totals)
+    cells, leaps, is_gap = moves.trace(totals)
+    assert totals[-1, -1] == 4 - 1.5
+    assert (cells.tolist(), len(leaps)) == ([0, 2, 2, 2, 2, 2, 2, 4, 6], 0)
+    assert np.flatnonzero(is_gap).tolist() == [2, 3, 4, 5, 6]
+
+
 @pytest.mark.parametrize(
     ("written", "played"),
     [

@@ -53,6 +53,14 @@ class Frames:
             self, sustain=self.sustain[span], attack=self.attack[span], levels=self.levels[span]
         )
 
+    def silenced(self, gaps: Floats) -> "Frames":
+        """With silence between the two times of each row."""
+        is_kept = np.ones((len(self), 1), np.float32)
+        for first, stop in np.rint(gaps / self.hop_seconds).astype(np.int64):
+            is_kept[first:stop] = 0
+        sustain, attack = self.sustain * is_kept, self.attack * is_kept
+        return replace(self, sustain=sustain, attack=attack, levels=self.levels * is_kept[:, 0])
+
     def summed(self, bounds: Integers) -> Floats:
         """The sum of the sustain from each of these ascending frame numbers to the next."""
         return warping.sum_runs(self.sustain, bounds)

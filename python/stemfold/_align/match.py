@@ -28,11 +28,10 @@ def measure_match(frames: Frames, states: States, starts: Floats) -> float:
 
     A rank, unlike a distance, hardly depends on timbre or on players that the score leaves out.
     """
-    firsts = np.round(starts / frames.hop_seconds).astype(np.int64).clip(0, len(frames))
     if states.is_pitched.any():
-        ranks = _chord_ranks(frames, states, firsts)
+        ranks = chord_ranks(frames, states, starts)
     else:
-        ranks = _hit_ranks(frames, firsts[states.attack.any(axis=1)])
+        ranks = _hit_ranks(frames, _frame_numbers(frames, starts[states.attack.any(axis=1)]))
     return max(0.0, 1 - 2 * float(ranks.mean())) if len(ranks) else 0.0
 
 
@@ -63,11 +62,15 @@ def _voices(parts: Sequence[Part]) -> float:
     return float(voices.mean())
 
 
-def _chord_ranks(frames: Frames, states: States, firsts: Integers) -> Floats:
+def _frame_numbers(frames: Frames, seconds: Floats) -> Integers:
+    return np.round(seconds / frames.hop_seconds).astype(np.int64).clip(0, len(frames))
+
+
+def chord_ranks(frames: Frames, states: States, starts: Floats) -> Floats:
     """For each chord, the share of the score's other chords that fit its frames better."""
     pitched = np.flatnonzero(states.is_pitched)
     chords = states.sustain[pitched]
-    observed = unit(frames.summed(firsts)[pitched])
+    observed = unit(frames.summed(_frame_numbers(frames, starts))[pitched])
     rivals = chords[:: 1 + len(chords) // _MOST_RIVALS]
     fits = np.einsum("kb,kb->k", observed, chords)
     differs = chords @ rivals.T < _SAME_CHORD

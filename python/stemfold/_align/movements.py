@@ -7,6 +7,7 @@ import numpy as np
 
 from stemfold._align.candidates import Candidate, best_candidate
 from stemfold._align.comparison import Comparison
+from stemfold._align.excerpts import near_excerpt
 from stemfold._align.states import Chords
 from stemfold._align.windows import WindowMatches
 from stemfold._score import Score
@@ -15,8 +16,14 @@ from stemfold._score import Score
 def best_movements(comparison: Comparison, score: Score, semitones: Sequence[int]) -> Candidate:
     """The best candidate of the movements that are played, at the best of these pitches."""
     numbers = tuple(sorted({bar.movement for bar in score.bars}))
-    if len(numbers) < 2 or all(part.is_drums for part in score.parts if len(part)):
+    if all(part.is_drums for part in score.parts if len(part)):
         return best_candidate(comparison, score, semitones)
+    if len(numbers) < 2:
+        excerpts = ((near_excerpt(comparison, score, shift), shift) for shift in semitones)
+        if (first := next(excerpts))[0] is score:
+            return best_candidate(comparison, score, semitones)
+        found = (best_candidate(comparison, cut, [shift]) for cut, shift in [first, *excerpts])
+        return max(found, key=lambda candidate: candidate.match)
     windows = WindowMatches(comparison, score)
     shift = next(iter(windows.ranked(semitones))) if len(semitones) > 1 else semitones[0]
     choices = [windows.movements(shift)]
@@ -30,8 +37,12 @@ def best_movements(comparison: Comparison, score: Score, semitones: Sequence[int
 
         usual = [*((number,) for number in numbers), numbers]
         choices.append(max(usual, key=path_score))
+    pinned = {pin.movement for pin in comparison.corrections.pins if pin.movement}
+    choices = [tuple(sorted({*choice, *pinned})) for choice in choices]
     cuts = [_only(score, choice) for choice in dict.fromkeys(choices)]
-    cuts = [cut for cut in cuts if any(map(len, cut.parts))] or [score]
+    pins = comparison.corrections
+    cuts = [cut for cut in cuts if any(map(len, cut.parts))]
+    cuts = [cut for cut in cuts if len(pins.places(cut)) == len(pins.pins)] or [score]
     candidates = (best_candidate(comparison, cut, semitones) for cut in cuts)
     return max(candidates, key=lambda candidate: candidate.path.score)
 

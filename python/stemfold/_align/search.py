@@ -43,6 +43,7 @@ _COARSE = _Pass(150, sustain=1.0, attack=7.0, stiffness=1.0)
 _FINE = _Pass(120, sustain=0.25, attack=3.0, stiffness=0.6)
 _POLISH = _FINE._replace(radius_frames=40)
 _PART = _FINE._replace(radius_frames=12)
+_STEADY = _FINE._replace(radius_frames=30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class WarpingPath:
     played: Floats
     score: float = 0.0
     """The sum of its fits less its costs; comparable between paths through the same frames."""
+    margins: Floats | None = None
+    """At each of its times, how much lower the best path scores that lies elsewhere."""
 
     def __call__(self, times: Floats) -> Floats:
         return np.interp(times, self.written, self.played)
@@ -115,6 +118,36 @@ def refine(levels: list[Frames], states: States, path: WarpingPath) -> WarpingPa
     return _search_at_tempo(fine, states, path, _POLISH)
 
 
+def refine_steady(frames: Frames, states: States, steady: WarpingPath) -> WarpingPath:
+    """Find the notes near a path of `tempo.py`, and keep its course between and around them."""
+    near = _search_at_tempo(frames, states, steady, _STEADY)
+    near = _search_at_tempo(frames, states, near, _STEADY)
+    written = np.union1d(steady.written, np.r_[states.times, states.pins[:, 0]])
+    at, times = steady(states.times), steady(written)
+    # The tiny slope keeps apart the states that the steady path gives one time.
+    played = np.interp(times + 1e-9 * written, at + 1e-9 * states.times, near.played)
+    played = np.maximum.accumulate(played + times - times.clip(at[0], at[-1]))
+    margins = None if steady.margins is None else np.interp(written, steady.written, steady.margins)
+    return WarpingPath(written, played, steady.score, margins)
+
+
+def through_pins(path: WarpingPath, pins: Floats) -> WarpingPath:
+    """The path, made to pass exactly through the pins."""
+    if not len(pins):
+        return path
+    written = np.union1d(path.written, pins[:, 0])
+    margins = None if path.margins is None else np.interp(written, path.written, path.margins)
+    played = path.extended(written).clip(*_pinned_limits(written, pins))
+    return WarpingPath(written, played, path.score, margins)
+
+
+def _pinned_limits(written: Floats, pins: Floats) -> tuple[Floats, Floats]:
+    """The earliest and the latest time of the recording that the pins allow for each time."""
+    times = np.r_[-np.inf, pins[:, 1], np.inf]
+    before, after = np.searchsorted(pins[:, 0], [written + 1e-5, written - 1e-5])
+    return times[before], times[after + 1]
+
+
 def follow_part(frames: Frames, states: States, ensemble: WarpingPath) -> WarpingPath:
     """The path of one part's states: players are never quite together."""
     together = ensemble(states.times)
@@ -157,7 +190,10 @@ def _search(
     frames: Frames, states: States, starts: Floats, durations: Floats, settings: _Pass
 ) -> WarpingPath:
     """The best path near the expected starts and durations, which are in seconds."""
-    centres = np.round(starts / frames.hop_seconds).astype(np.int64)
+    centres, radius = np.round(starts / frames.hop_seconds), settings.radius_frames
+    limits = np.round(np.divide(_pinned_limits(states.times, states.pins), frames.hop_seconds))
+    band = np.clip([centres - radius, centres + radius], *limits).clip(0, len(frames))
+    earliest, latest = np.pad(band, ((0, 0), (1, 0))).astype(np.int64)
     # The chain ends in a rest of any length, and gets another in front.
     sustain, attack = (np.pad(rows, ((1, 0), (0, 0))) for rows in (states.sustain, states.attack))
     is_rest = np.r_[True, ~states.is_pitched]
@@ -174,9 +210,9 @@ def _search(
         weight * sustain,
         settings.attack * attack,
         bias=weight * (_SALIENCE_REST if frames.is_salience else _REST_BIAS) * is_rest,
-        durations=np.r_[starts[0], durations, after] / frames.hop_seconds,
+        durations=np.r_[max(0.0, starts[0]), durations, after] / frames.hop_seconds,
         stiffness=np.r_[states.margins[0], stiffness, states.margins[1]],
-        earliest=np.r_[0, (centres - settings.radius_frames).clip(0, len(frames))],
-        latest=np.r_[0, (centres + settings.radius_frames).clip(0, len(frames))],
+        earliest=earliest,
+        latest=latest,
     )
     return WarpingPath(states.times, found[1:] * frames.hop_seconds, score)

@@ -1,7 +1,7 @@
 """What alignment expects of a score: a chain of states, one for each chord or rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _PARTIALS = 20
 _ATTACK_ENVELOPE = 0.3
 _DRUM_OCTAVES = 2.0
 
+NO_ROWS: Floats = np.empty((0, 2))
+
 
 @dataclass(frozen=True, eq=False)
 class States:
@@ -34,6 +36,8 @@ class States:
     attack: Floats
     margins: tuple[float, float] = (0.0, 0.0)
     """How firmly the first state is tied to the start of the music, and the last to its end."""
+    pins: Floats = field(default_factory=lambda: NO_ROWS)
+    """Rows of a time of the score and the time of the recording at which it must lie."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -45,12 +49,12 @@ class States:
 
     def merged(self, seconds: float) -> "States":
         """A shorter chain, of states that last at least about `seconds`."""
-        firsts = np.append(_spaced(self.times[:-1], seconds), len(self) - 1)
+        firsts = np.append(spaced(self.times[:-1], seconds), len(self) - 1)
         durations = np.diff(self.times, append=self.times[-1]).astype(np.float32)
         sustain = unit(
             warping.sum_runs(self.sustain * durations[:, None], np.append(firsts, len(self)))
         )
-        return States(self.times[firsts], sustain, self.attack[firsts], self.margins)
+        return replace(self, times=self.times[firsts], sustain=sustain, attack=self.attack[firsts])
 
     def around(self, times: Floats, seconds: float) -> Floats:
         """What sounds in the `seconds` around each time: rows of length one, or zero in rests."""
@@ -137,11 +141,11 @@ def _boundaries(onsets: Floats, offsets: Floats) -> tuple[Floats, Booleans]:
     onsets = onsets[order]
     ends = np.maximum.accumulate(np.maximum(offsets[order], onsets + _CHORD_SECONDS))
     rests = ends[np.append(onsets[1:], np.inf) - ends > _SHORTEST_REST_SECONDS]
-    times = np.union1d(onsets[_spaced(onsets, _CHORD_SECONDS)], rests)
+    times = np.union1d(onsets[spaced(onsets, _CHORD_SECONDS)], rests)
     return times, np.isin(times, rests)
 
 
-def _spaced(times: Floats, seconds: float) -> Integers:
+def spaced(times: Floats, seconds: float) -> Integers:
     """The indices of the first time, and of each next one that is `seconds` past the last taken."""
     taken, due = [], -np.inf
     for index, time in enumerate(times.tolist()):

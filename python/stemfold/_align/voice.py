@@ -17,8 +17,9 @@ from stemfold._score import Score
 
 _LOWEST_PITCH, _HIGHEST_PITCH = 24, 108
 _AUDIBLE_LEVEL = 0.1
-# How well the best single tone fits most frames of a recording that holds one line and no more.
-_SOLO_FIT = 0.66
+# In most frames of a single line, the best tone fits this well, and no other fits what is left.
+_SOLO_FIT, _SECOND_FIT = 0.66, 0.29
+_SAME_TONE_SEMITONES = (0, 1, 12, 19, 24)
 _SAMPLED_FRAMES = 1000
 _LEAST_SPREAD = 0.03
 _SATURATION, _HEIGHT = 1.5, 0.3
@@ -36,7 +37,12 @@ def is_solo(frames: Frames, tones: Floats) -> bool:
     """Whether the recording holds one note at a time."""
     audible = np.flatnonzero(frames.levels > _AUDIBLE_LEVEL)
     observed = unit(frames.sustain[audible[:: 1 + len(audible) // _SAMPLED_FRAMES]])
-    return bool(np.median((observed @ tones.T).max(axis=1)) > _SOLO_FIT)
+    fits = observed @ tones.T
+    best = fits.argmax(axis=1)
+    others = fits - fits.max(axis=1, keepdims=True) * (tones @ tones.T)[best]
+    others[np.isin(np.abs(np.arange(BANDS) - best[:, None]), _SAME_TONE_SEMITONES)] = 0
+    first, second = np.median([fits.max(axis=1), others.max(axis=1)], axis=1)
+    return bool(first > _SOLO_FIT and second < _SECOND_FIT)
 
 
 def salience(frames: Frames, tones: Floats, music: slice) -> Frames:

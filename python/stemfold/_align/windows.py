@@ -19,7 +19,7 @@ _POOLING, _LONG_POOLING, _LONG_SECONDS = 16, 32, 120
 _WINDOW_SECONDS, _VOICE_WINDOW_SECONDS = 10, 30
 _FIT_SCALE = 2.0
 _SAMPLED_SECONDS = 60
-_MOST_CELLS = 20000
+_MOST_CELLS = 80000
 # The least gain in match per frame, beyond chance, for which another movement is included.
 _MOVEMENT_GAIN = 0.08
 # A window that gains less than this from a movement may do so by chance.
@@ -48,7 +48,7 @@ class WindowMatches:
 
         def mean_score(shift: int) -> float:
             cells = self._cells(shift)
-            return float(np.mean([_endings(window, cells).max() for window in self._sample]))
+            return float(np.mean([endings(window, cells).max() for window in self._sample]))
 
         scores = {shift: mean_score(shift) for shift in semitones}
         return dict(sorted(scores.items(), key=lambda item: -item[1]))
@@ -59,8 +59,8 @@ class WindowMatches:
         starts = [self._score.movement_passage(number).start for number in numbers]
         firsts = np.searchsorted(self._times[:-1], starts)
         cells = self._cells(semitones)
-        endings = (_endings(window, cells) for window in self._windows)
-        scores = np.array([np.maximum.reduceat(row, firsts) for row in endings])
+        rows = (endings(window, cells) for window in self._windows)
+        scores = np.array([np.maximum.reduceat(row, firsts) for row in rows])
         chosen = [int(scores.sum(axis=0).argmax())]
         while True:
             gains = scores - scores[:, chosen].max(axis=1, keepdims=True) - _CHANCE_GAIN
@@ -74,7 +74,7 @@ class WindowMatches:
         return states.around(self._times, USUAL_STEP * self._step)
 
 
-def _endings(window: Floats, cells: Floats) -> Floats:
+def endings(window: Floats, cells: Floats) -> Floats:
     """For each cell, the score per frame of the best route that ends there."""
     scores = window @ cells.T
     Moves().accumulate(scores, starts_anywhere=True)

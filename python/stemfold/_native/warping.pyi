@@ -24,11 +24,12 @@ class RouteSearch:
         self,
         *,
         steps: Floats,
+        jumps: Floats,
         rests: Integers,
         shortcuts: Integers,
         shortcut: float,
-        jump: float,
         cut: float,
+        gap: float,
     ) -> None: ...
     def accumulate(self, totals: Floats) -> None: ...
-    def trace(self, totals: Floats) -> tuple[Integers, Booleans]: ...
+    def trace(self, totals: Floats) -> tuple[Integers, Booleans, Booleans]: ...
