@@ -71,9 +71,15 @@ class AlignedScore(Transcription):
         semitones: How far the notes were transposed from the score.
         tuning_cents: How far the recording lies above them, at A = 440 Hz. None if followed online.
         match: How well the two agree, from 0 for chance to 1. None if followed online.
+        form: The bars that were played, any music that the score lacks, and any doubtful bars.
+        confidences: From 0 to 1 for each of `score.bars`. Below 0.5 a bar may be misplaced.
+        doubts: The warnings that the result may be wrong.
     """
 
     written_notes: int
     semitones: int
     tuning_cents: float | None = None
     match: float | None = None
+    form: str = ""
+    confidences: tuple[float, ...] = ()
+    doubts: tuple[str, ...] = ()

@@ -88,9 +88,15 @@ def test_labels(piece, tmp_path):
     assert "|".join(labels) == "0|1|2|3|4|1@2|2@2|3@2|4@2|5 B|6|7|8"
 
 
-@pytest.mark.parametrize("is_sample", [True, False])
-def test_version_1_opens_whole(piece, is_sample):
-    score = read_alignment(SAMPLE if is_sample else piece.folder / "alignment.json").score
+@pytest.mark.parametrize("version", [1, 2, None])
+def test_every_version_opens_whole(piece, version):
+    sample = SAMPLE.with_name(f"alignment-{version}.json")
+    stored = read_alignment(sample if version else piece.folder / "alignment.json")
+    if version == 2:
+        findings = stored.findings
+        assert (findings.confidences[:2], findings.doubtful) == ((0.25, 1.0), ((0.5, 1.0),))
+        assert (findings.unwritten, findings.doubts) == (((30, 40),), ("Bar 0 may be misplaced.",))
+    score = stored.score
     assert (score.title, score.part_names) == ("la", ("Soprano", "Bass"))
     assert [bar.number for bar in score.bars] == [bar.measure for bar in score.bars] == ORDER
     assert (score.bars[0].counts, score.bars[9].mark) == (range(3, 4), "B")
@@ -103,7 +109,7 @@ def test_version_1_opens_whole(piece, is_sample):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda content: content.update(version=2), "Update stemfold"),
+        (lambda content: content.update(version=3), "Update stemfold"),
         (lambda content: content.pop("bars"), "damaged"),
         (lambda content: content["bars"].reverse(), "out of order"),
         (lambda content: content["bars"][1].update(stop=float("nan")), "impossible"),

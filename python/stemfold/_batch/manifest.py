@@ -64,6 +64,8 @@ def plain_options(options: Mapping[str, Any], home: Path) -> dict[str, Any]:
             value = [value]
         if kind in _LISTS:
             value = [_item(str(item), kind, home) for item in value]
+        if kind is Kind.FILE:
+            value = str(_locate(os.fspath(value), home))
         if kind is Kind.SETTINGS and not (value := _settings.plain(value)):
             continue
         plain[name] = int(value) if kind is Kind.COUNT else value
@@ -98,11 +100,16 @@ def _parse(cell: str, kind: Kind, home: Path) -> Any:
             except ValueError:
                 pass
             raise ValueError("a whole number")
+        case Kind.NUMBER:
+            try:
+                return parse_number(cell)
+            except ValueError:
+                raise ValueError("a number") from None
         case Kind.METHOD if ":" in cell:
             raise ValueError("a built-in one, since only --method may name code to run")
         case Kind.WORD | Kind.METHOD:
             return spelling_key(cell)
-        case Kind.TEXT:
+        case Kind.TEXT | Kind.FILE:
             return cell
         case Kind.SETTINGS:
             try:

@@ -30,7 +30,8 @@ class TrackRecord:
         audio_seconds: The length of the recording.
         gain_db: What all stems were lowered by to keep them from clipping, as a negative number.
         work_seconds: How long this run spent on the track.
-        warnings: What `separate` would have warned of.
+        warnings: What `separate` would have warned of. A skipped track keeps the doubts about
+            its alignment.
         error: Why it failed.
     """
 

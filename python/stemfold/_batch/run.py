@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from stemfold._align import Corrections
 from stemfold._batch.cluster import run_on_cluster
 from stemfold._batch.local import run_locally
 from stemfold._batch.planning import plan
@@ -97,6 +98,7 @@ def _check_shared(options: dict[str, Any], method: Method | None) -> None:
     """Refuse once what would fail for every track."""
     build(Delivery, options).audio_format()
     Request(quality=options.get("quality"))
+    Corrections.read(score_bars=options.get("score_bars"), pickup=options.get("pickup"))
     check_settings(options.get("settings"), [method] if method else METHODS)
 
 

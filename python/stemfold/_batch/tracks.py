@@ -52,6 +52,7 @@ def run_track(track: Track) -> TrackRecord:
         except Exception as error:
             record = track.failure(f"{type(error).__name__}: {error}")
     messages = tuple(str(each.message) for each in caught if each.category is StemfoldWarning)
+    messages += tuple(doubt for doubt in record.warnings if doubt not in messages)
     return replace(record, work_seconds=round(time.monotonic() - start, 3), warnings=messages)
 
 
@@ -92,6 +93,7 @@ def _update(track: Track) -> TrackRecord:
         stems={part: track.folder / name for part, name in origin["stems"].items()},
         audio_seconds=origin["audio_seconds"],
         gain_db=origin["gain_db"],
+        warnings=tuple(origin.get("doubts", ())),
     )
 
 
@@ -105,6 +107,9 @@ def _settings_and_files(track: Track, delivery: Delivery) -> tuple[Any, list[Pat
             paths = [Path(item) for item in settings[name]]
             files += map(_without_range, filter(Path.is_absolute, paths))
             settings[name] = [path.name for path in paths]
+        elif name in settings and option.kind is Kind.FILE:
+            files.append(Path(settings[name]))
+            settings[name] = files[-1].name
     if track.code:  # A change to the method calls for new stems.
         files.append(track.code[1])
     return dict(sorted(settings.items())), files

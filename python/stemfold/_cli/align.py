@@ -1,10 +1,11 @@
 """`stemfold align`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from stemfold._align import CORRECTIONS
 from stemfold._align.online import FOLLOWERS
 from stemfold._cli.console import (
     Overwrite,
@@ -14,7 +15,8 @@ from stemfold._cli.console import (
     progress_bars,
     say,
 )
-from stemfold._cli.score_options import Movement, SplitVoices, Transpose
+from stemfold._cli.options import with_options
+from stemfold._cli.score_options import Movement, SplitVoices, Transpose, show_form
 from stemfold._io import check_score_output, split_names
 from stemfold._jobs.align import align
 
@@ -26,12 +28,15 @@ FollowerName = Annotated[
 ]
 
 
+@with_options(CORRECTIONS)
 def command(
     audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="The recording.")],
     score: ScoreFiles,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="FILE", help="The result: a .csv or .mid file."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Notes as .csv or .mid, or bars as .txt."
+        ),
     ],
     parts: PartNames = None,
     movement: Movement = None,
@@ -44,6 +49,7 @@ def command(
     follower: FollowerName = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
+    **corrections: Any,
 ) -> None:
     """Move the notes of a score to the times at which a recording plays them."""
     check_score_output(output, overwrite=overwrite)
@@ -58,6 +64,7 @@ def command(
             online=online,
             follower=follower,
             progress=progress,
+            **corrections,
         )
     notes.write(output, overwrite=overwrite)
     if notes.tuning_cents is None:
@@ -67,6 +74,7 @@ def command(
         summary = f"Aligned {_notes(len(notes))} ({tuning}, match {notes.match:.2f})"
     if not quiet:
         say(f"{summary}: {output}")
+        show_form(notes.form)
 
 
 def _notes(count: int) -> str:

@@ -18,6 +18,8 @@ Command = Callable[..., None]
 _TYPES = {
     Kind.SWITCH: bool,
     Kind.COUNT: int | None,
+    Kind.NUMBER: float | None,
+    Kind.FILE: Path | None,
     Kind.WORD: str | None,
     Kind.METHOD: str | None,
     Kind.TEXT: str | None,

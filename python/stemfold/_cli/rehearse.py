@@ -7,7 +7,7 @@ import typer
 
 from stemfold._cli.console import Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
-from stemfold._cli.score_options import show_hints
+from stemfold._cli.score_options import show_form, show_hints
 from stemfold._io.names import printable
 from stemfold._jobs.rehearse import rehearse
 from stemfold._jobs.separate import Request
@@ -38,6 +38,7 @@ def command(
             for kind, path in tracks.items():
                 rating = result.ratings.get(part) if kind == "alone" else None
                 say(f"  {path}" + (f"  ({printable(rating)})" if rating else ""))
+        show_form(result.form)
         if result.notice:
             say(result.notice)
         show_hints(result.hints)

@@ -18,6 +18,11 @@ Transpose = Annotated[
 ]
 
 
+def show_form(form: str) -> None:
+    if form:
+        say(f"Form: {form}.")
+
+
 def show_hints(hints: Iterable[str]) -> None:
     for hint in hints:
         say(f"hint: {hint}", error=True)

@@ -9,7 +9,7 @@ import typer
 
 from stemfold._cli.console import Json, Overwrite, Quiet, progress_bars, say
 from stemfold._cli.options import with_options
-from stemfold._cli.score_options import show_hints
+from stemfold._cli.score_options import show_form, show_hints
 from stemfold._io import safe_names
 from stemfold._io.names import printable
 from stemfold._jobs.folder import OPTIONS, Delivery, separate_file
@@ -45,6 +45,7 @@ def command(
             say(f"  {path}" + (f"  ({printable(rating)})" if rating else ""))
         if outcome.report:
             say(f"  {outcome.report}")
+        show_form(outcome.alignment.form if outcome.alignment else "")
         if outcome.notice:
             say(outcome.notice)
         show_hints(outcome.hints)

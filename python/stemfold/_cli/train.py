@@ -1,16 +1,19 @@
 """`stemfold train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from stemfold._align import CORRECTIONS
 from stemfold._cli.console import Aligned, Overwrite, Quiet, progress_bars, say
+from stemfold._cli.options import with_options
 from stemfold._errors import InputError
 from stemfold._jobs.train import train
 from stemfold._models.drums.kit import train_kit
 
 
+@with_options(CORRECTIONS)
 def command(
     source: Annotated[
         Path,
@@ -37,11 +40,12 @@ def command(
     ] = False,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
+    **corrections: Any,
 ) -> None:
     """Learn an instrument or a drum kit, for separate and transcribe."""
     if drums:
-        if score or aligned or name or polyphonic:
-            raise InputError("--drums has no use for --score, --aligned, --name or --polyphonic.")
+        if score or aligned or name or polyphonic or corrections:
+            raise InputError("--drums has no use for a score's options, --name or --polyphonic.")
         learned = f"a kit of {', '.join(train_kit(source, output, overwrite=overwrite).pieces)}"
     else:
         with progress_bars(quiet=quiet) as progress:
@@ -54,6 +58,7 @@ def command(
                 polyphonic=polyphonic,
                 overwrite=overwrite,
                 progress=progress,
+                **corrections,
             )
         manner = "one note at a time" if instrument.monophonic else "with chords"
         pitches = f"pitches {instrument.lowest} to {instrument.highest}"

@@ -13,13 +13,14 @@ import numpy as np
 
 from stemfold._bars import Bar, Metre, Movement
 from stemfold._errors import InputError
+from stemfold._findings import Findings, Interval
 from stemfold._io import limits
 from stemfold._io.files import read_bytes
 from stemfold._io.names import printable
 from stemfold._score import Part, Score
 
 ALIGNMENT_NAME = "alignment.json"
-FORMAT, VERSION = "stemfold alignment", 1
+FORMAT, VERSION = "stemfold alignment", 2
 
 _SHORTEST_SECONDS = 0.01
 _MOST_GAIN_DB = 400
@@ -36,6 +37,8 @@ class StoredAlignment:
     score: Score
     stems: Mapping[str, StemFile] = field(default_factory=dict)
     """Each part's file, for a folder in which not every sound file is a stem."""
+    findings: Findings | None = None
+    """Version 1 has none."""
 
 
 def played_bars(score: Score | None, seconds: float) -> tuple[Bar, ...]:
@@ -61,12 +64,18 @@ def _without_unplayed_beats(bar: Bar) -> Bar:
 
 
 def keep_alignment(
-    draft: Path, score: Score | None, seconds: float, stems: Mapping[str, StemFile] | None = None
+    draft: Path,
+    score: Score | None,
+    seconds: float,
+    stems: Mapping[str, StemFile] | None = None,
+    findings: Findings | None = None,
 ) -> None:
-    """Write the file into a folder's draft, if there are bars or stem files to keep."""
+    """Write the file into a folder's draft, if there are bars, stem files or doubts to keep."""
     bars = played_bars(score, seconds)
-    if score is None or not (bars or stems):
+    if score is None or not (bars or stems or (findings and findings.doubts)):
         return
+    confidences = findings.confidences if findings else ()
+    by_start = {bar.start: value for bar, value in zip(score.bars, confidences, strict=False)}
     content = {
         "format": FORMAT,
         "version": VERSION,
@@ -76,7 +85,8 @@ def keep_alignment(
             part: {"file": file.name, "gain_db": file.gain_db}
             for part, file in (stems or {}).items()
         },
-        "bars": list(map(_bar_record, bars)),
+        "findings": findings and {k: v for k, v in vars(findings).items() if k != "confidences"},
+        "bars": [_bar_record(bar) | {"confidence": by_start.get(bar.start)} for bar in bars],
         "parts": list(map(_part_record, score.parts)),
     }
     (draft / ALIGNMENT_NAME).write_text(json.dumps(content, separators=(",", ":")) + "\n")
@@ -107,10 +117,10 @@ def read_alignment(path: Path) -> StoredAlignment:
         content = json.loads(data)
         if content["format"] != FORMAT:
             raise ValueError("it is another program's")
-        if content["version"] != VERSION:
+        if content["version"] not in range(1, VERSION + 1):
             raise InputError(
                 f"{path} has version {content['version']!r} of its format, and this stemfold "
-                f"reads version {VERSION}. Update stemfold, or separate the recording again."
+                f"reads up to version {VERSION}. Update stemfold, or separate the recording again."
             )
         bars = tuple(map(_bar, content["bars"]))
         if any(bar.start < before.start for before, bar in pairwise(bars)):
@@ -122,13 +132,28 @@ def read_alignment(path: Path) -> StoredAlignment:
             tuple(Movement(int(m["number"]), printable(m["title"])) for m in content["movements"]),
             printable(content["title"]),
         )
-        return StoredAlignment(score, {printable(p): _stem(s) for p, s in content["stems"].items()})
+        stems = {printable(part): _stem(stem) for part, stem in content["stems"].items()}
+        return StoredAlignment(score, stems, _findings(content.get("findings"), content["bars"]))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as e:
         raise InputError(
             f"{path} is damaged ({type(e).__name__}: {str(e)[:100]}). Separate the recording again."
         ) from e
+
+
+def _findings(record: dict[str, Any] | None, bars: list[dict[str, Any]]) -> Findings | None:
+    if record is None:
+        return None
+    return Findings(
+        _finite(record["match"]),
+        bool(record["is_wrong_score"]),
+        printable(record["form"]),
+        tuple(_finite(bar["confidence"]) for bar in bars if bar["confidence"] is not None),
+        tuple(Interval(*map(_finite, pair)) for pair in record["unwritten"]),
+        tuple(Interval(*map(_finite, pair)) for pair in record["doubtful"]),
+        tuple(map(printable, record["doubts"])),
+    )
 
 
 def _bar(record: dict[str, Any]) -> Bar:
@@ -175,5 +200,5 @@ def _stem(record: dict[str, Any]) -> StemFile:
 
 def _finite(number: float) -> float:
     if not math.isfinite(number):
-        raise ValueError(f"a note has the value {number}")
+        raise ValueError(f"it has the value {number}")
     return number

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stemfold._align import align_score, check_transposition
+from stemfold._align import Corrections, align_score, check_transposition
 from stemfold._align.online import follow_score
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
@@ -20,6 +20,10 @@ def align(
     movement: int | None = None,
     split_voices: bool = False,
     transpose: int | None = None,
+    sync: PathLike | None = None,
+    as_written: bool = False,
+    score_bars: str | None = None,
+    pickup: float | None = None,
     online: bool = False,
     follower: str | None = None,
     sample_rate: int | None = None,
@@ -35,6 +39,10 @@ def align(
         split_voices: Give each singer or player of a shared staff a part.
         transpose: How many semitones above the score the players are. By default it is found,
             up to six either way; 0 keeps every pitch as written.
+        sync: A label file with the times of some bars, to which those bars are pinned.
+        as_written: The repeats are played as marked, and no others.
+        score_bars: The printed bars that were recorded, as "17-40".
+        pickup: How many beats at the start of the score are a pickup, where its bars lack one.
         online: Follow as if live, and give the time at which each note is reached.
         follower: With `online`: "semi-markov" (the default) or "particles".
         sample_rate: Of `audio`, where it is an array.
@@ -55,18 +63,28 @@ def align(
     if follower and not online:
         raise InputError("--follower chooses how --online follows the score. Add --online.")
     check_transposition(transpose)
+    corrections = Corrections.read(sync, as_written, score_bars, pickup)
+    if online and sync is not None:
+        raise InputError("--online follows as if live, and cannot use --sync. Leave one out.")
     written = read_score(score, part_names=parts, movement=movement, split_voices=split_voices)
     sound = as_audio(audio, sample_rate)
     seconds, progress = sound.length / sound.sample_rate, progress or no_progress
     if online:
         semitones = transpose or 0
         played = follow_score(
-            sound, written.transposed(semitones), kind=follower, progress=progress
+            sound,
+            corrections.applied(written).transposed(semitones),
+            kind=follower,
+            progress=progress,
         )
         notes = AlignedScore(played, seconds)
     else:
-        alignment = align_score(sound, written, transpose=transpose, progress=progress)
+        alignment = align_score(
+            sound, written, transpose=transpose, corrections=corrections, progress=progress
+        )
         notes, semitones = AlignedScore(alignment.score, seconds), alignment.semitones
         notes.tuning_cents, notes.match = alignment.tuning_cents, alignment.match
+        found = alignment.findings
+        notes.form, notes.confidences, notes.doubts = found.form, found.confidences, found.doubts
     notes.written_notes, notes.semitones = sum(map(len, written.parts)), semitones
     return notes

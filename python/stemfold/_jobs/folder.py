@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, cast
 
 from stemfold._errors import InputError
+from stemfold._findings import Findings
 from stemfold._io import AudioFormat, check_output, find_parts, instruments_of, split_names
 from stemfold._io.alignments import keep_alignment, played_bars
 from stemfold._io.audio.reading import AudioFile
@@ -76,6 +77,7 @@ class Outcome:
     notice: str
     hints: tuple[str, ...]
     ratings: dict[str, str]
+    alignment: Findings | None
 
 
 def separate_file(
@@ -104,7 +106,7 @@ def separate_file(
     audio, score = cast(AudioFile, separation.audio), separation.guide.score
     format.check(audio.channels)
     method, seconds = separation.method.name, audio.length / audio.sample_rate
-    groups = delivery.groups(separation.parts, score)
+    groups, findings = delivery.groups(separation.parts, score), separation.findings
     is_all = delivery.two_stems is None and not delivery.only
     with (
         stem_folder(folder, overwrite=overwrite, origin=origin) as draft,
@@ -117,7 +119,7 @@ def separate_file(
             engraving = aside.submit(engrave, score, played_bars(score, seconds))
         shape = audio.sample_rate, audio.channels
         drafts, gain_db = encode_stems(draft, list(groups), blocks, *shape, format, audio.tags)
-        keep_alignment(draft, score, seconds)
+        keep_alignment(draft, score, seconds, findings=findings)
         separation.splitter.write_extras(draft)
         ratings = {part: text for part, text in separation.ratings.items() if part in drafts}
         report = None
@@ -129,12 +131,17 @@ def separate_file(
                 method=method,
                 score=score,
                 remarks=ratings,
+                findings=findings,
                 engraving=engraving,
             )
             report = folder / page.name
         names = {part: file.name for part, file in drafts.items()}
         if origin is not None:
             origin.update(method=method, stems=names, audio_seconds=seconds, gain_db=gain_db)
+            if findings:
+                origin.update(doubts=findings.doubts)
     stems = {part: folder / name for part, name in names.items()}
     notice = separation.splitter.notice
-    return Outcome(method, stems, seconds, gain_db, report, notice, separation.hints, ratings)
+    return Outcome(
+        method, stems, seconds, gain_db, report, notice, separation.hints, ratings, findings
+    )

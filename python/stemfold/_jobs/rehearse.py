@@ -39,6 +39,7 @@ class Rehearsal:
         hints: Sentences about options that the score or the recording seems to call for.
         notice: What the method has to say of its result, or "".
         ratings: How well each stem is likely to have come out, in a few words.
+        form: The bars that were played, any music that the score lacks, and any doubtful bars.
     """
 
     page: Path
@@ -46,6 +47,7 @@ class Rehearsal:
     hints: tuple[str, ...]
     notice: str
     ratings: dict[str, str]
+    form: str = ""
 
 
 def rehearse(
@@ -84,8 +86,8 @@ def rehearse(
     shape = recording.sample_rate, recording.channels, recording.tags.speakers
     conversion = Conversion(format, *shape, highest_rate=_HIGHEST_RATE)
     separation = Separation(recording, request, progress)
-    aligned = separation.guide.score
-    assert aligned is not None
+    aligned, findings = separation.guide.score, separation.findings
+    assert aligned is not None and findings is not None
     if len(separation.parts) == 1:
         warn(
             f"{separation.parts[0]} is the only part, so it has no track but the one alone. "
@@ -116,13 +118,14 @@ def rehearse(
             method=separation.method.name,
             score=aligned,
             remarks=separation.ratings,
+            findings=findings,
             gains=gains,
             sounds={part: stems.sound(file.stem) for part, file in alone.items()},
             engraving=engraving,
         )
         drawing = aside.submit(draw)
         _encode(files, stems, format, replace(recording.tags, title=title), progress)
-        keep_alignment(draft, aligned, seconds, listed)
+        keep_alignment(draft, aligned, seconds, listed, findings)
         progress("drawing", 0.0)
         page = drawing.result()
         progress("drawing", 1.0)
@@ -130,7 +133,9 @@ def rehearse(
     for file in files:
         tracks[file.part][file.kind] = folder / file.path.name
     notice = separation.splitter.notice
-    return Rehearsal(folder / page.name, tracks, separation.hints, notice, separation.ratings)
+    return Rehearsal(
+        folder / page.name, tracks, separation.hints, notice, separation.ratings, findings.form
+    )
 
 
 class _File(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError, warn
+from stemfold._findings import Findings, in_a_list
 from stemfold._instruments import family_of_name, voice_type
 from stemfold._io import (
     AudioFile,
@@ -216,6 +217,14 @@ def remix(
     if exercise.flags_for_bars and not played:
         raise InputError(f"{exercise.flags_for_bars[0]}: none of the score's bars is in {source}.")
     span = exercise.span(played)
+    if exercise.flags_for_bars and stems.findings and not stems.findings.doubts:
+        stop = np.inf if span.stop is None else span.stop
+        if near := [
+            at for at in stems.findings.doubtful if at.stop > span.start and at.start < stop
+        ]:
+            warn(
+                f"The bars at {in_a_list(near)} of {source} may be misplaced. --sync corrects them."
+            )
     channels = max(file.channels for file in stems.files)
     weights = mix.weights(stems.parts, channels, instruments_of(score))
     if not weights.any() and len(stems.parts) == 1 and not source.is_dir():
@@ -249,6 +258,7 @@ class _Source(NamedTuple):
     score: Score | None
     hints: tuple[str, ...] = ()
     notice: str = ""
+    findings: Findings | None = None
 
 
 def _separate(
@@ -270,7 +280,8 @@ def _separate(
         request = replace(request, score=score)
     done = Separation(audio, request, progress)
     hints, notice = done.hints, done.splitter.notice
-    return _Source(done.parts, done.blocks, [audio], audio.tags, done.guide.score, hints, notice)
+    score, findings = done.guide.score, done.findings
+    return _Source(done.parts, done.blocks, [audio], audio.tags, score, hints, notice, findings)
 
 
 def _for_own_part(request: Request, score: Score, mix: Mix, exercise: Exercise) -> Request:
@@ -318,8 +329,11 @@ def _open_folder(
             held = ", ".join(dict.fromkeys(str(bar.movement) for bar in score.bars))
             raise InputError(f"--movement {movement}: the movements in {folder} are: {held}.")
         score = replace(score, bars=within)
+    findings = stored.findings if stored else None
+    for doubt in findings.doubts if findings else ():
+        warn(doubt)
 
     def blocks(groups: Groups) -> Iterator[Floats]:
         return (summed(block, groups) for block in stems.blocks(progress))
 
-    return _Source(stems.parts, blocks, stems.files, stems.tags, score)
+    return _Source(stems.parts, blocks, stems.files, stems.tags, score, findings=findings)

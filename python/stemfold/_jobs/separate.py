@@ -8,14 +8,16 @@ from typing import Annotated
 
 import numpy as np
 
-from stemfold._align import align_score, check_match, check_transposition
+from stemfold._align import CORRECTIONS, Corrections, align_score, check_match, check_transposition
 from stemfold._align.frames import analyse_audio
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
+from stemfold._findings import Findings
 from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
 from stemfold._io.scores.kinds import needs_converting
 from stemfold._jobs.stems import Stems
+from stemfold._jobs.unwritten import with_unwritten_in
 from stemfold._methods import METHODS, Method, choose_method
 from stemfold._methods.base import Groups, Guide
 from stemfold._methods.pieces import split_in_pieces
@@ -42,6 +44,10 @@ def separate(
     movement: int | None = None,
     split_voices: bool = False,
     transpose: int | None = None,
+    sync: PathLike | None = None,
+    as_written: bool = False,
+    score_bars: str | None = None,
+    pickup: float | None = None,
     instruments: Sequence[PathLike] | None = None,
     sources: int | None = None,
     percussive: int | None = None,
@@ -65,6 +71,10 @@ def separate(
         split_voices: Give each singer or player of a shared staff a stem.
         transpose: How many semitones above the score the players are. By default it is found,
             up to six either way; 0 keeps every pitch as written.
+        sync: A label file with the times of some bars, to which those bars are pinned.
+        as_written: The repeats are played as marked, and no others.
+        score_bars: The printed bars that were recorded, as "17-40".
+        pickup: How many beats at the start of the score are a pickup, where its bars lack one.
         instruments: The instruments that play, by name or as files from `train`.
         sources: The number of pitched sources, where nothing else is known of them.
         percussive: The number of percussive sources beside them.
@@ -110,6 +120,10 @@ def separate(
         movement=movement,
         split_voices=split_voices,
         transpose=transpose,
+        sync=sync,
+        as_written=as_written,
+        score_bars=score_bars,
+        pickup=pickup,
     )
     return Separation(as_audio(audio, sample_rate), request, progress or no_progress).stems()
 
@@ -170,9 +184,14 @@ class Request:
         int | None,
         Option(Kind.COUNT, "Move the score up, or down. By default it is found.", "SEMITONES"),
     ] = None
+    sync: Annotated[PathLike | None, CORRECTIONS["sync"]] = None
+    as_written: Annotated[bool, CORRECTIONS["as_written"]] = False
+    score_bars: Annotated[str | None, CORRECTIONS["score_bars"]] = None
+    pickup: Annotated[float | None, CORRECTIONS["pickup"]] = None
 
     def __post_init__(self) -> None:
-        given = [name for name in ("aligned", "parts", "split_voices") if getattr(self, name)]
+        switches = ("aligned", "parts", "split_voices", *CORRECTIONS)
+        given = [name for name in switches if getattr(self, name)]
         given += [name for name in ("movement", "transpose") if getattr(self, name) is not None]
         if given and not self.score:
             raise InputError(f"{flag(given[0])} describes a score. Give one with --score.")
@@ -226,6 +245,10 @@ class Separation:
         self, audio: Path | Audio, request: Request, progress: Progress = no_progress
     ) -> None:
         self._progress = progress
+        self.findings: Findings | None = None
+        corrections = Corrections.read(
+            request.sync, request.as_written, request.score_bars, request.pickup
+        )
         # The score is read in Python while the sound is decoded and analysed, which need no GIL.
         has_converter = any(map(needs_converting, request.score_files()))
         with Pool.beside_caller(0 if has_converter else 1) as pool:
@@ -236,29 +259,50 @@ class Separation:
         if score := self.guide.score:
             align = check_match if request.aligned else align_score
             found = align(
-                self.audio, score, transpose=request.transpose, progress=progress, analysis=analysis
+                self.audio,
+                score,
+                transpose=request.transpose,
+                corrections=corrections,
+                progress=progress,
+                analysis=analysis,
             )
+            self.findings = found.findings
             self.guide = replace(self.guide, score=found.score, tuning_cents=found.tuning_cents)
         self.splitter = self.method.prepare(self.audio, self.guide)
         self.parts = self.splitter.parts
 
     def blocks(self, groups: Groups | None = None) -> Generator[Floats, None, None]:
         """Consecutive blocks (parts, channels, n) of the stems, or of the sums of `groups`."""
-        return split_in_pieces(self.audio, self.splitter, self._progress, groups)
+        blocks = split_in_pieces(self.audio, self.splitter, self._progress, groups)
+        score, last = self.guide.score, len(self.parts) - 1
+        if not (score and self.findings and self.parts[:-1] == score.part_names):
+            return blocks
+        other = (
+            next((n for n, group in enumerate(groups) if last in group), None) if groups else last
+        )
+        return with_unwritten_in(other, blocks, self.audio, self.findings.unwritten)
 
     @property
     def hints(self) -> tuple[str, ...]:
+        if self.findings and self.findings.is_wrong_score:
+            return ()  # No option mends a wrong score.
         return (self.guide.score.hints if self.guide.score else ()) + self.splitter.hints
 
     @property
     def ratings(self) -> dict[str, str]:
         """After the last block: how well each is likely to have come out, in a few words."""
-        return {part: str(rating) for part, rating in self.splitter.ratings().items()}
+        ratings, findings = self.splitter.ratings(), self.findings
+        if findings and findings.is_wrong_score:
+            return dict.fromkeys(ratings, "doubtful; the score does not seem to fit")
+        doubt = "; but the alignment is in doubt" if findings and findings.doubts else ""
+        return {part: f"{rating}{doubt}" for part, rating in ratings.items()}
 
     def stems(self) -> Stems:
         samples = np.concatenate(list(self.blocks()), axis=-1).mT
         rate, score = self.audio.sample_rate, self.guide.score
-        return Stems(self.parts, samples, rate, self.method.name, score=score)
+        return Stems(
+            self.parts, samples, rate, self.method.name, score=score, findings=self.findings
+        )
 
 
 def _guide_and_method(request: Request, progress: Progress) -> tuple[Guide, Method]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
+from stemfold._findings import Findings
 from stemfold._io import AudioFormat, limits, safe_names
 from stemfold._io.alignments import keep_alignment
 from stemfold._io.audio.output import write_files
@@ -41,10 +42,11 @@ class Stems(Mapping[str, Floats]):
         *,
         tags: Tags | None = None,
         score: Score | None = None,
+        findings: Findings | None = None,
     ) -> None:
         self._samples = _by_channel(np.asarray(samples, np.float32), len(parts))
         self._parts = dict(zip(parts, self._samples, strict=True))
-        self._tags, self._score = tags or Tags(), score
+        self._tags, self._score, self._findings = tags or Tags(), score, findings
         self.sample_rate, self.method = sample_rate, method
 
     def __getitem__(self, part: str) -> Floats:
@@ -87,7 +89,8 @@ class Stems(Mapping[str, Floats]):
             paths, _ = encode_stems(
                 draft, list(self), [self._samples], *shape, encoding, self._tags
             )
-            keep_alignment(draft, self._score, self._samples.shape[-1] / self.sample_rate)
+            seconds = self._samples.shape[-1] / self.sample_rate
+            keep_alignment(draft, self._score, seconds, findings=self._findings)
         return {part: folder / path.name for part, path in paths.items()}
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stemfold._align import align_score, check_match
+from stemfold._align import Corrections, align_score, check_match
 from stemfold._errors import InputError
 from stemfold._io import check_output, open_audio, read_score
 from stemfold._io.files import PathLike
@@ -26,6 +26,10 @@ def train(
     *,
     score: PathLike | None = None,
     aligned: bool = False,
+    sync: PathLike | None = None,
+    as_written: bool = False,
+    score_bars: str | None = None,
+    pickup: float | None = None,
     name: str | None = None,
     polyphonic: bool = False,
     overwrite: bool = False,
@@ -38,6 +42,10 @@ def train(
         output: The file to write, as a rule ending in .json.
         score: What the recording plays.
         aligned: The score's times are already the recording's.
+        sync: A label file with the times of some bars, to which those bars are pinned.
+        as_written: The repeats are played as marked, and no others.
+        score_bars: The printed bars that were recorded, as "17-40".
+        pickup: How many beats at the start of the score are a pickup, where its bars lack one.
         name: The name of its stems, by default that of `output`. It also picks the score's part.
         polyphonic: It can play chords. Otherwise its name, its strings or the score may say so.
         overwrite: Replace `output` if it exists.
@@ -59,14 +67,17 @@ def train(
     source, progress = Path(source), progress or no_progress
     name = printable(name or "") or printable(Path(output).stem)
     check_output(output, overwrite)
+    corrections = Corrections.read(sync, as_written, score_bars, pickup)
     if source.is_dir():
-        if score or aligned:
+        if score or aligned or corrections != Corrections():
             raise InputError(f"A score goes with one recording, and {source} is a folder.")
         measurements = _measure_folder(source, progress)
     elif score:
         written = read_score(score)
         part = _solo_part(written, name)
-        measurements = _measure_solo(source, replace(written, parts=(part,)), aligned, progress)
+        measurements = _measure_solo(
+            source, replace(written, parts=(part,)), aligned, corrections, progress
+        )
         polyphonic |= has_chords(part)
     elif source.exists():
         raise InputError(f"Give the score of {source} with --score, or a folder of single notes.")
@@ -91,9 +102,12 @@ def _measure_folder(folder: Path, progress: Progress) -> list[Measurement]:
     return measurements
 
 
-def _measure_solo(path: Path, solo: Score, aligned: bool, progress: Progress) -> list[Measurement]:
+def _measure_solo(
+    path: Path, solo: Score, aligned: bool, corrections: Corrections, progress: Progress
+) -> list[Measurement]:
     audio = open_audio(path)
-    alignment = (check_match if aligned else align_score)(audio, solo, progress=progress)
+    align = check_match if aligned else align_score
+    alignment = align(audio, solo, corrections=corrections, progress=progress)
     measurements = []
     for piece in cut(audio, _PIECE_SECONDS):
         measurements += measure(piece.sound, alignment.score.parts[0], alignment.tuning_cents)

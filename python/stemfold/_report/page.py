@@ -18,6 +18,7 @@ import numpy as np
 from stemfold._arrays import Floats
 from stemfold._bars import Bar
 from stemfold._errors import warn
+from stemfold._findings import Findings
 from stemfold._io import atomic_file, open_audio
 from stemfold._io.alignments import played_bars
 from stemfold._io.names import printable
@@ -45,6 +46,7 @@ def write_report(
     gains: Mapping[str, float] | None = None,
     sounds: Mapping[str, Audio] | None = None,
     engraving: Future[Engravings] | None = None,
+    findings: Findings | None = None,
 ) -> Path:
     """Write `folder/report.html` for the stems' files, and return its path.
 
@@ -97,6 +99,7 @@ def write_report(
     page = Template(_asset("page.html")).substitute(
         title=html.escape(printable(title)),
         method=html.escape(printable(method)),
+        findings=_paragraphs(findings) if findings else "",
         style=style,
         # With no "<" in it, no name can end the element that holds it.
         content=json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
@@ -107,6 +110,12 @@ def write_report(
     with atomic_file(path) as draft:
         draft.write_bytes(page.encode())
     return path
+
+
+def _paragraphs(findings: Findings) -> str:
+    texts = [("form", f"Form: {findings.form}.")] * bool(findings.form)
+    texts += [("doubt", doubt) for doubt in findings.doubts]
+    return "".join(f'<p class="{kind}">{html.escape(text)}</p>' for kind, text in texts)
 
 
 def _measure(stem: Path | Audio) -> tuple[Floats, float]:
