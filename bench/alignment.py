@@ -1,6 +1,6 @@
 """Accuracy, robustness, warnings and cost of offline alignment.
 
-python -m bench.alignment [accuracy] [hardships] [match] [repeats] [length]
+python -m bench.alignment [accuracy] [hardships] [match] [repeats] [partial] [length]
 """
 
 import sys
@@ -16,10 +16,12 @@ import numpy as np
 from bench import datasets
 from bench.report import print_table
 from stemfold._align import align_score
+from stemfold._align.frames import analyse_audio
 from stemfold._align.match import least_match
 from stemfold._arrays import Floats
 from stemfold._errors import StemfoldWarning
 from stemfold._io import quarter_seconds, read_audio, read_score
+from stemfold._progress import no_progress
 from stemfold._recording import Audio, Recording
 from stemfold._score import Part, Passage, Score
 
@@ -133,18 +135,21 @@ def drum_cases() -> Iterator[Case]:
         yield warped_case(name, read_audio(path.with_name(f"{name}_Drum.flac")), truth, 0.6)
 
 
-def accuracy() -> None:
+def labelled_sets() -> dict[str, Iterable[Case]]:
     chorales = datasets.bach10()
-    sets = {
+    return {
         "Bach10, chord labels": map(chorale_case, chorales),
         "Bach10, players' notes": map(player_case, chorales),
-        **{f"K. 265, {one.name}": [beat_case(one)] for one in datasets.mozart_k265()},
+        "K. 265": map(beat_case, datasets.mozart_k265()),
         "TRIOS, warped": trio_cases(),
         "MAPS, warped": piano_cases(),
         "MDB Drums, warped": drum_cases(),
     }
+
+
+def accuracy() -> None:
     rows = []
-    for name, cases in sets.items():
+    for name, cases in labelled_sets().items():
         shares, cpu_seconds, seconds = [], 0.0, 0.0
         for case in cases:
             start = time.process_time()
@@ -323,6 +328,49 @@ def repeats() -> None:
     print_table(header, rows, decimals=1)
 
 
+def bars_in_place(found: Score, reference: Score) -> float:
+    """The share of the bars that start within 0.3 s, or within an eighth of their length."""
+    return float(
+        np.mean(
+            [
+                any(
+                    abs(own.start - bar.start) < max(0.3, (bar.stop - bar.start) / 8)
+                    for own in found.bars
+                    if own.measure == bar.measure
+                )
+                for bar in reference.bars
+            ]
+        )
+    )
+
+
+def partial() -> None:
+    """Each part of a real performance alone, against the alignment of the whole score."""
+    names = ("canon", "forelle", "hallelujah", "winter")
+    folders = [datasets.data_folder("performances") / name for name in names]
+    rows = []
+    for folder in [datasets.data_folder("recordings") / "nachtmusik", *folders]:
+        audio, score = read_audio(next(folder.glob("mix.*"))), read_score([*folder.glob("score.*")])
+        analysis = analyse_audio(audio, no_progress)
+        whole = align_score(audio, score, analysis=analysis).score
+        alone = (replace(score, parts=(part,)) for part in score.parts)
+        found = [align_score(audio, one, analysis=analysis) for one in alone]
+        shares = np.array([bars_in_place(one.score, whole) for one in found])
+        is_right = (shares >= 0.9) & [len(one.score.bars) <= len(whole.bars) + 2 for one in found]
+        warns = np.array([bool(one.findings.doubts) for one in found])
+        counts = [int(np.sum(mask)) for mask in (is_right, is_right & warns, ~is_right & ~warns)]
+        rows.append([folder.name, len(found), 100 * shares.mean(), *counts])
+    header = [
+        "Piece",
+        "Parts",
+        "% of bars in place",
+        "Right",
+        "Right, but warned",
+        "Silently wrong",
+    ]
+    print_table(header, rows, decimals=1)
+
+
 @dataclass(frozen=True)
 class Medley:
     """An `Audio` of any length, in two channels, that keeps only its few pieces in memory."""
@@ -385,7 +433,9 @@ def length() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", StemfoldWarning)
-    tables = {table.__name__: table for table in (length, accuracy, hardships, match, repeats)}
+    tables = {
+        table.__name__: table for table in (length, accuracy, hardships, match, repeats, partial)
+    }
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"No table is called {', '.join(unknown)}. Choose from {', '.join(tables)}.")
     for name in sys.argv[1:] or tables:
