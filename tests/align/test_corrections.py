@@ -68,6 +68,12 @@ def test_a_pin_holds_against_the_sound_and_the_rest_is_searched(pinned):
     assert found.findings.confidences[5] == 1
 
 
+def test_a_pin_that_was_not_kept_is_a_doubt():
+    corrections = Corrections((Pin(2.0, 2), Pin(5.0, 3)), "bars.txt")
+    (doubt,) = corrections.doubts(in_bars())
+    assert "bars.txt has bar 3 at 0:05.00, which" in doubt
+
+
 def test_pins_hold_for_drums(pinned):
     score = replace(in_bars(6), parts=(groove(),))
     found = align_score(play(score), score, corrections=pinned("4.05 3\n8 5"))

@@ -55,8 +55,8 @@ class Comparison:
             return self
         other = copy(self)
         other.levels = pyramid(self.levels[-1].silenced(gaps))
-        if self.is_voice:
-            other._music = self._music.clip(*np.flatnonzero(other.levels[-1].levels)[[0, -1]])
+        if self.is_voice and len(kept := np.flatnonzero(other.levels[-1].levels)):
+            other._music = self._music.clip(kept[0], kept[-1])
         return other
 
     def states(self, score: Score, chords: Chords, semitones: int) -> States:

@@ -14,7 +14,7 @@ from stemfold._align.pickup import with_pickup
 from stemfold._arrays import Floats
 from stemfold._bars import Bar
 from stemfold._errors import InputError
-from stemfold._findings import clock
+from stemfold._findings import clock, in_a_list
 from stemfold._io.files import PathLike
 from stemfold._io.pins import Pin, read_pins
 from stemfold._options import Kind, Option
@@ -122,6 +122,19 @@ class Corrections:
             if max(new) < min(old) and second.playing == 1 and not is_played_again:
                 advice = f"If the players go back, label it {second.label}@2."
                 raise self._contradiction(first, second, advice)
+
+    def doubts(self, aligned: Score) -> tuple[str, ...]:
+        """A pin is lost where its bar gets no time, as in the middle of other music."""
+        numbers, starts = np.reshape([(bar.number, bar.start) for bar in aligned.bars], (-1, 2)).T
+        lost = [
+            f"bar {pin.label} at {clock(pin.seconds, 2)}"
+            for pin in self.pins
+            if not np.any((numbers == pin.number) & (np.abs(starts - pin.seconds) < 0.05))
+        ]
+        doubt = (
+            f"{self.source} has {in_a_list(lost)}, which does not fit the sound. Check the label."
+        )
+        return (doubt,) if lost else ()
 
     def _contradiction(self, first: Pin, second: Pin, reason: str) -> InputError:
         return InputError(

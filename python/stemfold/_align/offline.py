@@ -92,6 +92,7 @@ def align_score(
         confidences = np.minimum(confidences, form_confidences(aligned.bars, jumps, len(rivals)))
         unwritten = unwritten_ranges(frames, aligned, candidate.gaps)
         findings = bar_findings(audio, aligned, found.match, confidences, unwritten, rivals)
+    findings = replace(findings, doubts=findings.doubts + corrections.doubts(aligned))
     return _warned(replace(found, score=aligned, findings=findings))
 
 
