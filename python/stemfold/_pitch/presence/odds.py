@@ -23,6 +23,8 @@ class Presence:
     """(KEYS, frames), logarithmic. A tail in the room is not played, and nor is a partial."""
     levels: Floats
     """(KEYS, frames), whether played or not."""
+    cents: Floats
+    """(KEYS, frames): how far each pitch lies above the recording's tuning."""
 
     @classmethod
     def of(cls, recording: Recording, tuning_cents: float, times: Floats) -> "Presence":
@@ -31,11 +33,12 @@ class Presence:
         rows, frames = evidence.candidates()
         odds = np.full((KEYS, frames[-1] + 1), _ABSENT, np.float32)
         levels = np.full_like(odds, 1e-6)
-        levels[PITCHES] = evidence.levels
+        cents = np.zeros_like(odds)
+        levels[PITCHES], cents[PITCHES] = evidence.levels, evidence.cents
         if recording.samples.any():
             found = perceptron(evidence.features(rows, frames), NETWORK_FILE)
             odds[PITCHES[rows], frames] = found[:, 0]
-        tables = np.stack([(odds - _EVEN_ODDS).clip(-_MAX_ODDS, _MAX_ODDS), levels])
+        tables = np.stack([(odds - _EVEN_ODDS).clip(-_MAX_ODDS, _MAX_ODDS), levels, cents])
         places = (times / HOP_SECONDS).clip(max=frames[-1])
         before, after = (tables[..., f(places).astype(int)] for f in (np.floor, np.ceil))
         return cls(*(before + (places % 1).astype(np.float32) * (after - before)))
