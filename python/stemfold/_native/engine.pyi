@@ -31,7 +31,9 @@ class Sweep32:
         groups: Sequence[int],
         wants_cost: bool,
     ) -> float: ...
-    def parts(self, group: int, out: Floats) -> None: ...
+    def parts(self, group: int, out: Floats) -> None:
+        """Writes the gradient's halves. Throughout the kernels they are called `parts`."""
+
     def step(self, group: int, values: Floats, exponent: float) -> None: ...
     def place_stamps(
         self, group: int, shapes: Floats, kinds: Integers, starts: Integers
@@ -127,7 +129,6 @@ def push(
     saved: Floats,
     keeps_totals: bool,
 ) -> None: ...
-def summarise(values: Floats, scale: float) -> tuple[float, float, float, float]: ...
 def stamp(
     shapes: Floats,
     kinds: Integers,
