@@ -9,16 +9,18 @@ from stemfold._models.instruments.players import Player
 from stemfold._pitch.analysis import Analysis
 from stemfold._pitch.decoding import SMOOTHING_FRAMES, decode_chords, decode_lines
 from stemfold._pitch.presence.odds import KEYS
+from stemfold._pitch.sustain import sustain_scores
 from stemfold._signal.peaks import running_mean
 
 # The least level of a note, as a share of the frame's strongest.
 MIN_LEVEL, MIN_CHORD_LEVEL = 0.13, 0.08
-TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.25, 0.3, 1.0
+TIMBRE_WEIGHT, PLACE_WEIGHT = 0.25, 1.0
+SALIENCE_WEIGHT, CHORD_SALIENCE_WEIGHT = 0.45, 1.0
+# Among soloists, and beside a player of chords. The network's odds do not say whose a note is, so
+# they count for less there. The register counts for more, since more notes are on offer.
+ODDS_WEIGHTS, REGISTER_WEIGHTS = (0.35, 0.15), (0.3, 0.6)
 REGISTER_SEMITONES = 10
-# The weights of the salience and of the network's odds, in whether a pitch sounds. The odds do not
-# say whether a note is a soloist's or one of a chord, so they count for less beside a piano.
-AMONG_SOLOISTS, BESIDE_CHORDS = (0.45, 0.35), (1.0, 0.15)
-OWNERSHIP_WEIGHT = 2.0
+OWNERSHIP_WEIGHT = 1.2
 """How far soloists avoid a pitch that a player of chords explains better."""
 
 
@@ -27,34 +29,36 @@ def assign(
     salience: Floats,
     players: Sequence[Player],
     earlier: Booleans | None = None,
-    min_level: float | None = None,
+    min_level: float = MIN_LEVEL,
 ) -> Booleans:
     """A piano roll (players, KEYS, frames). The players' places are learned from `earlier`."""
-    min_level = min_level or MIN_LEVEL
     levels = salience.sum(axis=0)
     strongest = running_mean(levels.max(axis=0), SMOOTHING_FRAMES)
     # In a pause the strongest is no note. Bands have a mean of one, so a note has tens.
     shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])
-    own_weight, odds_weight = AMONG_SOLOISTS if single.all() else BESIDE_CHORDS
+    has_chords = not single.all()
 
-    def presence(share: Floats, least: float) -> Floats:
+    def presence(share: Floats, least: float, weight: float) -> Floats:
         """About zero for the faintest note that counts."""
-        return own_weight * np.log(0.9 * share / least + 0.1) + odds_weight * analysis.presence.odds
+        odds = ODDS_WEIGHTS[has_chords] * analysis.presence.odds
+        return weight * np.log(0.9 * share / least + 0.1) + odds
 
     placed = np.zeros((len(players), 1, 1), np.float32)
     if analysis.places and earlier is not None:
         placed = PLACE_WEIGHT * analysis.places.affinities(earlier * levels)
     playing = np.zeros(salience.shape, bool)
     for n in np.flatnonzero(~single).tolist():
-        own = players[n].pitches
-        playing[n, own] = decode_chords((presence(shares[n], MIN_CHORD_LEVEL) + placed[n])[own])
+        # The soloists' notes stay open too, since a piano often doubles them.
+        scores = presence(shares[n], MIN_CHORD_LEVEL, CHORD_SALIENCE_WEIGHT) + placed[n]
+        playing[n, players[n].pitches] = decode_chords(scores[players[n].pitches])
     if soloists := [player for player in players if player.instrument.monophonic]:
         total = shares[single].sum(axis=0)
         timbres = np.log((shares[single] / (total + 1e-20) + 0.2) / (1 / len(soloists) + 0.2))
-        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHT * _by_register(soloists)
-        offered = presence(total, min_level)
-        if not single.all():
+        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHTS[has_chords] * _by_register(soloists)
+        offered = presence(total, min_level, SALIENCE_WEIGHT)
+        if has_chords:
+            affinities += sustain_scores(analysis, soloists)
             offered += OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
         registers = np.array([player.register for player in soloists])
         playing[single] = decode_lines(offered, affinities + placed[single], registers)
