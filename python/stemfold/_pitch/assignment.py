@@ -10,16 +10,17 @@ from stemfold._pitch.analysis import Analysis
 from stemfold._pitch.decoding import SMOOTHING_FRAMES, decode_chords, decode_lines
 from stemfold._pitch.presence.odds import KEYS
 from stemfold._pitch.sustain import sustain_scores
-from stemfold._signal.peaks import running_mean
+from stemfold._signal.peaks import running_max, running_mean
 
 # The least level of a note, as a share of the frame's strongest.
 MIN_LEVEL, MIN_CHORD_LEVEL = 0.13, 0.08
-TIMBRE_WEIGHT, PLACE_WEIGHT = 0.25, 1.0
+# In whether a pitch sounds: the salience, and the network's odds, which do not say whose a note is.
 SALIENCE_WEIGHT, CHORD_SALIENCE_WEIGHT = 0.45, 1.0
-# Among soloists, and beside a player of chords. The network's odds do not say whose a note is, so
-# they count for less there. The register counts for more, since more notes are on offer.
-ODDS_WEIGHTS, REGISTER_WEIGHTS = (0.35, 0.15), (0.3, 0.6)
+ODDS_WEIGHT, ODDS_WEIGHT_BESIDE_CHORDS = 0.35, 0.25
+# In whose it is.
+TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.5, 0.45, 1.0
 REGISTER_SEMITONES = 10
+SURE_ODDS = 1.0
 OWNERSHIP_WEIGHT = 1.2
 """How far soloists avoid a pitch that a player of chords explains better."""
 
@@ -38,10 +39,10 @@ def assign(
     shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])
     has_chords = not single.all()
+    odds = (ODDS_WEIGHT_BESIDE_CHORDS if has_chords else ODDS_WEIGHT) * analysis.presence.odds
 
     def presence(share: Floats, least: float, weight: float) -> Floats:
         """About zero for the faintest note that counts."""
-        odds = ODDS_WEIGHTS[has_chords] * analysis.presence.odds
         return weight * np.log(0.9 * share / least + 0.1) + odds
 
     placed = np.zeros((len(players), 1, 1), np.float32)
@@ -55,14 +56,28 @@ def assign(
     if soloists := [player for player in players if player.instrument.monophonic]:
         total = shares[single].sum(axis=0)
         timbres = np.log((shares[single] / (total + 1e-20) + 0.2) / (1 / len(soloists) + 0.2))
-        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHTS[has_chords] * _by_register(soloists)
+        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHT * _by_register(soloists)
         offered = presence(total, min_level, SALIENCE_WEIGHT)
         if has_chords:
-            affinities += sustain_scores(analysis, soloists)
+            # What all the soloists have in common counts once, or they would play in unison.
+            sustain = sustain_scores(analysis, soloists)
+            affinities += sustain - sustain.max(axis=0)
+            offered += sustain.max(axis=0)
             offered += OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
         registers = np.array([player.register for player in soloists])
         playing[single] = decode_lines(offered, affinities + placed[single], registers)
+    if has_chords:
+        # A soloist's templates may explain a note of a chord, which then has no salience left.
+        n = int(single.argmin())
+        left = unclaimed_notes(analysis, playing[single])
+        playing[n, players[n].pitches] |= left[players[n].pitches]
     return playing
+
+
+def unclaimed_notes(analysis: Analysis, playing: Booleans) -> Booleans:
+    """(KEYS, frames): the notes that the network is sure of, and that this piano roll lacks."""
+    is_taken = running_max(playing.any(axis=0), 2 * SMOOTHING_FRAMES)
+    return decode_chords(np.where(is_taken, -1, (analysis.presence.odds - SURE_ODDS) / 2))
 
 
 def _by_register(players: Sequence[Player]) -> Floats:

@@ -16,8 +16,8 @@ REST = 0
 
 # A soloist pays for each new pitch, for each semitone of a leap up to an octave, and for each
 # start and end of a rest. A player of chords pays for each start and end of a note.
-CHANGE_COST, SEMITONE_COST, REST_COST, CHORD_COST = 3.2, 0.4, 5.0, 4.0
-UNISON_SCORE = -0.3
+CHANGE_COST, SEMITONE_COST, REST_COST, CHORD_COST = 2.2, 0.4, 5.0, 4.0
+UNISON_SCORE = -0.15
 CROSSING_COST = 0.7
 SPARE_CANDIDATES = 3
 SMOOTHING_FRAMES = 2

@@ -8,10 +8,9 @@ import numpy as np
 from stemfold._arrays import Booleans, Floats
 from stemfold._models.instruments.players import Player
 from stemfold._pitch.analysis import Analysis
-from stemfold._pitch.assignment import assign
-from stemfold._pitch.decoding import decode_chords
+from stemfold._pitch.assignment import assign, unclaimed_notes
 
-CHORD_SHARE = 0.07
+CHORD_SHARE = 0.035
 """There are chords if the notes that no line takes have this share of the lines' level."""
 
 
@@ -28,7 +27,7 @@ def profile_players(analysis: Analysis, players: Sequence[Player]) -> tuple[list
     playing = assign(analysis, salience, _with_registers(players, playing.sum(axis=2)), playing)
     players = _with_registers(players, playing.sum(axis=2))
 
-    left = decode_chords(np.where(playing.any(axis=0), -1, odds - 1))
+    left = unclaimed_notes(analysis, playing)
     if (left * levels).sum() > CHORD_SHARE * (playing * levels).sum():
         # The chords go to the player from whose place they come, and in mono to the lowest.
         claims = ranks
