@@ -8,7 +8,7 @@ The samples are those of Debian's hydrogen-drumkits, or in the folder that STEMF
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -58,6 +58,7 @@ GROOVES = (
 )
 _STRENGTHS = {"X": 1.0, "x": 0.7, "o": 0.8, "g": 0.3}
 _BARS = 4
+_HIHAT_DECIBELS, _BLEEDING_SECONDS = -17, 10
 _CORE_KEYS, _FULL_KEYS = (36, 38, 42, 46), (36, 38, 42, 43, 45, 48, 49, 51)
 # For each piece of FULL_KIT.
 _ENST_LABELS = (
@@ -170,24 +171,71 @@ def _play_full_kit(folder: Path, groove: tuple[str, ...], generator: np.random.G
 
 
 def miked(stems: Floats, sample_rate: int, generator: np.random.Generator) -> Floats:
-    """Each stem's share (stems, 2, length) of a stereo mix of one microphone for each.
-
-    Every microphone also hears the other pieces, 14 dB down and a few milliseconds late, and half
-    a second of reverberation.
-    """
-    count, length = len(stems), sample_rate // 2
-    responses = generator.normal(size=(count, count, length)) * np.geomspace(1, 1e-3, length)
-    responses *= 10 ** (-16 / 20) / np.linalg.norm(responses, axis=-1, keepdims=True)
-    for piece, microphone in np.ndindex(count, count):
-        delay = round(generator.uniform(0.001, 0.005) * sample_rate) * (piece != microphone)
-        responses[piece, microphone, delay] += 10 ** (-14 / 20) if delay else 1
+    """Each stem's share (stems, 2, length) of a stereo mix of one microphone for each."""
+    count, responses = len(stems), _responses(len(stems), sample_rate, generator, -14)
     angles = generator.uniform(0.4, np.pi / 2 - 0.4, count)
     mixed = np.array([np.cos(angles), np.sin(angles)]) @ responses
     heard = scipy.signal.oaconvolve(stems[:, None], mixed, axes=-1)
     return heard[..., : stems.shape[1]].astype(np.float32)
 
 
-def _play(folder: Path, groove: tuple[str, ...], generator: np.random.Generator) -> Take:
+def _responses(
+    count: int, sample_rate: int, generator: np.random.Generator, bleed_decibels: float
+) -> Floats:
+    """(pieces, microphones, length).
+
+    Every microphone also hears the other pieces, this far down and a few milliseconds late, and
+    half a second of reverberation.
+    """
+    length = sample_rate // 2
+    responses = generator.normal(size=(count, count, length)) * np.geomspace(1, 1e-3, length)
+    responses *= 10 ** ((bleed_decibels - 2) / 20) / np.linalg.norm(responses, axis=-1)[..., None]
+    for piece, microphone in np.ndindex(count, count):
+        delay = round(generator.uniform(0.001, 0.005) * sample_rate) * (piece != microphone)
+        responses[piece, microphone, delay] += 10 ** (bleed_decibels / 20) if delay else 1
+    return responses
+
+
+def bleeding_kits(seed: int) -> Iterator[Take]:
+    """Kits whose hi-hat track lies 17 dB under the mix, and whose microphones hear each other.
+
+    As in a real session, the references are the microphones' tracks, bleed and all. The pieces are
+    those of `with_stems`, and loops on the unseen kits in which no two strokes are alike, and whose
+    score does not tell an open hi-hat from a closed one.
+    """
+    root, generator = _drumkits(), np.random.default_rng(seed)
+    loops = [
+        _play(root / name, GROOVES[(n + seed) % len(GROOVES)], generator, is_live=True)
+        for n, name in enumerate(UNSEEN_KITS)
+        if (root / name).is_dir()
+    ]
+    for take in with_stems() + loops:
+        assert take.references is not None
+        rate = take.mixture.sample_rate
+        stems = take.references.mean(axis=1)[:, : _BLEEDING_SECONDS * rate]
+        stems /= np.linalg.norm(stems, axis=1, keepdims=True)
+        stems *= 10 ** (np.array([[0], [generator.uniform(-5, 2)], [-15]]) / 20)
+        responses = _responses(len(stems), rate, generator, generator.uniform(-30, -20))
+        heard = scipy.signal.oaconvolve(stems[:, None], responses, axes=-1).sum(axis=0)
+        tracks = heard[:, None, : stems.shape[1]].astype(np.float32)
+        ratio = np.linalg.norm(tracks[2]) / np.linalg.norm(tracks.sum(axis=0))
+        tracks[2] *= 10 ** (_HIHAT_DECIBELS / 20) / ratio
+        yield _summed(take.mixture.name, [Recording(each, rate) for each in tracks], take.score)
+
+
+def _varied(sound: Floats, ring: Floats | None, generator: np.random.Generator) -> Floats:
+    """A stroke at another pitch and brightness. A hi-hat that is not quite shut also rings."""
+    if ring is not None:
+        fade = np.exp(-np.arange(len(ring)) / SAMPLE_RATE / generator.uniform(0.02, 0.25))
+        sound = np.pad(sound, (0, len(ring)))[: len(ring)] + generator.uniform() * fade * ring
+    sound = scipy.signal.resample_poly(sound, 200, generator.integers(196, 205))
+    pole = generator.uniform(-0.3, 0.5)
+    return scipy.signal.lfilter([1 - abs(pole)], [1, -pole], sound) * generator.uniform(0.4, 1)
+
+
+def _play(
+    folder: Path, groove: tuple[str, ...], generator: np.random.Generator, *, is_live: bool = False
+) -> Take:
     drums = _drums(folder, generator, _CORE_KEYS)
     step = 15 / generator.uniform(85, 135)
     length = round((16 * _BARS * step + 0.5) * SAMPLE_RATE)
@@ -203,10 +251,14 @@ def _play(folder: Path, groove: tuple[str, ...], generator: np.random.Generator)
         for (_, mark), onset, start, stop in zip(marks, onsets, starts, stops, strict=True):
             key = 46 if mark == "o" and 46 in drums else usual_key(piece)
             strength = _STRENGTHS[mark] * generator.uniform(0.75, 1)
-            sound = drums[key][int(strength * len(drums[key]))][: stop - start]
+            sound = drums[key][int(strength * len(drums[key]))]
+            if is_live:
+                ring = drums[46][-1] if key == 42 and 46 in drums else None
+                sound = _varied(sound, ring, generator)
+            sound = sound[: stop - start]
             fade = np.arange(len(sound), 0, -1).clip(max=200) / 200
             stem[start : start + len(sound)] += strength**1.5 * fade * sound
-            notes.append((onset, onset + 0.1, key))
+            notes.append((onset, onset + 0.1, usual_key(piece) if is_live else key))
         gain = 0.3 * 10 ** ((decibels + generator.uniform(-4, 4)) / 20)
         stems.append(Recording((gain * stem[None]).astype(np.float32), SAMPLE_RATE))
         parts.append(Part.from_notes(piece, notes, is_drums=True))

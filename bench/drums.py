@@ -1,7 +1,7 @@
 """The tables of docs/results/drums.md:  python -m bench.drums [TABLE]...
 
-The tables are separation, transcription, information, absent, mixes, thesis and piano. With no name
-it prints the first two. `thesis` takes the first 3 s of each recording, unless --full is given.
+The tables are separation, transcription, bleeding, information, absent, mixes, thesis and piano.
+With no name it prints the first two. `thesis` takes 3 s of each recording, unless --full is given.
 """
 
 import argparse
@@ -83,6 +83,18 @@ def separation() -> None:
         rows.append([name, *results.mean(axis=1), *results.mean(axis=0), results.mean(), unseen])
     names = (take.mixture.name for take in real)
     print_table(["SDR, dB", *names, *CORE, "mean", "rendered loops"], rows, decimals=1)
+
+
+def bleeding() -> None:
+    """The default against NMFD, both with a score, on kits with a quiet hi-hat and bleed."""
+    names, results = [], []
+    for take in drum_data.bleeding_kits(SEED):
+        nmfd = stems(take.mixture, suarez_2020.Nmfd(take.mixture, Guide(take.score)))
+        names.append(take.mixture.name)
+        results.append(np.ravel([default(take, take.score), ratios(take, nmfd)], "F"))
+    rows = [[name, *row] for name, row in zip(names, results, strict=True)]
+    header = [title for piece in CORE for title in (piece, "nmfd")]
+    print_table(["SDR, dB", *header], [*rows, ["mean", *np.mean(results, axis=0)]], decimals=1)
 
 
 def informed(take: Take) -> dict[str, tuple[float, float]]:
@@ -245,7 +257,7 @@ def main() -> None:
         takes = drum_data.with_stems()
         four_cases(takes if options.full else [excerpt(take, 3) for take in takes])
 
-    named = (separation, transcription, information, absent, mixes, piano)
+    named = (separation, transcription, bleeding, information, absent, mixes, piano)
     tables = {table.__name__: table for table in named}
     tables["thesis"] = after_the_thesis
     for name in options.tables:

@@ -14,7 +14,7 @@ from stemfold._arrays import Complexes, Floats, Integers
 from stemfold._models.drums.strokes import band_weights
 from stemfold._recording import Recording
 from stemfold._signal.masks import soft_mask, wiener_masks
-from stemfold._signal.stft import Grid, overlap_add, stft
+from stemfold._signal.stft import Grid, Spectrogram, overlap_add, stft
 
 MIN_STROKES = 4
 ATTACK_SECONDS = 0.06
@@ -24,15 +24,18 @@ LEAD_SECONDS = 0.006
 MIN_CORRELATION = 0.65
 MIN_LEAKAGE = 0.01
 """A stem's leakage in a bin is the other stems' share of it, and at least this much."""
-SHARE_EXPONENT = 3
+SHARE_EXPONENT = 2
 """A stroke's departure from its prediction counts by this power of the stem's share of the bin."""
 
 
-def use_repetition(stems: Floats, models: Floats, onsets: Sequence[Floats], grid: Grid) -> Floats:
-    """Better stems (parts, channels, length) from masked ones and the models that masked them.
+def mask_with_repeats(
+    spectrogram: Spectrogram, models: Floats, onsets: Sequence[Floats], exponent: float
+) -> Floats:
+    """Stems (parts, channels, length). `onsets` are each one's, in seconds. The models are changed.
 
-    `onsets` are each stem's, in seconds. The models are changed.
+    Waveforms are predicted from Wiener-filtered stems, and `exponent` serves the last mask.
     """
+    grid, stems = spectrogram.grid, soft_mask(spectrogram, models, exponent=2)
     # A frame's bins are adjacent in memory, and the work goes a block of frames at a time.
     frames = models.swapaxes(2, 3)
     leakages = np.empty_like(frames[:, 0])
@@ -46,14 +49,12 @@ def use_repetition(stems: Floats, models: Floats, onsets: Sequence[Floats], grid
         _predicted(stem, np.sort(times), error, power, grid)
         for stem, times, error, power in zip(stems, onsets, errors, powers, strict=True)
     ]
-    if all(guess is None for guess in known):
-        return stems
     rest = stems.sum(axis=0)
     for n, guess in enumerate(known):
         if guess is not None:
             guess[...] = _confirmed(guess, stems[n], frames[n], leakages[n], grid)
             rest -= guess
-    stems = soft_mask(stft(Recording(rest, grid.sample_rate), grid), models, exponent=2)
+    stems = soft_mask(stft(Recording(rest, grid.sample_rate), grid), models, exponent=exponent)
     for stem, guess in zip(stems, known, strict=True):
         stem += 0 if guess is None else guess
     return stems

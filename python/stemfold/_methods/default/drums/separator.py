@@ -18,7 +18,7 @@ from stemfold._methods.default.drums.decays import LONGEST_SECONDS, Strokes
 from stemfold._methods.default.drums.evidence import HitSettings, Pieces, detect_hits
 from stemfold._methods.default.drums.onsets import snapped
 from stemfold._methods.default.drums.pre_echo import remove_pre_echo
-from stemfold._methods.default.drums.repeats import use_repetition
+from stemfold._methods.default.drums.repeats import mask_with_repeats
 from stemfold._methods.default.drums.unwritten import completed, nearest_stem
 from stemfold._methods.default.with_score import FinePitch
 from stemfold._models.drums.kit import chosen_kit
@@ -26,7 +26,6 @@ from stemfold._models.drums.parts import Drum, drums_of, key_of, with_drums_mark
 from stemfold._models.other import OTHER
 from stemfold._recording import Audio, Recording
 from stemfold._settings import Beta, Iterations, MaskExponent, Setting, Settings
-from stemfold._signal.masks import soft_mask
 from stemfold._signal.stft import Grid, stft
 
 
@@ -34,12 +33,12 @@ from stemfold._signal.stft import Grid, stft
 class DrumSettings(Settings):
     """They serve the kit. Pitched parts beside it are taken out with their own defaults."""
 
-    iterations: Iterations = 40
+    iterations: Iterations = 28
     beta: Beta = 1.0
     window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.02, 0.2)] = (
         0.0464
     )
-    mask_exponent: MaskExponent = 2.0
+    mask_exponent: MaskExponent = 1.5
     pieces: Pieces = "main"
 
 
@@ -143,13 +142,13 @@ class Drums(Splitter):
         ]
         groups = [group for each in chain(*strokes) for group in each.groups]
         model = Model(groups + (accompaniment(spectrogram) if self.is_accompanied else []))
-        data = spectrogram.magnitude
-        fit(model, data, iterations=settings.iterations, beta=settings.beta, done=done)
+        # The spectra of a quiet drum under a loud one settle slowly without momentum.
+        data, iterations = spectrogram.magnitude, settings.iterations
+        fit(model, data, iterations=iterations, beta=settings.beta, solver="accelerated", done=done)
 
         models = model.reconstruct_sources()
         onsets = [np.concatenate([each.onsets for each in source]) for source in strokes]
         onsets += [np.empty(0)] * self.is_accompanied
-        heard = soft_mask(spectrogram, models, exponent=settings.mask_exponent)
-        heard = use_repetition(heard, models, onsets, self.grid)
+        heard = mask_with_repeats(spectrogram, models, onsets, settings.mask_exponent)
         remove_pre_echo(heard, onsets, sound.sample_rate)
         return heard

@@ -80,8 +80,9 @@ def _missing(written: Sequence[Drum], heard: HitOdds, kit: Kit | None, has_notes
     is_complete = (sure & is_new).sum() <= MAX_MISSING_SHARE * sure.sum()
     least = np.where(is_complete & is_in_score, SURE_ODDS, 0 if has_notes else MIN_ODDS)
     struck = is_new & (heard.odds > least)
-    if not has_notes:
-        # In a kit alone, every onset belongs to some piece, so the likeliest gets it.
+    if not has_notes and not (written and is_complete):
+        # In a kit alone, every onset belongs to some piece, so the likeliest gets it. Beside a
+        # complete score, a further onset is more often the click of a hi-hat that is being shut.
         struck |= (heard.odds == heard.odds.max(axis=0)) & ~(struck | ~is_new).any(axis=0)
     return struck
 
