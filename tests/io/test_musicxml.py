@@ -4,6 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from bench.scores import against_partitura
 from stemfold._errors import InputError
 from stemfold._io import limits, musicxml_text, quarter_seconds, read_score
 
@@ -44,7 +45,7 @@ def test_pickup_tie_grace_note_and_gap(path):
 
 def test_sounding_pitch(path):
     down = "<transpose><chromatic>-2</chromatic><octave-change>-1</octave-change></transpose>"
-    cue = note(extra="<cue/>")
+    cue = note(extra="<cue/>").replace("<note>", '<note print-object="no">')
     path.write_text(document(f"<attributes>{down}</attributes>{cue}{note(alter=0.3)}"))
     assert notes(path) == [[0.5, 1, 46.3]]
 
@@ -177,3 +178,9 @@ def test_published_unfoldings(data, name):
 def test_published_transpositions_sound_in_unison(data):
     score = read_score(data / "formats/musicxml/72b-TransposingInstruments-Full.xml")
     assert [part.pitches.tolist() for part in score.parts] == [[72]] * 11
+
+
+@pytest.mark.parametrize("name", ["performances/forelle/score.mxl", "mozart-k265/short.musicxml"])
+def test_partitura_reads_the_same_notes(data, name):
+    pytest.importorskip("partitura")
+    assert list(+against_partitura(data / name)) == ["both"]

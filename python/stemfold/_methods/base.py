@@ -19,7 +19,7 @@ Done = Callable[[float], object]
 Groups = Sequence[Sequence[int]]
 """Lists of indices into the parts. No part is in two groups."""
 
-_GRADES = {"very good": 14, "good": 10, "fair": 6}
+_GRADES = {"very good": 13, "good": 9, "fair": 5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Guide:
     resynthesis: str | None = None
     save_fit: bool = False
     quality: str | None = None
+    """It is "fast" or "best", or None for normal."""
     other: bool = False
     """Whether to add a stem for all that the score does not hold."""
     settings: Changes = field(default_factory=dict)
@@ -52,7 +53,7 @@ class Rating(NamedTuple):
     """How clean a stem is likely to be."""
 
     decibels: float
-    """A guess at its SDR."""
+    """An estimate of its octave SDR."""
     unisons: tuple[str, ...]
     """The parts that play its notes too, for much of the time."""
 
