@@ -11,8 +11,10 @@ from stemfold._errors import InputError
 from stemfold._evaluate import sdr
 from stemfold._methods import pieces
 from stemfold._methods.base import Guide
+from stemfold._methods.default.drums.evidence import HitOdds
+from stemfold._methods.default.drums.unwritten import completed
 from stemfold._methods.papers import suarez_2020
-from stemfold._models.drums.parts import drums_of, with_drums_marked
+from stemfold._models.drums.parts import Drum, drums_of, with_drums_marked
 from stemfold._recording import Recording
 from stemfold._score import Part, Score
 from stemfold._signal.stft import stft
@@ -146,6 +148,27 @@ def test_a_score_needs_drums():
     assert with_drums_marked(Score((part,))).parts[0].is_drums
     with pytest.raises(InputError, match="no drum part"):
         with_drums_marked(Score((replace(part, pitches=part.pitches + 40),)))
+
+
+def test_the_mask_exponent_reaches_drums_that_repeat(play):
+    loop = play(sampled=True)
+    soft, hard = (
+        separate(loop.mixture, loop.rate, settings={"mask_exponent": n}) for n in (0.2, 2)
+    )
+    assert ratios(loop, hard)[2] > ratios(loop, soft)[2] + 1
+
+
+def test_a_complete_score_gets_no_stroke_at_a_stray_click():
+    written = [Drum("snare", 38, np.array([0.0, 1.0]), [])]
+    heard = HitOdds(("snare",), np.array([0, 0.5, 1]), np.ones((1, 3)), np.array([[5.0, -3, 5]]))
+    (snare,), further = completed(written, heard, None, has_notes=False)
+    assert (snare.onsets.tolist(), further) == ([0, 1], [])
+
+
+def test_a_quiet_hihat_under_bleed_beats_nmfd(data):
+    take = next(drum_data.bleeding_kits(drums.SEED))
+    nmfd = drums.stems(take.mixture, suarez_2020.Nmfd(take.mixture, Guide(take.score)))
+    assert (drums.default(take, take.score) > drums.ratios(take, nmfd)).all()
 
 
 def test_real_recordings(data):

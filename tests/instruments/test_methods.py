@@ -9,10 +9,14 @@ from stemfold import InputError, StemfoldWarning
 from stemfold._evaluate import sdr
 from stemfold._jobs.separate import Request, Separation
 from stemfold._methods.papers.peng_2017 import pitch_check
+from stemfold._models.instruments.players import line_up
 from stemfold._pitch import tracker
+from stemfold._pitch.analysis import Analysis, pitch_bands
+from stemfold._pitch.sustain import sustain_scores
 from stemfold._pitch.tracker import find_notes
 from stemfold._recording import Recording
 from stemfold._score import Part
+from stemfold._signal.stft import Grid
 from stemfold._signal.tuning import estimate_tuning
 
 
@@ -142,3 +146,24 @@ def test_a_real_trio():
     early = replace(played, parts=tuple(part.select(part.onsets < 6) for part in played.parts))
     fixed, adaptive = (mean_sdr(score=early, aligned=True, method=m) for m in ("fixed", "adaptive"))
     assert adaptive > fixed + 1
+
+
+def test_a_bowed_note_is_told_from_a_struck_one(play):
+    """The bowed one is bright, steady and a little sharp. The struck one is dull, and decays."""
+    bowed = play(Part.from_notes("viola", [(0, 1, 65)]), np.arange(1, 15) ** -0.8, 1, cents=12)
+    struck = play(Part.from_notes("piano", [(0, 1, 58)]), [2, 0.8, 0.3, 0.1], 1)
+    sound = Recording(
+        bowed.samples + struck.samples * np.geomspace(1, 0.1, 16000, dtype="f"), 16000
+    )
+    analysis = Analysis.of(sound, pitch_bands(Grid.from_seconds(16000, 0.0929)), 0.0)
+    (scores,) = sustain_scores(analysis, line_up(["viola"]))[:, :, 10:30].mean(axis=2)
+    assert scores[58] < 0 < scores[65]
+
+
+@pytest.mark.filterwarnings("ignore:Who plays")
+def test_a_bassoon_keeps_its_register_under_a_louder_piano(play, melody):
+    low, high = melody("bassoon", [48, 50, 52, 47]), melody("piano", [73, 75, 78, 74])
+    samples = play(low, "bassoon", 2).samples + 3 * play(high, [1, 0.4, 0.1], 2).samples
+    bassoon, piano = find_notes(Recording(samples, 16000), ["bassoon", "piano"]).parts
+    assert_same_notes(bassoon, low)
+    assert set(high.pitches) <= set(piano.pitches)

@@ -21,7 +21,7 @@ ODDS_WEIGHT, ODDS_WEIGHT_BESIDE_CHORDS = 0.35, 0.25
 TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.5, 0.45, 1.0
 REGISTER_SEMITONES = 10
 SURE_ODDS = 1.0
-OWNERSHIP_WEIGHT = 1.2
+OWNERSHIP_WEIGHT = 1.5
 """How far soloists avoid a pitch that a player of chords explains better."""
 
 
@@ -56,14 +56,16 @@ def assign(
     if soloists := [player for player in players if player.instrument.monophonic]:
         total = shares[single].sum(axis=0)
         timbres = np.log((shares[single] / (total + 1e-20) + 0.2) / (1 / len(soloists) + 0.2))
-        affinities = TIMBRE_WEIGHT * timbres + REGISTER_WEIGHT * _by_register(soloists)
+        suits = REGISTER_WEIGHT * _by_register(soloists)
+        if has_chords:
+            suits = suits + sustain_scores(analysis, soloists)
+        # Among soloists only the comparison counts, so the one who can reach a note always may.
+        # How well it suits the best of them says whether it is theirs or one of a chord.
+        best = suits.max(axis=0).clip(-50)
+        affinities = TIMBRE_WEIGHT * timbres + suits - best
         offered = presence(total, min_level, SALIENCE_WEIGHT)
         if has_chords:
-            # What all the soloists have in common counts once, or they would play in unison.
-            sustain = sustain_scores(analysis, soloists)
-            affinities += sustain - sustain.max(axis=0)
-            offered += sustain.max(axis=0)
-            offered += OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
+            offered += best + OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
         registers = np.array([player.register for player in soloists])
         playing[single] = decode_lines(offered, affinities + placed[single], registers)
     if has_chords:
@@ -85,5 +87,4 @@ def _by_register(players: Sequence[Player]) -> Floats:
     affinities = np.full((len(players), KEYS), -1e4)
     for row, player in zip(affinities, players, strict=True):
         row[player.pitches] = -0.5 * ((player.pitches - player.register) / REGISTER_SEMITONES) ** 2
-    # Only the comparison counts: the one player who can reach a note is never kept from it.
-    return (affinities - affinities.max(axis=0).clip(-100))[..., None]
+    return affinities[..., None]
