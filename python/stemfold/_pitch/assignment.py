@@ -14,9 +14,9 @@ from stemfold._signal.peaks import running_max, running_mean
 
 # The least level of a note, as a share of the frame's strongest.
 MIN_LEVEL, MIN_CHORD_LEVEL = 0.13, 0.08
-# In whether a pitch sounds: the salience, and the network's odds, which do not say whose a note is.
-SALIENCE_WEIGHT, CHORD_SALIENCE_WEIGHT = 0.45, 1.0
-ODDS_WEIGHT, ODDS_WEIGHT_BESIDE_CHORDS = 0.35, 0.25
+# In whether a pitch sounds: the weights of the salience and of the network's odds. The network
+# does not say whose a note is, so it counts for less where there are chords.
+AMONG_SOLOISTS, BESIDE_CHORDS, IN_CHORDS = (0.45, 0.35), (0.45, 0.25), (1.0, 0.15)
 # In whose it is.
 TIMBRE_WEIGHT, REGISTER_WEIGHT, PLACE_WEIGHT = 0.5, 0.45, 1.0
 REGISTER_SEMITONES = 10
@@ -39,11 +39,10 @@ def assign(
     shares = salience / np.maximum(strongest, max(0.3 * float(np.quantile(strongest, 0.9)), 20))
     single = np.array([player.instrument.monophonic for player in players])
     has_chords = not single.all()
-    odds = (ODDS_WEIGHT_BESIDE_CHORDS if has_chords else ODDS_WEIGHT) * analysis.presence.odds
 
-    def presence(share: Floats, least: float, weight: float) -> Floats:
+    def presence(share: Floats, least: float, weights: tuple[float, float]) -> Floats:
         """About zero for the faintest note that counts."""
-        return weight * np.log(0.9 * share / least + 0.1) + odds
+        return weights[0] * np.log(0.9 * share / least + 0.1) + weights[1] * analysis.presence.odds
 
     placed = np.zeros((len(players), 1, 1), np.float32)
     if analysis.places and earlier is not None:
@@ -51,7 +50,7 @@ def assign(
     playing = np.zeros(salience.shape, bool)
     for n in np.flatnonzero(~single).tolist():
         # The soloists' notes stay open too, since a piano often doubles them.
-        scores = presence(shares[n], MIN_CHORD_LEVEL, CHORD_SALIENCE_WEIGHT) + placed[n]
+        scores = presence(shares[n], MIN_CHORD_LEVEL, IN_CHORDS) + placed[n]
         playing[n, players[n].pitches] = decode_chords(scores[players[n].pitches])
     if soloists := [player for player in players if player.instrument.monophonic]:
         total = shares[single].sum(axis=0)
@@ -63,7 +62,7 @@ def assign(
         # How well it suits the best of them says whether it is theirs or one of a chord.
         best = suits.max(axis=0).clip(-50)
         affinities = TIMBRE_WEIGHT * timbres + suits - best
-        offered = presence(total, min_level, SALIENCE_WEIGHT)
+        offered = presence(total, min_level, BESIDE_CHORDS if has_chords else AMONG_SOLOISTS)
         if has_chords:
             offered += best + OWNERSHIP_WEIGHT * np.log(total / (shares.sum(axis=0) + 1e-9) + 0.3)
         registers = np.array([player.register for player in soloists])

@@ -32,7 +32,7 @@ LONGEST_SECONDS = 6
 SHIFT_FRAMES = np.linspace(-1, 1, 5)
 """Each stroke chooses among these timings."""
 HOLD_ITERATIONS = 2
-CYMBAL_PENALTY, DRUM_PENALTY = 0.1, 0.02
+CYMBAL_PENALTY, DRUM_PENALTY = 0.4, 0.05
 
 _EARLY_FRAMES = 3
 _STEPS_IN_HOP = 16

@@ -33,7 +33,7 @@ from stemfold._signal.stft import Grid, stft
 class DrumSettings(Settings):
     """They serve the kit. Pitched parts beside it are taken out with their own defaults."""
 
-    iterations: Iterations = 28
+    iterations: Iterations = 24
     beta: Beta = 1.0
     window_seconds: Annotated[float, Setting("The length of the STFT's window.", 0.02, 0.2)] = (
         0.0464
