@@ -130,7 +130,8 @@ def model_table(
             rows.append(row)
     columns = ["SDR", "SIR", "SAR", "Phase", "Cost"]
     header = [title, "Model", "Duets: SDR", *columns[1:], "Trios: SDR", *columns[1:]]
-    print_table(header, rows)
+    first = int(len(settings) == 1)  # A single setting needs no column.
+    print_table(header[first:], [row[first:] for row in rows])
 
 
 def whole_pieces(full: bool) -> None:

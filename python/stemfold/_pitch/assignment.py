@@ -77,7 +77,7 @@ def assign(
 
 def unclaimed_notes(analysis: Analysis, playing: Booleans) -> Booleans:
     """(KEYS, frames): the notes that the network is sure of, and that this piano roll lacks."""
-    is_taken = running_max(playing.any(axis=0), 2 * SMOOTHING_FRAMES)
+    is_taken = running_max(playing.sum(axis=0, dtype=np.float32), 2 * SMOOTHING_FRAMES) > 0
     return decode_chords(np.where(is_taken, -1, (analysis.presence.odds - SURE_ODDS) / 2))
 
 
