@@ -22,6 +22,7 @@ from stemfold._methods.blind.base import (
 from stemfold._methods.blind.lines import NOTE, Line
 from stemfold._methods.blind.pitched import PitchedSources, find_sources
 from stemfold._methods.default.found_notes import FoundNotes
+from stemfold._methods.default.with_score import FinePitch
 from stemfold._recording import Audio
 from stemfold._signal.stft import Spectrogram
 from stemfold._signal.tuning import estimate_tuning
@@ -33,19 +34,23 @@ STEPS = 10
 HOLD_ITERATIONS = 3
 
 
-class Lines(PitchedSources):
-    method = "lines"
-    defaults = BlindSettings(iterations=14, window_seconds=0.1857)
+class Lines(FoundNotes):
+    defaults = FinePitch.defaults
 
     @classmethod
     def prepare(cls, audio: Audio, guide: Guide) -> Splitter:
         if guide.percussive or guide.save_fit or guide.resynthesis not in (None, "refilter"):
-            return cls(audio, guide)
+            return SinusoidalLines(audio, guide)
         cents = estimate_tuning(audio)
         score, notice = find_sources(audio, guide, cents)
-        splitter = FoundNotes(audio, replace(guide, score=score, tuning_cents=cents))
+        splitter = cls(audio, replace(guide, score=score, tuning_cents=cents))
         splitter.notice = notice
         return splitter
+
+
+class SinusoidalLines(PitchedSources):
+    method = "lines"
+    defaults = BlindSettings(iterations=14, window_seconds=0.1857)
 
     def start(self, spectrogram: Spectrogram) -> list[TensorSource]:
         levels = frame_levels(spectrogram) / len(self.pitched)
