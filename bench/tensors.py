@@ -23,7 +23,7 @@ from stemfold._factor.model import Model
 from stemfold._jobs.separate import Request
 from stemfold._methods.base import Guide
 from stemfold._methods.blind.pitched import PitchedSources
-from stemfold._methods.default.blind import Lines
+from stemfold._methods.default.blind import SinusoidalLines
 from stemfold._methods.papers.fitzgerald_2008.ntf import Ntf
 from stemfold._methods.papers.fitzgerald_2008.shifted import (
     Logarithmic,
@@ -80,7 +80,7 @@ MODELS: dict[str, tuple[type[PitchedSources], int]] = {
     "ssntf": (Sinusoidal, 0),
     "source-filter": (SourceFilter, 0),
     "source-filter + noise": (SourceFilter, 2),
-    "lines, sinusoids": (Lines, 0),
+    "lines, sinusoids": (SinusoidalLines, 0),
 }
 """Each method, and its number of noise components."""
 
