@@ -11,7 +11,7 @@ from stemfold._signal.masks import wiener_masks
 from stemfold._signal.stft import Spectrogram
 
 # A stem's octave SDR from its `features`. `python -m bench.ratings` fits these, and judges them.
-COEFFICIENTS = (-0.65, -1.15, -0.38)
+COEFFICIENTS = (-0.7, -1.07, -0.41)
 # If more of its energy than this belongs to no written note, a recording holds more than its score.
 MOST_UNEXPLAINED = 0.035
 # It is then unknown which stem holds that sound, so none is rated above this.
