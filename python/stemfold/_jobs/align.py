@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 from stemfold._align import Corrections, align_score, check_transposition
+from stemfold._align.frames import Analysis, analyse_audio
 from stemfold._align.online import follow_score
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._io import as_audio, read_score
 from stemfold._io.files import PathLike
+from stemfold._jobs.inputs import as_paths, read_both
 from stemfold._notes import AlignedScore
 from stemfold._progress import Progress, no_progress
+from stemfold._recording import Audio
 
 
 def align(
@@ -66,9 +69,18 @@ def align(
     corrections = Corrections.read(sync, as_written, score_bars, pickup)
     if online and sync is not None:
         raise InputError("--online follows as if live, and cannot use --sync. Leave one out.")
-    written = read_score(score, part_names=parts, movement=movement, split_voices=split_voices)
-    sound = as_audio(audio, sample_rate)
-    seconds, progress = sound.length / sound.sample_rate, progress or no_progress
+    progress = progress or no_progress
+
+    def read_sound() -> tuple[Audio, Analysis | None]:
+        sound = as_audio(audio, sample_rate)
+        return sound, None if online else analyse_audio(sound, progress)
+
+    written, (sound, analysis) = read_both(
+        as_paths(score),
+        lambda: read_score(score, part_names=parts, movement=movement, split_voices=split_voices),
+        read_sound,
+    )
+    seconds = sound.length / sound.sample_rate
     if online:
         semitones = transpose or 0
         played = follow_score(
@@ -80,7 +92,12 @@ def align(
         notes = AlignedScore(played, seconds)
     else:
         alignment = align_score(
-            sound, written, transpose=transpose, corrections=corrections, progress=progress
+            sound,
+            written,
+            transpose=transpose,
+            corrections=corrections,
+            progress=progress,
+            analysis=analysis,
         )
         notes, semitones = AlignedScore(alignment.score, seconds), alignment.semitones
         notes.tuning_cents, notes.match = alignment.tuning_cents, alignment.match

@@ -1,6 +1,5 @@
 """The main job: read, align, choose a method, and separate."""
 
-import os
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,13 +8,13 @@ from typing import Annotated
 import numpy as np
 
 from stemfold._align import CORRECTIONS, Corrections, align_score, check_match, check_transposition
-from stemfold._align.frames import analyse_audio
+from stemfold._align.frames import Analysis, analyse_audio
 from stemfold._arrays import Floats
 from stemfold._errors import InputError
 from stemfold._findings import Findings
 from stemfold._io import as_audio, parse_pitch, read_score
 from stemfold._io.files import PathLike
-from stemfold._io.scores.kinds import needs_converting
+from stemfold._jobs.inputs import as_paths, read_both
 from stemfold._jobs.stems import Stems
 from stemfold._jobs.unwritten import with_unwritten_in
 from stemfold._methods import METHODS, Method, choose_method
@@ -24,7 +23,6 @@ from stemfold._methods.pieces import split_in_pieces
 from stemfold._options import SETTINGS, Kind, Option, flag
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
-from stemfold._run.pool import Pool
 from stemfold._score import Score
 from stemfold._settings import Changes, plain
 from stemfold.methods import Separator
@@ -220,8 +218,7 @@ class Request:
     def score_files(self) -> list[Path]:
         if isinstance(self.score, Score) or not self.score:
             return []
-        paths = [self.score] if isinstance(self.score, str | os.PathLike) else self.score
-        return list(map(Path, paths))
+        return as_paths(self.score)
 
     def _read_score(self) -> Score | None:
         if not (paths := self.score_files()):
@@ -249,13 +246,14 @@ class Separation:
         corrections = Corrections.read(
             request.sync, request.as_written, request.score_bars, request.pickup
         )
-        # The score is read in Python while the sound is decoded and analysed, which need no GIL.
-        has_converter = any(map(needs_converting, request.score_files()))
-        with Pool.beside_caller(0 if has_converter else 1) as pool:
-            chosen = pool.submit(_guide_and_method, request, progress)
-            self.audio = as_audio(audio)
-            analysis = analyse_audio(self.audio, progress) if request.score else None
-            self.guide, self.method = chosen.result()
+
+        def read_sound() -> tuple[Audio, Analysis | None]:
+            sound = as_audio(audio)
+            return sound, analyse_audio(sound, progress) if request.score else None
+
+        (self.guide, self.method), (self.audio, analysis) = read_both(
+            request.score_files(), lambda: _guide_and_method(request, progress), read_sound
+        )
         if score := self.guide.score:
             align = check_match if request.aligned else align_score
             found = align(
