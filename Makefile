@@ -10,7 +10,8 @@ KERNEL_TESTS ?= tests/factor/test_twin.py tests/factor/test_terms.py tests/facto
     tests/separation/test_spatial.py::test_the_kernels_match_the_formulas \
     tests/align/test_segment.py \
     tests/separation/test_unmixing.py::test_the_solver_matches_the_normal_equations \
-    tests/instruments/test_paths.py::test_the_search_earns_what_a_plain_viterbi_earns \
+    tests/instruments/test_paths.py::test_the_search_scores_as_a_plain_viterbi_does \
+    tests/refine/test_network.py::test_silence_and_scraps_stay_finite \
     tests/tensors/test_sources.py::test_the_partial_sweep_matches_the_general_one \
     tests/live/test_stream.py::test_new_partials_are_estimated_by_least_squares \
     tests/live/test_following.py::test_holds_through_a_written_rest \

@@ -80,9 +80,9 @@ def test_a_player_of_chords(band, monkeypatch):
     tunes = [48, 50, 45, 47, 48, 43], [55, 57, 52, 54, 55, 50], [64, 65, 61, 62, 63, 59]
     chords = sum(band.play(tune, 1 / np.arange(1, 7)) for tune in tunes)
     references = np.stack([band.solos[0], chords])[:, None]
-    _, stems = split(references.sum((0, 1)), lowest_notes=[67, 40])
+    _, stems = split(references.sum((0, 1)), lowest_notes=[67, 40], quality="fast")
     monkeypatch.setattr(profiles, "CHORD_SHARE", np.inf)
-    _, single_notes = split(references.sum((0, 1)), lowest_notes=[67, 40])
+    _, single_notes = split(references.sum((0, 1)), lowest_notes=[67, 40], quality="fast")
     assert np.all(snr(references, stems) > snr(references, single_notes) + 2)
 
 
