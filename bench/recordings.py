@@ -18,7 +18,7 @@ from bench.datasets import data_folder
 from bench.report import print_table
 from stemfold._io import open_audio
 
-ROUNDS = 7
+ROUNDS = 3
 
 
 def recordings() -> dict[str, tuple[Path, Path]]:

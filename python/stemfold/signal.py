@@ -52,7 +52,9 @@ def write_audio(
     """
     sound = reading.from_array(samples, sample_rate)
     shape = sound.sample_rate, sound.channels
-    write_file(Path(path), [sound.samples], *shape, tags=Tags(), overwrite=overwrite, subject="it")
+    write_file(
+        Path(path), [sound.samples], *shape, tags=Tags(), overwrite=overwrite, subject="the sound"
+    )
 
 
 def stft(

@@ -20,6 +20,7 @@ from stemfold._errors import InputError, warn
 from stemfold._findings import Findings
 from stemfold._progress import Progress, no_progress
 from stemfold._recording import Audio
+from stemfold._run.pool import threaded_map
 from stemfold._score import Part, Score
 
 _SHORTEST_NOTE_SECONDS, _SHORTEST_BAR_SECONDS = 0.02, 0.01
@@ -80,7 +81,7 @@ def align_score(
         return replace(moved, offsets=offsets)
 
     bars = _bars(found.score, path, seconds)
-    parts = tuple(map(played, found.score.parts))
+    parts = tuple(threaded_map(played, found.score.parts))
     aligned = replace(found.score, parts=parts, bars=tuple(bars.values()))
     progress("aligning", 1.0)
     is_confirmed = comparison.is_voice and candidate.is_confirmed
