@@ -1,6 +1,7 @@
 """From a recording and its score to the times at which the notes are played."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from stemfold._align import Corrections, align_score, check_transposition
 from stemfold._align.frames import Analysis, analyse_audio
@@ -75,11 +76,11 @@ def align(
         sound = as_audio(audio, sample_rate)
         return sound, None if online else analyse_audio(sound, progress)
 
-    written, (sound, analysis) = read_both(
-        as_paths(score),
-        lambda: read_score(score, part_names=parts, movement=movement, split_voices=split_voices),
-        read_sound,
+    read = partial(
+        read_score, score, part_names=parts, movement=movement, split_voices=split_voices
     )
+    both = read_both(as_paths(score), read, read_sound)
+    written, (sound, analysis) = both
     seconds = sound.length / sound.sample_rate
     if online:
         semitones = transpose or 0
